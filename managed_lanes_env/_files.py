@@ -1,0 +1,116 @@
+"""Reading and writing the files that users keep: whole or not at all, and with a version."""
+
+import codecs
+import csv
+import io
+import json
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+
+
+def check_writable(path: PathLike) -> Path:
+    """Refuse an output path now, so that long work is not lost to it later."""
+    path = Path(path)
+    if path.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
+    if not os.access(path.parent, os.W_OK):
+        raise ValueError(f"cannot write {path}: the folder {path.parent} is read-only")
+    return path
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
+    path = check_writable(path)
+    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        yield path
+        return
+    path = path.resolve()
+    scratch = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}{path.suffix}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def read_text(path: PathLike, max_bytes: int) -> str:
+    """Read UTF-8, or whichever Unicode encoding a byte-order mark names, with any line ends."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > max_bytes:
+        raise ValueError(f"{path} is larger than the limit of {max_bytes:,} bytes")
+    encoding = "utf-8-sig"
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"{path} is not UTF-8 text (line {line}); save it as UTF-8") from None
+    if "\0" in text:
+        raise ValueError(f"{path} is not UTF-8 text (it holds zero bytes); save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_version(found: object, newest: int, source: object) -> None:
+    if type(found) is not int or found < 1:
+        raise ValueError(f"{source}: format_version is {found!r}; it must be 1 to {newest}")
+    if found > newest:
+        raise ValueError(
+            f"{source} has format_version {found}, and this release reads up to {newest}; "
+            "upgrade managed-lanes-env"
+        )
+
+
+def json_text(kind: str, version: int, content: Mapping[str, Any]) -> str:
+    document = {"format": f"managed-lanes-{kind}", "format_version": version, **content}
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def write_json(path: PathLike, kind: str, version: int, content: Mapping[str, Any]) -> None:
+    write_text(path, json_text(kind, version, content))
+
+
+def read_json(path: PathLike, kind: str, newest: int, max_bytes: int = 50_000_000) -> Any:
+    """Read what `write_json` wrote, refusing another kind of file or a newer format."""
+    try:
+        document = json.loads(read_text(path, max_bytes))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != f"managed-lanes-{kind}":
+        raise ValueError(f'{path} is not a {kind} file: it lacks "format": "managed-lanes-{kind}"')
+    check_version(document.get("format_version"), newest, path)
+    return document
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """CSV in which text stays text: a spreadsheet will not run a cell as a formula."""
+
+    def inert(cell: object) -> object:
+        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if risky else cell
+
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(map(inert, header))
+    writer.writerows(map(inert, row) for row in rows)
+    return buffer.getvalue()

@@ -1,0 +1,1 @@
+"""Scenarios: checked, immutable descriptions of a road, its drivers and its contract."""

@@ -1,0 +1,87 @@
+"""The value types of a scenario, and one-sentence messages for what they refuse."""
+
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+HOURS = 24
+MAX_HOURLY_VEHICLES = 200_000
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Whole = Annotated[int, Field(strict=True)]
+Volume = Annotated[Number, Field(ge=0, le=MAX_HOURLY_VEHICLES)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+def sized(length: int, meaning: str, *, repeat_one: bool = False) -> BeforeValidator:
+    """Require a list of `length` values; with `repeat_one`, one number stands for them all."""
+
+    def check(value: Any) -> Any:
+        if repeat_one and isinstance(value, int | float):
+            return (value,) * length
+        if not isinstance(value, list | tuple) or len(value) != length:
+            found = f", not {len(value)}" if isinstance(value, list | tuple) else ""
+            either = "one number or " if repeat_one else ""
+            raise ValueError(f"it must be {either}a list of {length} values ({meaning}){found}")
+        return value
+
+    return BeforeValidator(check)
+
+
+EACH_HOUR = sized(HOURS, "one for each hour")
+EACH_HOUR_OR_ONE = sized(HOURS, "one for each hour", repeat_one=True)
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def checked(section: type[SectionT], data: Any, source: object = None) -> SectionT:
+    """Build a section, or raise a ValueError naming the field, its value and what is allowed."""
+    try:
+        return section.model_validate(plain(data))
+    except ValidationError as error:
+        # A misspelt key also makes the right one go missing; the misspelling is the cause.
+        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        message = _describe(section, problem)
+        raise ValueError(f"{source}: {message}" if source else message) from None
+
+
+def plain(value: Any) -> Any:
+    """The same data with sections as dicts and numpy values as Python's."""
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    to_list: Callable[[], Any] | None = getattr(value, "tolist", None)
+    return to_list() if to_list else value
+
+
+def _describe(section: type[Section], problem: Mapping[str, Any]) -> str:
+    path = problem["loc"]
+    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if problem["type"] == "extra_forbidden":
+        keys = ", ".join(_keys_at(section, path[:-1]))
+        return f"unknown key {field} = {reprlib.repr(problem['input'])}; allowed here: {keys}"
+    if problem["type"] == "missing":
+        hint = ", or name a base scenario that has it" if "demand" in section.model_fields else ""
+        return f"{field} is missing; give it{hint}"
+    if problem["type"] == "value_error" and isinstance(problem["input"], dict):
+        return reason
+    if problem["type"] == "model_type":
+        reason = f"it must be a table with keys among {', '.join(_keys_at(section, path))}"
+    return f"{field or 'the value'} is {reprlib.repr(problem['input'])}; {reason}"
+
+
+def _keys_at(section: type[Section], path: tuple[Any, ...]) -> list[str]:
+    for name in path:
+        annotation = section.model_fields[name].annotation
+        options = (annotation, *get_args(annotation))
+        section = next(o for o in options if isinstance(o, type) and issubclass(o, Section))
+    return [*section.model_fields, *getattr(section, "shorthands", ())]

@@ -1,0 +1,115 @@
+"""The [road], [speed] and [incidents] sections: the highway itself."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import AfterValidator, Field, model_validator
+
+from managed_lanes_env._scenario.fields import Number, Section, Whole, sized
+
+MAX_SEGMENTS = 200
+MAX_INCIDENTS = 16
+
+_Lanes = Annotated[Whole, Field(ge=1, le=20)]
+_Segment = Annotated[Whole, Field(ge=1, le=MAX_SEGMENTS)]
+_Minutes = Annotated[Whole, Field(ge=1, le=1440)]
+_Exponent = Annotated[Number, Field(ge=0.1, le=1000)]
+
+
+class Road(Section):
+    """Two parallel roads with one entrance and one exit."""
+
+    free_lanes: _Lanes = 5
+    managed_lanes: _Lanes = 2
+    segments: _Segment = 9
+    # None means one minute's travel at the free-flow speed, as in the paper.
+    segment_miles: Annotated[Number, Field(gt=0, le=5)] | None = None
+    entry: Literal["bunch", "spread"] = "bunch"
+
+
+class SpeedCurve(Section):
+    """Equation 3. Densities are in vehicles per mile and lane; the defaults are SR 91's."""
+
+    free_flow_mph: Annotated[Number, Field(ge=10, le=150)] = 66.8
+    slope_mph_per_density: Annotated[Number, Field(ge=0, le=10)] = 0.14
+    breakpoint_density: Annotated[Number, Field(ge=1, le=500)] = 25.0
+    jam_density: Annotated[Number, Field(ge=10, le=500)] = 100.0
+    jam_mph: Annotated[Number, Field(ge=1, le=150)] = 15.0
+    span_mph: Annotated[Number, Field(ge=0, le=100_000)] = 69.33
+    inner_exponent: _Exponent = 2.22
+    outer_exponent: _Exponent = 7.69
+
+    @model_validator(mode="after")
+    def _slows_with_density(self) -> Self:
+        if self.breakpoint_density >= self.jam_density:
+            raise ValueError(
+                f"speed.breakpoint_density is {self.breakpoint_density:g}; "
+                f"it must be below speed.jam_density, {self.jam_density:g}"
+            )
+        sides = self.mph([self.breakpoint_density, self.breakpoint_density + 1e-9])
+        for mph, field in zip(sides, ("slope_mph_per_density", "span_mph"), strict=True):
+            if not self.jam_mph <= mph <= self.free_flow_mph + 1e-6:
+                raise ValueError(
+                    f"speed.{field} is {getattr(self, field):g}, which gives {mph:.1f} mph at the "
+                    f"breakpoint; that must lie between speed.jam_mph, {self.jam_mph:g}, and "
+                    f"speed.free_flow_mph, {self.free_flow_mph:g}"
+                )
+        return self
+
+    def mph(self, density: ArrayLike) -> NDArray[np.float64]:
+        """The speed at each density."""
+        k = np.clip(np.asarray(density, dtype=float), 0, self.jam_density)
+        light = self.free_flow_mph - self.slope_mph_per_density * k
+        openness = (1 - (k / self.jam_density) ** self.inner_exponent) ** self.outer_exponent
+        return np.where(
+            k <= self.breakpoint_density, light, self.jam_mph + self.span_mph * openness
+        )
+
+    def lane_capacity(self) -> float:
+        """The most vehicles an hour that one lane carries at any steady density."""
+        density = np.linspace(0, self.jam_density, 2001)
+        return float(np.max(density * self.mph(density)))
+
+
+def _ascending(pair: tuple[int, ...]) -> tuple[int, ...]:
+    if pair[0] > pair[1]:
+        raise ValueError("the lowest value must come first")
+    return pair
+
+
+_RANGE = sized(2, "the lowest and the highest", repeat_one=True)
+_ASCENDING = AfterValidator(_ascending)
+_MinuteOfDay = Annotated[Whole, Field(ge=0, le=1439)]
+
+
+class Incidents(Section):
+    """Random lane closures on the free road. Each property is uniform over its range."""
+
+    rate_per_day: Annotated[Number, Field(ge=0, le=5)] = 0.0
+    start_minute: Annotated[tuple[_MinuteOfDay, ...], _RANGE, _ASCENDING] = (300, 1259)
+    duration_minutes: Annotated[tuple[_Minutes, ...], _RANGE, _ASCENDING] = (20, 60)
+    # None means anywhere on the road.
+    segment: Annotated[tuple[_Segment, ...], _RANGE, _ASCENDING] | None = None
+    lanes_lost: Annotated[tuple[_Lanes, ...], _RANGE, _ASCENDING] = (1, 2)
+
+
+class Incident(Section):
+    """One scripted closure, at the downstream end of a segment of the free road."""
+
+    start_minute: _MinuteOfDay
+    duration_minutes: _Minutes
+    segment: _Segment
+    lanes_lost: _Lanes
+
+
+def check_closure_fits(road: Road, segment: int, lanes_lost: int, field: str) -> None:
+    if segment > road.segments:
+        raise ValueError(
+            f"{field}.segment is {segment}; it must be 1 to road.segments, {road.segments}"
+        )
+    if lanes_lost >= road.free_lanes:
+        raise ValueError(
+            f"{field}.lanes_lost is {lanes_lost}; it must be below road.free_lanes, "
+            f"{road.free_lanes}, so that a lane stays open"
+        )
