@@ -1,0 +1,144 @@
+"""The single environment."""
+
+import math
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from managed_lanes_env import _checks
+from managed_lanes_env._days import read_options
+from managed_lanes_env._model import episode
+from managed_lanes_env._model.episode import INFO_KEYS
+from managed_lanes_env._model.layout import MINUTES_A_DAY
+from managed_lanes_env._model.tables import model_for, new_state, next_keys
+from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
+from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
+
+Array = NDArray[np.float32]
+_FLOAT32 = np.dtype(np.float32)
+
+
+class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
+    """Set the toll on managed lanes beside free ones, for one day, to earn the most.
+
+    The model is that of Göçmen, Phillips and van Ryzin (2015). Each minute, vehicles arrive,
+    weigh the toll against the time that the managed lanes save (ΔT), choose a road and drive.
+
+    ## Action
+    One number, the toll for the next `toll_interval` minutes. With `action="normalized"` it lies
+    in [-1, 1], and the toll is `expm1((a + 1) / 2 * log1p(max toll))`. With `action="dollars"` it
+    is the toll. A finite action out of range is clipped, and the scenario's contract is applied.
+
+    ## Observation
+    Numbers in [-1, 1], named by `observation_fields`; `read_observation` gives them in the road's
+    units. `observation="paper"` has the time of day and ΔT. `"sensors"` adds the last toll, recent
+    arrivals and how unusual they are, the entrance queues, and each segment's density.
+
+    ## Reward
+    `reward_scale * (revenue - delay_price * delay - slow_minute_price * cost)`. By default that
+    is the step's revenue in thousands of dollars.
+
+    ## Start and end
+    The roads are empty at midnight, and the episode terminates at the next. A seed fixes the day's
+    demand and incidents, whatever the actions. `reset` takes the options `hourly_demand` (24
+    volumes) and `incidents` (dicts of `start_minute`, `duration_minutes`, `segment`, `lanes_lost`).
+
+    ## Info
+    `minute`, `toll` and `time_saving` at the step's end. Over the step: `revenue` (dollars),
+    `arrivals`, `managed_share`, `free_delay` and `managed_delay` (vehicle-hours), `throughput`
+    (vehicles that left) and `cost` (minutes in which the managed lanes were below 45 mph).
+
+    Args:
+        scenario: A built-in name, the path of a TOML file, or a `Scenario`.
+        toll_interval: Minutes a step; any divisor of 60.
+        action: "normalized" or "dollars".
+        observation: "sensors" or "paper".
+        vehicles: "expected" splits arrivals exactly; "sampled" has whole vehicles choose at random.
+        reward_scale: Reward for each dollar.
+        delay_price: Dollars taken off the reward for each vehicle-hour of delay.
+        slow_minute_price: Dollars taken off for each minute of `cost`.
+        render_mode: None, "rgb_array", "human" or "ansi".
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 12}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "sr91-eastbound",
+        *,
+        toll_interval: int = 5,
+        action: str = "normalized",
+        observation: str = "sensors",
+        vehicles: str = "expected",
+        reward_scale: float = 0.001,
+        delay_price: float = 0.0,
+        slow_minute_price: float = 0.0,
+        render_mode: str | None = None,
+        **unknown: Any,
+    ) -> None:
+        refuse_unknown(unknown, "render_mode")
+        _checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        self._settings = Settings(
+            load_scenario(scenario),
+            toll_interval,
+            action,
+            observation,
+            vehicles,
+            reward_scale,
+            delay_price,
+            slow_minute_price,
+        )
+        self.render_mode = render_mode
+        self.observation_space = self._settings.observation_space()
+        self.action_space = self._settings.action_space()
+        self._model = model_for(self._settings)
+        self._state = new_state(self._settings, 1)
+        self._action = np.zeros(1)
+        self._observation = np.zeros((1, len(self.observation_fields)), np.float32)
+        self._results = np.zeros((episode.RESULT_ROWS, 1))
+        self._minute: int | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        script = read_options(options, self.scenario)
+        super().reset(seed=None if seed is None else _checks.whole("seed", seed, 0))
+        days, roads, segments, _, readings = self._state
+        which, keys = np.arange(1), next_keys([self.np_random])
+        episode.begin_days(
+            self._model,
+            days,
+            roads,
+            segments,
+            readings,
+            which,
+            keys,
+            self._observation,
+            self._results,
+        )
+        script.apply(days, which)
+        observation, _, _, _, info = self._outcome()
+        return observation, info
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        if self._minute is None or self._minute == MINUTES_A_DAY:
+            why = "the day has not begun" if self._minute is None else "the day ended at midnight"
+            raise ResetNeeded(f"{why}; call reset() before step()")
+        # The usual action skips the general check, which costs more than the step itself.
+        usual = type(action) is np.ndarray and action.shape == (1,) and action.dtype is _FLOAT32
+        if not (usual and math.isfinite(value := action.item())):
+            value = _checks.finite_array("action", action, [(1,), ()], "one number").item()
+        self._action[0] = value
+        episode.step_days(
+            self._model, *self._state, 0, 1, self._action, self._observation, self._results
+        )
+        return self._outcome()
+
+    def _outcome(self) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        results = self._results.ravel().tolist()
+        info = dict(zip(INFO_KEYS, results))  # noqa: B905 (the reward follows the last key)
+        self._minute = info["minute"] = int(info["minute"])
+        return self._observation[0].copy(), results[-1], self._minute == MINUTES_A_DAY, False, info

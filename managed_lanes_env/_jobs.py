@@ -1,0 +1,52 @@
+"""Long jobs in parallel through joblib: on local cores, or on an existing Dask cluster."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import joblib
+
+from managed_lanes_env import _checks
+from managed_lanes_env._threads import core_count
+
+T = TypeVar("T")
+_CONNECT_SECONDS = 10
+
+
+def run_jobs(
+    function: Callable[..., T],
+    arguments: Sequence[tuple[Any, ...]],
+    *,
+    jobs: int | None = None,
+    cluster: str | None = None,
+) -> Iterator[T]:
+    """Yield `function(*each)` for each tuple of arguments, in order, as results come in.
+
+    `jobs` is the number of local processes, all cores by default. `cluster` is the address of a
+    Dask scheduler whose workers have this package installed.
+    """
+    count = core_count() if jobs is None else _checks.whole("jobs", jobs, 1, 1024)
+    calls = (joblib.delayed(function)(*each) for each in arguments)
+    if cluster is None:
+        processes = max(min(count, len(arguments)), 1)
+        yield from joblib.Parallel(processes, return_as="generator", batch_size=1)(calls)
+        return
+    with _connected(cluster):
+        results = joblib.Parallel(-1, backend="dask", return_as="generator", batch_size=1)(calls)
+        yield from results
+
+
+@contextlib.contextmanager
+def _connected(address: str) -> Iterator[None]:
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError(_checks.needs_extra("a Dask cluster", "cluster")) from None
+    connect: Any = distributed.Client
+    try:
+        client = connect(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError):
+        allowed = "the address of a running Dask scheduler"
+        raise ValueError(_checks.refusal("cluster", address, allowed)) from None
+    with client:
+        yield

@@ -1,0 +1,64 @@
+"""Lane closures on the free road, which the paper leaves out."""
+
+import math
+
+import numpy as np
+
+from managed_lanes_env._model import draws
+from managed_lanes_env._model.compiler import inlined, inner
+from managed_lanes_env._model.layout import Record, Records
+from managed_lanes_env._scenario.road import MAX_INCIDENTS
+
+START, DURATION, SEGMENT, LANES_LOST = 0, 1, 2, 3
+
+
+@inner
+def draw_incidents(model: Record, day: Record) -> None:
+    """A Poisson number of closures: as many exponential gaps as fit within the rate."""
+    day.incident_count = 0
+    gaps = 0.0
+    for index in range(MAX_INCIDENTS):
+        gaps -= math.log(draws.uniform(day.key, draws.INCIDENTS, 5 * index))
+        if gaps >= model.incident_rate:
+            break
+        incident = day.incidents[index]
+        incident[START] = _between(model.incident_start, day, 5 * index + 1)
+        incident[DURATION] = _between(model.incident_duration, day, 5 * index + 2)
+        incident[SEGMENT] = _between(model.incident_segment, day, 5 * index + 3)
+        incident[LANES_LOST] = _between(model.incident_lanes, day, 5 * index + 4)
+        day.incident_count += 1
+
+
+@inner
+def _between(bounds: Records, day: Record, counter: int) -> int:
+    values = bounds[1] - bounds[0] + 1
+    return int(bounds[0] + values * draws.uniform(day.key, draws.INCIDENTS, counter))
+
+
+@inlined
+def _is_active(day: Record, index: int) -> bool:
+    since_start: int = day.minute - day.incidents[index, START]
+    return bool(0 <= since_start < day.incidents[index, DURATION])
+
+
+@inlined
+def any_closure(day: Record) -> bool:
+    found = False
+    for index in range(day.incident_count):
+        found |= _is_active(day, index)
+    return found
+
+
+@inner
+def closure_limit(model: Record, day: Record, lanes: float, segment: int) -> float:
+    """The most vehicles that may leave a segment this minute. The worst closure there counts."""
+    lost = 0
+    for index in range(day.incident_count):
+        if _is_active(day, index) and day.incidents[index, SEGMENT] == segment:
+            lost = max(lost, day.incidents[index, LANES_LOST])
+    if lost == 0:
+        return math.inf
+    limit: float = (lanes - lost) * model.lane_capacity
+    if model.sampled:
+        limit = np.floor(limit * (day.minute + 1)) - np.floor(limit * day.minute)
+    return limit

@@ -1,0 +1,173 @@
+"""From settings to the records that the compiled functions read."""
+
+import functools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from gymnasium.utils.seeding import np_random
+from numpy.typing import NDArray
+
+from managed_lanes_env._model import layout
+from managed_lanes_env._model.layout import MINUTES_A_DAY, WINDOW, Floats, Record, Records, State
+from managed_lanes_env._scenario.demand import Demand
+from managed_lanes_env._scenario.road import SpeedCurve
+from managed_lanes_env._scenario.scenario import Scenario
+from managed_lanes_env._settings import Settings
+
+SERVICE_MPH = 45
+_SPREAD_COHORTS = 8
+_MAX_STATE_BYTES = 8 * 2**30
+_UTILITIES = {"linear": layout.LINEAR, "log": layout.LOG, "squared": layout.SQUARED}
+
+
+@functools.lru_cache(maxsize=32)
+def model_for(settings: Settings) -> Records:
+    """An array of one MODEL record. It is shared, so nothing may write to it."""
+    models = np.zeros(1, layout.MODEL)
+    model, scenario = models[0], settings.scenario
+    _fill_demand(model, scenario.demand)
+    _fill_choice(model, scenario)
+    _fill_traffic(model, scenario)
+    _fill_incidents(model, scenario)
+    _fill_contract(model, scenario)
+    _fill_sensors(model, scenario)
+    model["sampled"] = settings.vehicles == "sampled"
+    model["normalized_action"] = settings.action == "normalized"
+    for name in ("toll_interval", "reward_scale", "delay_price", "slow_minute_price"):
+        model[name] = getattr(settings, name)
+    return models
+
+
+def new_state(settings: Settings, days: int) -> State:
+    """Room for a batch of days, not yet started."""
+    scenario = settings.scenario
+    delay = scenario.detectors.delay_minutes
+    late_readings = delay // settings.toll_interval + 1 if delay else 0
+    parts = (
+        ((), layout.DAY),
+        ((2,), layout.ROAD),
+        ((2, scenario.road.segments + 1), layout.SEGMENT),
+        ((2, _cohort_capacity(scenario)), layout.COHORT),
+        ((late_readings, len(settings.observation_fields)), np.dtype(np.float32)),
+    )
+    day_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in parts)
+    if days * day_bytes > _MAX_STATE_BYTES:
+        raise ValueError(
+            f"num_envs is {days:,}; it must be at most {_MAX_STATE_BYTES // day_bytes:,} for this "
+            "scenario, which fills the limit of 8 GiB"
+        )
+    return State(*(np.zeros((days, *shape), dtype) for shape, dtype in parts))
+
+
+def next_keys(generators: Iterable[np.random.Generator]) -> NDArray[np.uint64]:
+    """The key of each generator's next day."""
+    return np.array([each.bit_generator.random_raw() for each in generators], dtype=np.uint64)
+
+
+def keys_for(seeds: Iterable[int]) -> NDArray[np.uint64]:
+    """The key of the day that `reset(seed=...)` starts, for each seed."""
+    return next_keys(np_random(int(seed))[0] for seed in seeds)
+
+
+def _cohort_capacity(scenario: Scenario) -> int:
+    """Room for a standstill on the whole road, with one more cohort a minute split off by queues."""
+    minutes_a_segment = math.floor(scenario.segment_miles / (scenario.speed.jam_mph / 60)) + 1
+    return (_entry_cohorts(scenario) + 1) * (minutes_a_segment * scenario.road.segments + 8)
+
+
+def _entry_cohorts(scenario: Scenario) -> int:
+    return _SPREAD_COHORTS if scenario.road.entry == "spread" else 1
+
+
+def _fill_demand(model: Record, demand: Demand) -> None:
+    if fit := demand.autoregressive:
+        model["intercept"] = fit.intercept_vehicles
+        model["lags"] = np.transpose([fit.lag1, fit.lag2, fit.lag3])
+        model["residual_sd"] = fit.residual_sd_vehicles
+        model["start_mean"] = fit.start_mean_vehicles
+        model["start_factor"] = fit._start_factor()
+        model["demand_scale"] = demand.scale
+    else:  # a fixed day is equation 1 with its intercepts alone
+        model["intercept"] = demand.hourly_mean()
+        model["demand_scale"] = 1
+    shares = np.array(demand.five_minute_shares or np.ones((24, 12)))
+    model["minute_share"] = np.repeat(shares / (5 * shares.sum(axis=1, keepdims=True)), 5)
+
+
+def _fill_choice(model: Record, scenario: Scenario) -> None:
+    model["utility"] = _UTILITIES[scenario.choice.utility]
+    model["log_floor"] = scenario.choice.log_floor_minutes
+    model["time_coefficient"], model["toll_coefficient"] = scenario.choice.by_minute()
+
+
+def _fill_traffic(model: Record, scenario: Scenario) -> None:
+    model["lanes"] = scenario.road.free_lanes, scenario.road.managed_lanes
+    model["segment_miles"] = scenario.segment_miles
+    model["jam_density"] = scenario.speed.jam_density
+    model["free_flow_speed"] = scenario.speed.free_flow_mph / 60
+    model["speed_cells_per_density"], model["speed_cubics"] = _speed_table(scenario.speed)
+    model["entry_cohorts"] = _entry_cohorts(scenario)
+
+
+def _speed_table(curve: SpeedCurve) -> tuple[float, Floats]:
+    """Cells per unit of density, and each cell's cubic in (density × cells per density)."""
+    # The curve may jump at its breakpoint, so a cell ends there.
+    light_cells = math.floor(
+        (layout.SPEED_CELLS - 2) * curve.breakpoint_density / curve.jam_density
+    )
+    per_density = light_cells / curve.breakpoint_density * (1 - 1e-14)
+    jam = curve.jam_density * per_density
+    cubics = np.zeros((layout.SPEED_CELLS, 4))
+    cubics[:light_cells, :2] = curve.free_flow_mph, -curve.slope_mph_per_density / per_density
+    cubics[light_cells:, 0] = curve.jam_mph
+
+    start = np.arange(light_cells, math.ceil(jam - 1e-6))
+    width = np.minimum(jam - start, 1)
+    nodes = np.array([1e-9, 0.25, 0.75, 1 - 1e-9])
+    mph = curve.mph((start + np.outer(nodes, width)) / per_density)
+    a, b, c, d = np.polynomial.polynomial.polyfit(nodes, mph, 3) / width ** np.arange(4)[:, None]
+    cubics[start] = np.transpose(
+        [
+            a - start * (b - start * (c - start * d)),
+            b - start * (2 * c - 3 * start * d),
+            c - 3 * start * d,
+            d,
+        ]
+    )
+    return per_density, cubics / 60
+
+
+def _fill_incidents(model: Record, scenario: Scenario) -> None:
+    incidents = scenario.incidents
+    model["lane_capacity"] = scenario.speed.lane_capacity() / 60
+    model["incident_rate"] = incidents.rate_per_day
+    model["incident_start"] = incidents.start_minute
+    model["incident_duration"] = incidents.duration_minutes
+    model["incident_segment"] = incidents.segment or (1, scenario.road.segments)
+    model["incident_lanes"] = incidents.lanes_lost
+
+
+def _fill_contract(model: Record, scenario: Scenario) -> None:
+    tolls = scenario.tolls
+    model["min_toll"], model["max_toll"] = tolls.min_dollars, tolls.max_dollars
+    model["max_toll_change"] = tolls.max_change_dollars or math.inf
+    model["toll_step"] = tolls.step_dollars or 0
+    model["log_max_toll"] = math.log1p(tolls.max_dollars)
+    model["slow_travel_time"] = 60 * scenario.length_miles / SERVICE_MPH
+
+
+def _fill_sensors(model: Record, scenario: Scenario) -> None:
+    angle = np.linspace(0, 2 * np.pi, MINUTES_A_DAY + 1)
+    model["clock"] = np.transpose([np.sin(angle), np.cos(angle)])
+
+    def recent(hourly: Floats) -> Floats:
+        by_minute = np.repeat(hourly, 60) * model["minute_share"]
+        return np.append(0, np.convolve(by_minute, np.ones(WINDOW))[:MINUTES_A_DAY])
+
+    mean, sd = recent(scenario.demand.hourly_mean()), recent(scenario.demand.hourly_sd())
+    # The floor gives a meaning to "unusual" on a road whose demand never varies.
+    model["usual_arrivals"] = np.transpose([mean, np.maximum(sd, np.maximum(0.02 * mean, 1))])
+    model["arrivals_scale"] = model["lanes"].sum() * model["lane_capacity"] * WINDOW
+    model["detector_noise"] = scenario.detectors.relative_noise
+    model["detector_delay"] = scenario.detectors.delay_minutes

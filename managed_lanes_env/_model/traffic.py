@@ -1,0 +1,233 @@
+"""The traffic module (section 1.3 of the paper): one minute on one road.
+
+The paper moves vehicles one by one. Those that share a position stay together, so moving each
+such cohort as a whole gives the same result.
+"""
+
+import math
+
+import numpy as np
+
+from managed_lanes_env._model.compiler import inlined, inner
+from managed_lanes_env._model.incidents import closure_limit
+from managed_lanes_env._model.layout import ENTRANCE, WINDOW, Record, Records
+
+_ROUNDING = 1e-9  # vehicles or miles
+
+
+@inlined
+def drive(
+    model: Record,
+    day: Record,
+    road: Record,
+    segments: Records,
+    cohorts: Records,
+    arrivals: float,
+    has_closure: bool,
+) -> None:
+    """Move the road's vehicles, let the arrivals enter, and find the new travel time."""
+    now = np.uint64(day.minute) % np.uint64(WINDOW)
+    _move(model, road, segments, cohorts, now)
+    if has_closure or road.has_queue or _any_overfull(road, segments, now):
+        _hold_back(model, day, road, segments, cohorts, now, has_closure)
+    _enter(model, road, segments, cohorts, now, arrivals)
+    _measure(model, road, segments, now)
+
+
+@inlined
+def empty(model: Record, road: Record, segments: Records, lanes: float) -> None:
+    """The road at midnight."""
+    capacity = model.jam_density * lanes * model.segment_miles
+    road.lanes = lanes
+    road.segment_capacity = np.floor(capacity) if model.sampled else capacity
+    road.per_lane_mile = 1 / (lanes * model.segment_miles)
+    road.cohort_count = 0
+    road.has_queue = road.overflowed = False
+    road.delay = road.exits = 0.0
+    road.travel_time = (len(segments) - 1) * model.segment_miles / model.free_flow_speed
+    for s in range(len(segments)):
+        segments[s].vehicles = segments[s].queue = 0.0
+        segments[s].speed = model.free_flow_speed
+        for minute in range(WINDOW):
+            segments[s].left[minute] = 0.0
+
+
+@inlined
+def speed_at(model: Record, density: float) -> float:
+    """Equation 3 in miles a minute, from a table of short cubic pieces."""
+    place = min(density, model.jam_density) * model.speed_cells_per_density
+    cell = np.uint32(np.int32(place))
+    cubic = model.speed_cubics[cell]
+    speed: float = cubic[0] + place * cubic[1] + place * place * (cubic[2] + place * cubic[3])
+    return speed
+
+
+@inlined
+def _move(model: Record, road: Record, segments: Records, cohorts: Records, now: np.uint64) -> None:
+    """Move every cohort at its segment's speed, and pass on those that reach the end.
+
+    There is nearly always room in the next segment. Where there is not, `_hold_back` corrects it.
+    """
+    length, last = model.segment_miles, np.uint64(len(segments) - 1)
+    kept = np.uint64(0)
+    for i in range(road.cohort_count):
+        s, amount = cohorts[i].segment, cohorts[i].amount
+        position = cohorts[i].position + segments[s].speed
+        crossed = np.uint64(position >= length)
+        segments[s].left[now] += amount * np.int64(crossed)
+        moved = cohorts[kept]
+        moved.position = position - length * np.int64(crossed)
+        moved.amount, moved.segment, moved.crossed = amount, s + crossed, crossed
+        kept += np.uint64(s + crossed <= last)
+    road.cohort_count = kept
+
+
+@inlined
+def _any_overfull(road: Record, segments: Records, now: np.uint64) -> bool:
+    overfull = False
+    for s in range(2, len(segments)):
+        staying = segments[s].vehicles - segments[s].left[now]
+        overfull |= staying + segments[s - 1].left[now] > road.segment_capacity
+    return overfull
+
+
+@inner
+def _hold_back(
+    model: Record,
+    day: Record,
+    road: Record,
+    segments: Records,
+    cohorts: Records,
+    now: np.uint64,
+    has_closure: bool,
+) -> None:
+    """From the exit backwards: the queue passes first, and what finds no room joins the queue."""
+    last = len(segments) - 1
+    road.has_queue = False
+    room = math.inf
+    for s in range(last, ENTRANCE, -1):
+        segment = segments[s]
+        if has_closure:
+            room = min(room, closure_limit(model, day, road.lanes, s))
+        released = min(segment.queue, room)
+        passed = min(segment.left[now], room - released)
+        blocked = segment.left[now] - passed
+        if s < last:
+            _take_back(road, cohorts, s + 1, blocked, passed == 0)
+            _add_cohort(road, cohorts, s + 1, segment.speed, released)
+        segment.queue = segment.queue - released + blocked
+        segment.left[now] = released + passed
+        road.has_queue |= segment.queue > 0
+        room = _room(road, segment, now)
+
+
+@inner
+def _take_back(road: Record, cohorts: Records, s: int, blocked: float, everyone: bool) -> None:
+    """Remove `blocked` vehicles from those that just crossed into segment `s`, hindmost first."""
+    while blocked > 0:
+        hindmost, position = -1, math.inf
+        for i in range(np.int64(road.cohort_count)):
+            if cohorts[i].crossed and cohorts[i].segment == s and cohorts[i].position < position:
+                hindmost, position = i, cohorts[i].position
+        if hindmost < 0:
+            return
+        if cohorts[hindmost].amount > blocked and not everyone:
+            cohorts[hindmost].amount -= blocked
+            return
+        if not everyone:
+            blocked -= cohorts[hindmost].amount
+        road.cohort_count -= np.uint64(1)
+        cohorts[hindmost] = cohorts[road.cohort_count]
+
+
+@inlined
+def _enter(
+    model: Record,
+    road: Record,
+    segments: Records,
+    cohorts: Records,
+    now: np.uint64,
+    arrivals: float,
+) -> None:
+    """Arrivals join the entrance queue, and as many enter as the first segment has room for."""
+    entrance, first = segments[ENTRANCE], segments[1]
+    waiting = entrance.queue + arrivals
+    entering = min(waiting, _room(road, first, now))
+    entrance.vehicles = entrance.queue = waiting - entering
+    entrance.left[now] = entering
+    parts = model.entry_cohorts
+    if parts == 1:
+        _add_cohort(road, cohorts, 1, 0.0, entering)
+    else:
+        _spread(model, road, cohorts, first.speed, entering)
+
+
+@inner
+def _spread(model: Record, road: Record, cohorts: Records, miles: float, entering: float) -> None:
+    """The second entry rule: equal cohorts, evenly spaced along the first minute's travel."""
+    parts = model.entry_cohorts
+    for part in range(parts):
+        amount = entering / parts
+        if model.sampled:
+            amount = np.floor(amount * (part + 1)) - np.floor(amount * part)
+        _add_cohort(road, cohorts, 1, miles * (parts - part - 0.5) / parts, amount)
+
+
+@inlined
+def _measure(model: Record, road: Record, segments: Records, now: np.uint64) -> None:
+    """Count each segment's vehicles, fix its speed for the next minute, and sum travel time."""
+    following = (now + np.uint64(1)) % np.uint64(WINDOW)
+    segment_miles, per_lane_mile = model.segment_miles, road.per_lane_mile
+    entrance = segments[ENTRANCE]
+    minutes = _wait(entrance) if entrance.queue > 0 else 0.0
+    vehicles, miles_driven = entrance.queue, 0.0
+    inflow = entrance.left[now]
+    for s in range(1, len(segments)):
+        segment = segments[s]
+        outflow = segment.left[now]
+        present = max(segment.vehicles - outflow + inflow, 0.0)
+        moving, miles, density = present, segment_miles, present * per_lane_mile
+        if segment.queue > 0:
+            moving = max(present - segment.queue, 0.0)
+            miles = max(miles - segment.queue / (model.jam_density * road.lanes), 0.0)
+            density = moving / (road.lanes * miles) if miles > _ROUNDING else model.jam_density
+            minutes += _wait(segment)
+        speed = speed_at(model, density)
+        segment.vehicles, segment.speed, segment.left[following] = present, speed, 0.0
+        minutes += miles / speed
+        vehicles += present
+        miles_driven += moving * speed
+        inflow = outflow
+    road.travel_time = minutes
+    road.exits += inflow
+    # The coming minute, less what its miles would take at the free-flow speed.
+    road.delay += max(vehicles - miles_driven / model.free_flow_speed, 0.0)
+
+
+@inlined
+def _wait(segment: Record) -> float:
+    """T_w: the queue over its recent discharge rate, which counts as at least one a minute."""
+    left = 0.0
+    for minute in range(WINDOW):
+        left += segment.left[minute]
+    wait: float = segment.queue * WINDOW / max(left, WINDOW)
+    return wait
+
+
+@inlined
+def _room(road: Record, segment: Record, now: np.uint64) -> float:
+    """What a segment can take in, once this minute's leavers have gone."""
+    room: float = road.segment_capacity - (segment.vehicles - segment.left[now])
+    return room if room > _ROUNDING else 0.0
+
+
+@inlined
+def _add_cohort(road: Record, cohorts: Records, s: int, position: float, amount: float) -> None:
+    if amount <= 0:
+        return
+    if np.int64(road.cohort_count) == len(cohorts):
+        road.overflowed = True
+        return
+    cohort = cohorts[road.cohort_count]
+    cohort.position, cohort.amount, cohort.segment, cohort.crossed = position, amount, s, 0
+    road.cohort_count += np.uint64(1)

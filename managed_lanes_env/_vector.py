@@ -1,0 +1,174 @@
+"""The native vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from managed_lanes_env import _checks
+from managed_lanes_env._days import read_options
+from managed_lanes_env._model import episode
+from managed_lanes_env._model.episode import INFO_KEYS
+from managed_lanes_env._model.layout import MINUTES_A_DAY, Floats
+from managed_lanes_env._model.tables import model_for, new_state, next_keys
+from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
+from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
+from managed_lanes_env._threads import Threads
+
+Array = NDArray[np.float32]
+_MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
+
+
+class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
+    """Many `ManagedLaneEnv`s stepped in one compiled call; `gym.make_vec` builds it.
+
+    It equals `SyncVectorEnv` at the same seed: environment i gets `seed + i`, and a finished
+    environment resets on the next step. `reset` also takes the option `reset_mask`, and
+    `hourly_demand` may have a row for each environment.
+
+    Args:
+        num_envs: How many environments.
+        threads: How many threads share a step. Results do not depend on it. More than one pays
+            off from about a thousand environments.
+
+    The other arguments are `ManagedLaneEnv`'s.
+    """
+
+    metadata = {  # noqa: RUF012
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+        "render_modes": ["rgb_array", "ansi"],
+        "render_fps": 12,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "sr91-eastbound",
+        *,
+        toll_interval: int = 5,
+        action: str = "normalized",
+        observation: str = "sensors",
+        vehicles: str = "expected",
+        reward_scale: float = 0.001,
+        delay_price: float = 0.0,
+        slow_minute_price: float = 0.0,
+        render_mode: str | None = None,
+        threads: int = 1,
+        **unknown: Any,
+    ) -> None:
+        refuse_unknown(unknown, "render_mode", "num_envs", "threads")
+        _checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        self.num_envs = _checks.whole("num_envs", num_envs, 1)
+        self._threads = Threads(_checks.whole("threads", threads, 1, 1024))
+        self._settings = Settings(
+            load_scenario(scenario),
+            toll_interval,
+            action,
+            observation,
+            vehicles,
+            reward_scale,
+            delay_price,
+            slow_minute_price,
+        )
+        self.render_mode = render_mode
+        self._model = model_for(self._settings)
+        self._state = new_state(self._settings, self.num_envs)
+        self.single_observation_space = self._settings.observation_space()
+        self.single_action_space = self._settings.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._observation_shape = (self.num_envs, len(self.observation_fields))
+        self._generators: dict[int, np.random.Generator] = {}
+        self._finished = np.arange(0)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Array, dict[str, Any]]:
+        script = read_options(options, self.scenario, self.num_envs)
+        seeds = self._seed_for_each(seed)
+        mask = self._reset_mask(options)
+        if seed is not None and seeds[0] is not None:
+            super().reset(seed=seeds[0])
+        which = np.flatnonzero(mask)
+        for i in which.tolist():
+            if seeds[i] is not None or i not in self._generators:
+                self._generators[i] = np_random(seeds[i])[0]
+        observations = np.empty(self._observation_shape, np.float32)
+        results = np.zeros((episode.RESULT_ROWS, self.num_envs))
+        if not mask.all():
+            days, roads, segments, _, readings = self._state
+            episode.observe_days(self._model, days, roads, segments, readings, observations)
+        self._begin(which, observations, results)
+        script.apply(self._state.days, which)
+        self._finished = np.setdiff1d(self._finished, which)
+        return observations, _infos(results, np.tile(mask, (len(INFO_KEYS), 1)))
+
+    def step(
+        self, actions: Array
+    ) -> tuple[Array, NDArray[Any], NDArray[Any], NDArray[Any], dict[str, Any]]:
+        if not self._generators:
+            raise ResetNeeded("the days have not begun; call reset() before step()")
+        n = self.num_envs
+        allowed = "an array of shape (num_envs, 1)"
+        flat = _checks.finite_array("actions", actions, ((n, 1), (n,)), allowed).ravel()
+        observations = np.empty(self._observation_shape, np.float32)
+        results = np.empty((episode.RESULT_ROWS, n))
+
+        def step_part(first: int, last: int) -> int:
+            return episode.step_days(
+                self._model, *self._state, first, last, flat, observations, results
+            )
+
+        ended = sum(self._threads.split(step_part, n))
+        if len(self._finished):
+            self._begin(self._finished, observations, results)
+        terminated = results[episode.MINUTE] == MINUTES_A_DAY
+        if ended or len(self._finished):
+            self._finished = np.flatnonzero(terminated)
+        infos = _infos(results, np.ones((len(INFO_KEYS), n), bool))
+        return observations, results[episode.REWARD], terminated, np.zeros(n, bool), infos
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._threads.close()
+
+    def _begin(self, which: NDArray[np.intp], observations: Array, results: Floats) -> None:
+        days, roads, segments, _, readings = self._state
+        keys = next_keys(self._generators[i] for i in which.tolist())
+        episode.begin_days(
+            self._model, days, roads, segments, readings, which, keys, observations, results
+        )
+
+    def _seed_for_each(self, seed: Any) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if not isinstance(seed, list | tuple | range | np.ndarray):
+            first = _checks.whole("seed", seed, 0)
+            return range(first, first + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise ValueError(_checks.refusal("seed", seed, f"one seed, or {self.num_envs} seeds"))
+        return [None if each is None else _checks.whole("seed", each, 0) for each in seed]
+
+    def _reset_mask(self, options: dict[str, Any] | None) -> NDArray[np.bool_]:
+        if not options or "reset_mask" not in options:
+            return np.ones(self.num_envs, bool)
+        mask = np.asarray(options["reset_mask"])
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise ValueError(_checks.refusal("reset_mask", mask, f"{self.num_envs} booleans"))
+        if not self._generators and not mask.all():
+            raise ResetNeeded("the days have not begun; call reset() without a reset_mask first")
+        return mask
+
+
+def _infos(results: Floats, masks: NDArray[np.bool_]) -> dict[str, Any]:
+    infos: dict[str, Any] = dict(zip(INFO_KEYS, results, strict=False))
+    infos["minute"] = infos["minute"].astype(np.int64)
+    infos.update(zip(_MASK_KEYS, masks, strict=True))
+    return infos
