@@ -1,0 +1,3 @@
+from managed_lanes_bench._cli import main
+
+raise SystemExit(main())

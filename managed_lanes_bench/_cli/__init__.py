@@ -1,0 +1,51 @@
+"""The `managed-lanes` command. Each subcommand is a module of this package, named after it."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+_COMMANDS = ("benchmark", "simulate", "tune", "train", "reproduce", "study", "calibrate", "speed")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version("managed-lanes-env"))
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Price express toll lanes: simulate, tune, train and compare toll policies."""
+
+
+def _app(arguments: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
+    # Importing only the command that was asked for keeps the start quick.
+    for name in [name for name in arguments[:1] if name in _COMMANDS] or _COMMANDS:
+        app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line. A user's mistake is a ValueError: one sentence, and exit status 2."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        _app(arguments)(arguments, prog_name="managed-lanes")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError) as mistake:
+        print(f"managed-lanes: {mistake}", file=sys.stderr)
+        return 2
+    return 0
