@@ -1,0 +1,124 @@
+"""Finding a policy by its name or its file."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from managed_lanes_baselines._forms import FORMS, build
+from managed_lanes_baselines._policies import Policy, SchedulePolicy
+from managed_lanes_baselines._rules import DENSITY, DENSITY_MINUTES
+from managed_lanes_baselines._tuned import Tuned, read_tuned, scenario_argument, shipped
+from managed_lanes_env import _checks
+from managed_lanes_env._files import PathLike
+from managed_lanes_env._scenario.scenario import Scenario, ScenarioLike, load_scenario
+from managed_lanes_env._settings import Settings, settings_of
+
+NAMES = tuple(FORMS)
+_PAPER_NAMES = ("myopic", "time-of-use", "lap", "joint-lap")
+
+
+def load(
+    name_or_path: PathLike | Tuned,
+    env: Any,
+    *,
+    tuned_for: ScenarioLike | None = None,
+    **parameters: Any,
+) -> Policy:
+    """A scripted policy for `env`, with Stable-Baselines3's `predict`.
+
+    Args:
+        name_or_path: "myopic", "time-of-use", "lap", "joint-lap", "fixed", "density",
+            "tuned-density" or "feedback"; what `tune` returned or the .json file that it wrote;
+            or a table of times and tolls, such as a .csv file.
+        env: One of our environments: single or vector, wrapped or not.
+        tuned_for: Take parameters that were tuned for this other scenario, on purpose.
+        parameters: Values in place of the tuned or default ones, such as `toll=4`.
+    """
+    settings = settings_of(env)
+    scenario = settings.scenario if tuned_for is None else load_scenario(tuned_for)
+    if isinstance(name_or_path, str) and name_or_path in FORMS:
+        name = name_or_path
+        _refuse_unknown(name, parameters)
+        return build(name, settings, _shipped(name, settings, scenario, parameters) | parameters)
+    tuned = _as_tuned(name_or_path)
+    if tuned is None:
+        return _schedule(Path(str(name_or_path)).expanduser(), settings, parameters)
+    _refuse_unknown(tuned.policy, parameters)
+    if tuned.fingerprint != scenario.fingerprint():
+        raise ValueError(
+            f"this {tuned.policy} was tuned for {tuned.scenario!r} ({tuned.fingerprint}), a "
+            f"different scenario from {scenario.name!r} ({scenario.fingerprint()}); "
+            f"{_how_to_tune(tuned.policy, scenario)}"
+        )
+    return build(tuned.policy, settings, tuned._parameters(settings.toll_interval) | parameters)
+
+
+def available(settings: Settings) -> list[str]:
+    """The paper's policies that load at once for these settings, in display order."""
+
+    def loads(name: str) -> bool:
+        tuned = shipped(name, settings.scenario)
+        return tuned is not None and settings.toll_interval in tuned._intervals()
+
+    return [name for name in _PAPER_NAMES if not FORMS[name].tuned or loads(name)]
+
+
+def own_interval(name_or_path: PathLike | Tuned) -> int | None:
+    """The toll interval that a policy is made for, or None if any will do."""
+    if isinstance(name_or_path, str) and name_or_path in FORMS:
+        return DENSITY_MINUTES if FORMS[name_or_path].kind == DENSITY else None
+    tuned = _as_tuned(name_or_path)
+    if tuned is None:
+        return None
+    intervals = tuned._intervals()
+    return intervals[0] if len(intervals) == 1 else own_interval(tuned.policy)
+
+
+def _as_tuned(source: PathLike | Tuned) -> Tuned | None:
+    """None stands for a schedule's file."""
+    if isinstance(source, Tuned):
+        return source
+    allowed = f"one of {', '.join(NAMES)}, or the path of a tuned .json file or of a schedule"
+    if not isinstance(source, str | os.PathLike):
+        raise TypeError(_checks.refusal("policy", source, allowed))
+    path = Path(source).expanduser()
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
+        raise ValueError(f"policy is {os.fspath(source)!r}; it must be {allowed}")
+    return read_tuned(path) if path.suffix.lower() == ".json" else None
+
+
+def _shipped(
+    name: str, settings: Settings, scenario: Scenario, given: dict[str, Any]
+) -> dict[str, Any]:
+    form = FORMS[name]
+    required = {key for key, field in form.section.model_fields.items() if field.is_required()}
+    if not form.tuned or (required and required <= given.keys()):
+        return {}
+    tuned = shipped(name, scenario)
+    if tuned is None:
+        raise ValueError(
+            f"{name} ships tuned for other scenarios than {scenario.name!r}; "
+            f"{_how_to_tune(name, scenario)}"
+        )
+    return tuned._parameters(settings.toll_interval)
+
+
+def _how_to_tune(name: str, scenario: Scenario) -> str:
+    return (
+        f"run managed-lanes tune {name} --scenario {scenario_argument(scenario)} and load the "
+        "file that it writes, or borrow another scenario's with load(..., tuned_for=SCENARIO)"
+    )
+
+
+def _refuse_unknown(name: str, parameters: dict[str, Any]) -> None:
+    known = FORMS[name].section.model_fields if name in FORMS else {}
+    for key in parameters:
+        if key not in known:
+            raise TypeError(f"unknown parameter {key}; {name} takes {', '.join(known) or 'none'}")
+
+
+def _schedule(path: Path, settings: Settings, parameters: dict[str, Any]) -> Policy:
+    from managed_lanes_env._tables.schedule import read_schedule
+
+    _refuse_unknown("a schedule", parameters)
+    return SchedulePolicy(path.stem, settings, {"tolls": tuple(map(float, read_schedule(path)))})

@@ -1,0 +1,103 @@
+"""Tuned parameters, their files, and the ones that ship with the package."""
+
+import functools
+import shlex
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from managed_lanes_baselines._forms import FORMS, check_parameters
+from managed_lanes_env import _checks, _files
+from managed_lanes_env._scenario.fields import Number, Section, Whole, checked
+from managed_lanes_env._scenario.scenario import BUILT_IN_BY_ID, Scenario, load_scenario
+from managed_lanes_env._settings import TOLL_INTERVALS
+
+SHIPPED_FOLDER = Path(__file__).with_name("tuned")
+_KIND, _FORMAT_VERSION = "policy", 1
+_MAX_FILE_BYTES = 5_000_000
+
+
+class Trial(Section):
+    """What one search method found."""
+
+    method: str
+    toll_interval: Whole | None = None
+    validation_revenue: Number
+    chosen: bool = False
+    parameters: dict[str, Any]
+
+
+class Tuned(Section):
+    """A policy's tuned parameters, and how they were found. `load` takes it, or its file."""
+
+    policy: str
+    scenario: str
+    fingerprint: str
+    command: str
+    seed: Whole
+    shared_parameters: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
+    trials: Annotated[tuple[Trial, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        _checks.one_of("policy", self.policy, [name for name in FORMS if FORMS[name].tuned])
+        chosen = [trial.toll_interval for trial in self.trials if trial.chosen]
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise ValueError("trials must have one chosen trial for each toll interval")
+        for index, trial in enumerate(self.trials):
+            _checks.one_of("toll_interval", trial.toll_interval, (None, *TOLL_INTERVALS))
+            check_parameters(self.policy, self._parameters_of(trial), f"trials[{index}]")
+        return self
+
+    def save(self, path: _files.PathLike) -> None:
+        _files.write_json(path, _KIND, _FORMAT_VERSION, self.model_dump())
+
+    def _parameters_of(self, trial: Trial) -> dict[str, Any]:
+        return self.shared_parameters | trial.parameters
+
+    def _intervals(self) -> list[int]:
+        """The toll intervals that it serves."""
+        return [each for each in TOLL_INTERVALS if self._chosen(each)]
+
+    def _chosen(self, toll_interval: int) -> Trial | None:
+        serving = (t for t in self.trials if t.toll_interval in (None, toll_interval))
+        return next((trial for trial in serving if trial.chosen), None)
+
+    def _parameters(self, toll_interval: int) -> dict[str, Any]:
+        trial = self._chosen(toll_interval)
+        if trial is None:
+            raise ValueError(
+                f"this {self.policy} was tuned for toll_interval "
+                f"{', '.join(map(str, self._intervals()))}, not {toll_interval}; run managed-lanes "
+                f"tune {self.policy} with --toll-interval {toll_interval}"
+            )
+        return self._parameters_of(trial)
+
+
+def read_tuned(path: _files.PathLike) -> Tuned:
+    content = _files.read_json(path, _KIND, _FORMAT_VERSION, _MAX_FILE_BYTES)
+    del content["format"], content["format_version"]
+    return checked(Tuned, content, path)
+
+
+def shipped_path(name: str, scenario: Scenario) -> Path | None:
+    """The file that ships under this name for the scenario, whatever the scenario is called."""
+    path = SHIPPED_FOLDER / (_built_in_name(scenario) or "none") / f"{name}.json"
+    return path if path.is_file() else None
+
+
+@functools.cache
+def shipped(name: str, scenario: Scenario) -> Tuned | None:
+    path = shipped_path(name, scenario)
+    return read_tuned(path) if path else None
+
+
+def scenario_argument(scenario: Scenario) -> str:
+    """How a command names the scenario. A file's folder is left out: it is of no use elsewhere."""
+    return _built_in_name(scenario) or shlex.quote(f"{scenario.name}.toml")
+
+
+def _built_in_name(scenario: Scenario) -> str | None:
+    fingerprint, names = scenario.fingerprint(), BUILT_IN_BY_ID.values()
+    return next((name for name in names if load_scenario(name).fingerprint() == fingerprint), None)
