@@ -43,10 +43,10 @@ def _is_active(day: Record, index: int) -> bool:
 
 @inlined
 def any_closure(day: Record) -> bool:
-    found = False
-    for index in range(day.incident_count):
-        found |= _is_active(day, index)
-    return found
+    index = 0
+    while index < day.incident_count and not _is_active(day, index):
+        index += 1
+    return bool(index < day.incident_count)
 
 
 @inner

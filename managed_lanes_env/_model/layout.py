@@ -16,7 +16,7 @@ MINUTES_A_DAY = 1440
 FREE, MANAGED = 0, 1
 ENTRANCE = 0  # stored as segment 0, ahead of the road's segments 1 to n
 WINDOW = 5  # minutes over which discharge and recent arrivals are taken
-SPEED_CELLS = 512
+SPEED_CELLS = 256
 LINEAR, LOG, SQUARED = 0, 1, 2
 
 
@@ -45,8 +45,10 @@ MODEL = _record(
     segment_miles="f8",
     jam_density="f8",
     free_flow_speed="f8",
+    speed_slope="f8",
+    breakpoint_density="f8",
     speed_cells_per_density="f8",
-    speed_cubics=("f8", (SPEED_CELLS, 4)),
+    speed_cubics=("f8", (SPEED_CELLS + 1, 4)),
     entry_cohorts="i8",
     # Incidents; each pair is the lowest and the highest value
     lane_capacity="f8",
@@ -99,6 +101,7 @@ ROAD = _record(
     per_lane_mile="f8",  # a segment's density for each vehicle in it
     cohort_count="u8",
     travel_time="f8",
+    fullest="f8",  # the most vehicles in any segment after the first
     has_queue="?",  # in a segment; the entrance does not count
     overflowed="?",
     # Totals since the toll was last set

@@ -69,7 +69,7 @@ def read_detectors(
         per_vehicle = roads[r].per_lane_mile / model.jam_density
         densities = out[DENSITIES + r * count :]
         for s in range(count):
-            densities[s] = min(segments[r, s + 1].vehicles * per_vehicle, 1.0)
+            densities[s] = min(max(segments[r, s + 1].vehicles * per_vehicle, 0.0), 1.0)
     if model.detector_noise > 0:
         for field in range(DENSITIES, len(out)):
             out[field] = min(out[field] * _error(model, day, field), 1.0)

@@ -71,7 +71,7 @@ def keys_for(seeds: Iterable[int]) -> NDArray[np.uint64]:
 
 
 def _cohort_capacity(scenario: Scenario) -> int:
-    """Room for a standstill on the whole road, with one more cohort a minute split off by queues."""
+    """Room for jam speed on the whole road, and for one more cohort a minute out of queues."""
     minutes_a_segment = math.floor(scenario.segment_miles / (scenario.speed.jam_mph / 60)) + 1
     return (_entry_cohorts(scenario) + 1) * (minutes_a_segment * scenario.road.segments + 8)
 
@@ -106,36 +106,20 @@ def _fill_traffic(model: Record, scenario: Scenario) -> None:
     model["segment_miles"] = scenario.segment_miles
     model["jam_density"] = scenario.speed.jam_density
     model["free_flow_speed"] = scenario.speed.free_flow_mph / 60
+    model["speed_slope"] = scenario.speed.slope_mph_per_density / 60
+    model["breakpoint_density"] = scenario.speed.breakpoint_density
     model["speed_cells_per_density"], model["speed_cubics"] = _speed_table(scenario.speed)
     model["entry_cohorts"] = _entry_cohorts(scenario)
 
 
 def _speed_table(curve: SpeedCurve) -> tuple[float, Floats]:
-    """Cells per unit of density, and each cell's cubic in (density × cells per density)."""
-    # The curve may jump at its breakpoint, so a cell ends there.
-    light_cells = math.floor(
-        (layout.SPEED_CELLS - 2) * curve.breakpoint_density / curve.jam_density
-    )
-    per_density = light_cells / curve.breakpoint_density * (1 - 1e-14)
-    jam = curve.jam_density * per_density
-    cubics = np.zeros((layout.SPEED_CELLS, 4))
-    cubics[:light_cells, :2] = curve.free_flow_mph, -curve.slope_mph_per_density / per_density
-    cubics[light_cells:, 0] = curve.jam_mph
-
-    start = np.arange(light_cells, math.ceil(jam - 1e-6))
-    width = np.minimum(jam - start, 1)
-    nodes = np.array([1e-9, 0.25, 0.75, 1 - 1e-9])
-    mph = curve.mph((start + np.outer(nodes, width)) / per_density)
-    a, b, c, d = np.polynomial.polynomial.polyfit(nodes, mph, 3) / width ** np.arange(4)[:, None]
-    cubics[start] = np.transpose(
-        [
-            a - start * (b - start * (c - start * d)),
-            b - start * (2 * c - 3 * start * d),
-            c - 3 * start * d,
-            d,
-        ]
-    )
-    return per_density, cubics / 60
+    """Cells per unit of density, and a cubic for each cell from the breakpoint to the jam."""
+    width = (curve.jam_density - curve.breakpoint_density) / layout.SPEED_CELLS
+    # The first node lies just past the breakpoint, where the curve may jump.
+    nodes = np.array([1e-9, 0.25, 0.75, 1.0])
+    cells = np.arange(layout.SPEED_CELLS + 1)  # the last cell is the jam itself
+    mph = curve.mph(curve.breakpoint_density + width * np.add.outer(nodes, cells))
+    return 1 / width, np.polynomial.polynomial.polyfit(nodes, mph / 60, 3).T
 
 
 def _fill_incidents(model: Record, scenario: Scenario) -> None:

@@ -27,8 +27,8 @@ def drive(
 ) -> None:
     """Move the road's vehicles, let the arrivals enter, and find the new travel time."""
     now = np.uint64(day.minute) % np.uint64(WINDOW)
-    _move(model, road, segments, cohorts, now)
-    if has_closure or road.has_queue or _any_overfull(road, segments, now):
+    most_left = _move(model, road, segments, cohorts, now)
+    if has_closure or road.has_queue or _any_overfull(road, segments, now, most_left):
         _hold_back(model, day, road, segments, cohorts, now, has_closure)
     _enter(model, road, segments, cohorts, now, arrivals)
     _measure(model, road, segments, now)
@@ -43,7 +43,7 @@ def empty(model: Record, road: Record, segments: Records, lanes: float) -> None:
     road.per_lane_mile = 1 / (lanes * model.segment_miles)
     road.cohort_count = 0
     road.has_queue = road.overflowed = False
-    road.delay = road.exits = 0.0
+    road.fullest = road.delay = road.exits = 0.0
     road.travel_time = (len(segments) - 1) * model.segment_miles / model.free_flow_speed
     for s in range(len(segments)):
         segments[s].vehicles = segments[s].queue = 0.0
@@ -54,41 +54,56 @@ def empty(model: Record, road: Record, segments: Records, lanes: float) -> None:
 
 @inlined
 def speed_at(model: Record, density: float) -> float:
-    """Equation 3 in miles a minute, from a table of short cubic pieces."""
-    place = min(density, model.jam_density) * model.speed_cells_per_density
-    cell = np.uint32(np.int32(place))
-    cubic = model.speed_cubics[cell]
-    speed: float = cubic[0] + place * cubic[1] + place * place * (cubic[2] + place * cubic[3])
+    """Equation 3 in miles a minute. Its curved part comes from a table of short cubic pieces."""
+    if density <= model.breakpoint_density:
+        return float(model.free_flow_speed - model.speed_slope * density)
+    place = min(density, model.jam_density) - model.breakpoint_density
+    place *= model.speed_cells_per_density
+    cell = np.int32(place)
+    cubic, x = model.speed_cubics[np.uint32(cell)], place - cell
+    speed: float = cubic[0] + x * cubic[1] + x * x * (cubic[2] + x * cubic[3])
     return speed
 
 
 @inlined
-def _move(model: Record, road: Record, segments: Records, cohorts: Records, now: np.uint64) -> None:
+def _move(
+    model: Record, road: Record, segments: Records, cohorts: Records, now: np.uint64
+) -> float:
     """Move every cohort at its segment's speed, and pass on those that reach the end.
 
     There is nearly always room in the next segment. Where there is not, `_hold_back` corrects it.
+    Returns the most vehicles that left any one segment.
     """
-    length, last = model.segment_miles, np.uint64(len(segments) - 1)
-    kept = np.uint64(0)
+    length, last = model.segment_miles, len(segments) - 1
+    most_left, exits, exit_place = 0.0, 0, np.uint64(0)
     for i in range(road.cohort_count):
-        s, amount = cohorts[i].segment, cohorts[i].amount
-        position = cohorts[i].position + segments[s].speed
-        crossed = np.uint64(position >= length)
-        segments[s].left[now] += amount * np.int64(crossed)
-        moved = cohorts[kept]
-        moved.position = position - length * np.int64(crossed)
-        moved.amount, moved.segment, moved.crossed = amount, s + crossed, crossed
-        kept += np.uint64(s + crossed <= last)
-    road.cohort_count = kept
+        cohort = cohorts[i]
+        s, amount = cohort.segment, cohort.amount
+        position = cohort.position + segments[s].speed
+        crossed = position >= length
+        left = segments[s].left[now] + amount * crossed
+        segments[s].left[now] = left
+        cohort.position = position - length * crossed
+        cohort.segment, cohort.crossed = s + crossed, crossed
+        most_left = max(left, most_left)
+        exits += s + crossed > last
+        exit_place = i if s + crossed > last else exit_place
+    while exits:
+        if cohorts[exit_place].segment > last:
+            _remove_cohort(road, cohorts, exit_place)
+            exits -= 1
+        exit_place -= np.uint64(1)
+    return most_left
 
 
 @inlined
-def _any_overfull(road: Record, segments: Records, now: np.uint64) -> bool:
-    overfull = False
-    for s in range(2, len(segments)):
-        staying = segments[s].vehicles - segments[s].left[now]
-        overfull |= staying + segments[s - 1].left[now] > road.segment_capacity
-    return overfull
+def _any_overfull(road: Record, segments: Records, now: np.uint64, most_left: float) -> bool:
+    if road.fullest + most_left <= road.segment_capacity:
+        return False
+    s = len(segments) - 1
+    while s > 1 and segments[s - 1].left[now] <= _room(road, segments[s], now):
+        s -= 1
+    return s > 1
 
 
 @inner
@@ -121,7 +136,7 @@ def _hold_back(
         room = _room(road, segment, now)
 
 
-@inner
+@inlined
 def _take_back(road: Record, cohorts: Records, s: int, blocked: float, everyone: bool) -> None:
     """Remove `blocked` vehicles from those that just crossed into segment `s`, hindmost first."""
     while blocked > 0:
@@ -136,8 +151,7 @@ def _take_back(road: Record, cohorts: Records, s: int, blocked: float, everyone:
             return
         if not everyone:
             blocked -= cohorts[hindmost].amount
-        road.cohort_count -= np.uint64(1)
-        cohorts[hindmost] = cohorts[road.cohort_count]
+        _remove_cohort(road, cohorts, np.uint64(hindmost))
 
 
 @inlined
@@ -178,16 +192,16 @@ def _measure(model: Record, road: Record, segments: Records, now: np.uint64) -> 
     """Count each segment's vehicles, fix its speed for the next minute, and sum travel time."""
     following = (now + np.uint64(1)) % np.uint64(WINDOW)
     segment_miles, per_lane_mile = model.segment_miles, road.per_lane_mile
-    entrance = segments[ENTRANCE]
+    entrance, has_queue = segments[ENTRANCE], road.has_queue
     minutes = _wait(entrance) if entrance.queue > 0 else 0.0
-    vehicles, miles_driven = entrance.queue, 0.0
+    vehicles, miles_driven, fullest = entrance.queue, 0.0, 0.0
     inflow = entrance.left[now]
     for s in range(1, len(segments)):
         segment = segments[s]
         outflow = segment.left[now]
-        present = max(segment.vehicles - outflow + inflow, 0.0)
+        present = segment.vehicles - outflow + inflow
         moving, miles, density = present, segment_miles, present * per_lane_mile
-        if segment.queue > 0:
+        if has_queue and segment.queue > 0:
             moving = max(present - segment.queue, 0.0)
             miles = max(miles - segment.queue / (model.jam_density * road.lanes), 0.0)
             density = moving / (road.lanes * miles) if miles > _ROUNDING else model.jam_density
@@ -197,8 +211,9 @@ def _measure(model: Record, road: Record, segments: Records, now: np.uint64) -> 
         minutes += miles / speed
         vehicles += present
         miles_driven += moving * speed
+        fullest = max(present, fullest) if s > 1 else 0.0
         inflow = outflow
-    road.travel_time = minutes
+    road.travel_time, road.fullest = minutes, fullest
     road.exits += inflow
     # The coming minute, less what its miles would take at the free-flow speed.
     road.delay += max(vehicles - miles_driven / model.free_flow_speed, 0.0)
@@ -231,3 +246,9 @@ def _add_cohort(road: Record, cohorts: Records, s: int, position: float, amount:
     cohort = cohorts[road.cohort_count]
     cohort.position, cohort.amount, cohort.segment, cohort.crossed = position, amount, s, 0
     road.cohort_count += np.uint64(1)
+
+
+@inlined
+def _remove_cohort(road: Record, cohorts: Records, place: np.uint64) -> None:
+    road.cohort_count -= np.uint64(1)
+    cohorts[place] = cohorts[road.cohort_count]
