@@ -1,0 +1,63 @@
+"""A column of cells, and what can be told of a cell or a name by itself."""
+
+import re
+import reprlib
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+_MISSING = {"", "-", "--", "---", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "\\n"}
+_MISSING |= {"nan", "nat", "null", "none", "missing"}
+_PLAIN = str.maketrans("−–—‐’", "----'", "\u200b\u200e\u200f\u2060\ufeff\u00ad")
+_VALUE = re.compile(
+    r"[-+($€£]*\s?\.?\d[-+\d\s.,'/:etz)%$€£]*([ap]\.?m\.?|mph|km/h|min|usd|h)?"
+    r"|.{0,30}\d:\d\d.{0,20}|(\d\d?[-\s])?[a-z]{3,9}[-.\s]+(\d\d?,?\s)?\d{2,4}"
+)
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = 60
+
+
+class Column(NamedTuple):
+    source: str
+    name: str
+    cells: Sequence[str]
+    lines: Sequence[int]
+
+    def refusal(self, cell: str, problem: str) -> ValueError:
+        line = self.lines[self.cells.index(cell)]
+        return ValueError(
+            f"{self.source}, line {line}: {quoted(self.name)} is {quoted(cell.strip())}, {problem}"
+        )
+
+    def distinct(self, read: Callable[[str], T]) -> dict[str, T]:
+        """`read` of each different cell that is not missing, in order of appearance."""
+        tidied = ((cell, tidy(cell)) for cell in dict.fromkeys(self.cells))
+        return {cell: read(text) for cell, text in tidied if text not in _MISSING}
+
+
+def quoted(text: str) -> str:
+    return _SHORT.repr(text)
+
+
+def tidy(cell: str) -> str:
+    """Lower case, plain spaces, dashes and digits, and none of a spreadsheet's text marks."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN)
+    return cell.strip().removeprefix('="').strip("'\" ").lower()
+
+
+def is_missing(cell: str) -> bool:
+    return tidy(cell) in _MISSING
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number, a date or a time, as opposed to a name."""
+    return len(cell) < 80 and bool(_VALUE.fullmatch(tidy(cell)))
+
+
+def words(name: str) -> str:
+    """A name as plain words: "Lane1_Flow (Veh/h)" gives "lane 1 flow veh per h"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID\b)", " ", name).replace("/", " per ")
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|%", tidy(spaced)))

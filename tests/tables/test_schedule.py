@@ -1,0 +1,115 @@
+import datetime
+import gzip
+import subprocess
+import sys
+
+import numpy as np
+import openpyxl
+import pytest
+
+from managed_lanes_env._tables.schedule import read_schedule
+
+# $1.25 through the night, $3.50 from 06:00, $8 from 14:30 and $1.25 again from 20:00.
+DAY = np.repeat([1.25, 3.5, 8, 1.25], [360, 510, 330, 240])
+CLEAN = "time,toll\n06:00,3.50\n14:30,8\n20:00,1.25\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "tolls.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_schedule(path, **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.encode("utf-32"),
+        gzip.compress(CLEAN.encode()),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", ",,\r\n\r\n"),
+        CLEAN.replace(",", "\t").upper(),
+        CLEAN.replace(",", "   "),
+        CLEAN.removeprefix("time,toll\n"),
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        "Tolls, by time of day\nValid from,2024-01-01\n\n" + CLEAN + "Source: the operator, 2024\n",
+        "Péage\nTime;Toll (€)\n6:00;3,50 €\n14:30;8,00 €\n20:00;1,250\n".encode("cp1252"),
+        'Start Time,Price\n6 AM,$3.50\n"2:30 p.m.", $8.00 \n8:00:00\u202fPM,$1.25\n',
+        "minute,toll\n0,1.25\n360,3.5\n870,8\n1200,1.25\n1440,1.25\n",
+        "hour,toll\n20,1.25\n6,3.5\n14.5,8\n",
+        "hour,minute,toll_cents\n6,0,350\n14,30,800\n20,0,125\n",
+        "time,toll\n0600,3.5\n1430,8\n2000,1.25\n",
+        "time,toll\nhh:mm,$\n06:00,3.5\n14:30,8\n20:00,1.25\n",
+        "period,toll\n6:00-14:30,3.5\n2:30 – 8 PM,8\n8 PM to 6 AM,1.25\n",
+        "from,to,toll\n06:00,14:29,3.5\n14:30,19:59,8\n20:00,05:59,1.25\n",
+        ",time,toll\n0,06:00,3.5\n1,14:30,8\n2,20:00,1.25\n",
+    ],
+)
+def test_every_spelling_gives_the_same_day(read, content):
+    np.testing.assert_array_equal(read(content), DAY)
+
+
+def test_a_workbook_with_real_times(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Time", "Toll"])
+    for hour, minute, toll in [(6, 0, 3.5), (14, 30, 8), (20, 0, 1.25)]:
+        book.active.append([datetime.time(hour, minute), toll])
+    book.save(tmp_path / "tolls.xlsx")
+    np.testing.assert_array_equal(read_schedule(tmp_path / "tolls.xlsx"), DAY)
+
+
+def test_twenty_four_hours(read):
+    tolls = read("hour,toll\n" + "".join(f"{hour},{hour / 2}\n" for hour in range(24)))
+    np.testing.assert_array_equal(tolls, np.arange(1440) // 60 / 2)
+
+
+def test_twelve_am_is_midnight(read):
+    assert read("time,toll\n12:00 AM,1\n12:00 PM,2\n")[[0, 719, 720]].tolist() == [1, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "holds no table"),
+        ("time,toll\n", "holds no table"),
+        ("time,cost\n6:00,1\n", "no column named toll; it has 'time', 'cost'"),
+        ("zone,toll\n6,1\n", "needs one column named time, hour or minute"),
+        ("time,east toll,west toll\n6:00,1,2\n", "several columns of tolls"),
+        ("time,toll\n6:00,1\n7:00,free\n", "line 3: 'toll' is 'free', which is not a number"),
+        ("time,toll\n6:00,1\n7:00,\n", "line 3: .* a toll must be"),
+        ("time,toll\n6:00,-1\n", "line 2: .* a toll must be"),
+        ("time,toll\n6:00,101\n", r"must be \$0 to \$100"),
+        ("time,toll\n6:00,1\n,2\n", "line 3: .* each toll needs a time"),
+        ("time,toll\n6:00,1\n25:00,2\n", "not a time of day"),
+        ("time,toll\n6:00,1\n6:00,2\n", "lines 2 and 3: two tolls for 06:00"),
+        ("time,toll\n6:00,3,50\n", "line 2: 3 cells under 2 column names"),
+        ("time,toll\n6:00,1\n3:00,2\n", "add AM and PM"),
+        ("time,toll\n6.00,1\n14.30,2\n", "could be minutes or part of an hour"),
+        ("time,toll\n0,1\n600,2\n", "name the column minute"),
+        ("hour,toll\n" + "".join(f"{h},1\n" for h in range(1, 25)), "number them 0 to 23"),
+        ("time,toll\n6:00-9:00,1\n15:00-6:00,2\n", "next toll starts at 15:00"),
+        ('time,toll,note\n6:00,1,"peak\n7:00,2,\n8:00,3,\n', "line 2: a quotation mark opens"),
+    ],
+)
+def test_what_is_unclear_is_named(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, max_dollars=100)
+
+
+def test_text_needs_no_extra(tmp_path):
+    (tmp_path / "tolls.csv").write_text(CLEAN)
+    program = (
+        "import sys\n"
+        "sys.modules.update(pandas=None, python_calamine=None, charset_normalizer=None)\n"
+        "from managed_lanes_env._tables.schedule import read_schedule\n"
+        "print(read_schedule('tolls.csv')[900])"
+    )
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    assert done.stdout.strip() == b"8.0"
