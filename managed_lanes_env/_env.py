@@ -13,7 +13,7 @@ from managed_lanes_env._days import read_options
 from managed_lanes_env._model import episode
 from managed_lanes_env._model.episode import INFO_KEYS
 from managed_lanes_env._model.layout import MINUTES_A_DAY
-from managed_lanes_env._model.tables import model_for, new_state, next_keys
+from managed_lanes_env._model.tables import growing_state, model_for, next_keys
 from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
 
@@ -95,7 +95,7 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
         self.observation_space = self._settings.observation_space()
         self.action_space = self._settings.action_space()
         self._model = model_for(self._settings)
-        self._state = new_state(self._settings, 1)
+        self._state, self._crowded = growing_state(self._settings, 1)
         self._action = np.zeros(1)
         self._observation = np.zeros((1, len(self.observation_fields)), np.float32)
         self._results = np.zeros((episode.RESULT_ROWS, 1))
@@ -132,9 +132,11 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
         if not (usual and math.isfinite(value := action.item())):
             value = _checks.finite_array("action", action, [(1,), ()], "one number").item()
         self._action[0] = value
-        episode.step_days(
+        _, cohorts = episode.step_days(
             self._model, *self._state, 0, 1, self._action, self._observation, self._results
         )
+        if cohorts > self._crowded:
+            self._state, self._crowded = growing_state(self._settings, 1, self._state)
         return self._outcome()
 
     def _outcome(self) -> tuple[Array, float, bool, bool, dict[str, Any]]:

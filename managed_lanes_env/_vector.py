@@ -15,7 +15,7 @@ from managed_lanes_env._days import read_options
 from managed_lanes_env._model import episode
 from managed_lanes_env._model.episode import INFO_KEYS
 from managed_lanes_env._model.layout import MINUTES_A_DAY, Floats
-from managed_lanes_env._model.tables import model_for, new_state, next_keys
+from managed_lanes_env._model.tables import growing_state, model_for, next_keys
 from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
 from managed_lanes_env._threads import Threads
@@ -77,7 +77,7 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         )
         self.render_mode = render_mode
         self._model = model_for(self._settings)
-        self._state = new_state(self._settings, self.num_envs)
+        self._state, self._crowded = growing_state(self._settings, self.num_envs)
         self.single_observation_space = self._settings.observation_space()
         self.single_action_space = self._settings.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -122,12 +122,14 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         observations = np.empty(self._observation_shape, np.float32)
         results = np.empty((episode.RESULT_ROWS, n))
 
-        def step_part(first: int, last: int) -> int:
+        def step_part(first: int, last: int) -> tuple[int, int]:
             return episode.step_days(
                 self._model, *self._state, first, last, flat, observations, results
             )
 
-        ended = sum(self._threads.split(step_part, n))
+        ended, cohorts = map(max, zip(*self._threads.split(step_part, n), strict=True))
+        if cohorts > self._crowded:
+            self._state, self._crowded = growing_state(self._settings, n, self._state)
         if len(self._finished):
             self._begin(self._finished, observations, results)
         terminated = results[episode.MINUTE] == MINUTES_A_DAY

@@ -164,19 +164,23 @@ def step_days(
     actions: Floats,
     observations: Observation,
     results: Floats,
-) -> int:
-    """Step days `first` to `last` of a batch, but for those already over. Count those that end."""
+) -> tuple[int, int]:
+    """Step days `first` to `last` of a batch, but for those already over.
+
+    Returns how many of them ended, and the most cohorts on any of their roads.
+    """
     model = models[0]
-    ended = _step_each(
+    ended, cohort_count = _step_each(
         model, days, roads, segments, cohorts, readings, first, last, actions, observations, results
     )
     if ended:
-        spare = days[:1].copy(), roads[0].copy(), segments[0].copy(), cohorts[0].copy()
+        spare_cohorts = np.empty((2, model.most_cohorts), cohorts.dtype)
+        spare = days[:1].copy(), roads[0].copy(), segments[0].copy(), spare_cohorts
         for i in range(first, last):
             if results[MINUTE, i] == MINUTES_A_DAY:
                 _add_late_delay(model, days[i], roads[i], segments[i], cohorts[i], spare)
                 _report(model, days[i], roads[i], results, i)
-    return ended
+    return ended, cohort_count
 
 
 @inner
@@ -192,8 +196,8 @@ def _step_each(
     actions: Floats,
     observations: Observation,
     results: Floats,
-) -> int:
-    ended = 0
+) -> tuple[int, int]:
+    ended = cohort_count = 0
     for i in range(first, last):
         day = days[i]
         if day.minute == MINUTES_A_DAY:
@@ -203,7 +207,9 @@ def _step_each(
         charge(model, day, roads[i], segments[i], cohorts[i], readings[i], toll, observations[i])
         _report(model, day, roads[i], results, i)
         ended += day.minute == MINUTES_A_DAY
-    return ended
+        for r in range(2):
+            cohort_count = max(cohort_count, np.int64(roads[i, r].cohort_count))
+    return ended, cohort_count
 
 
 @inner

@@ -50,6 +50,7 @@ MODEL = _record(
     speed_cells_per_density="f8",
     speed_cubics=("f8", (SPEED_CELLS + 1, 4)),
     entry_cohorts="i8",
+    most_cohorts="i8",
     # Incidents; each pair is the lowest and the highest value
     lane_capacity="f8",
     incident_rate="f8",

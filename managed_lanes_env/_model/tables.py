@@ -39,8 +39,8 @@ def model_for(settings: Settings) -> Records:
     return models
 
 
-def new_state(settings: Settings, days: int) -> State:
-    """Room for a batch of days, not yet started."""
+def new_state(settings: Settings, days: int, cohorts: int | None = None) -> State:
+    """Room for a batch of days, not yet started. By default, no day can outgrow it."""
     scenario = settings.scenario
     delay = scenario.detectors.delay_minutes
     late_readings = delay // settings.toll_interval + 1 if delay else 0
@@ -48,7 +48,7 @@ def new_state(settings: Settings, days: int) -> State:
         ((), layout.DAY),
         ((2,), layout.ROAD),
         ((2, scenario.road.segments + 1), layout.SEGMENT),
-        ((2, _cohort_capacity(scenario)), layout.COHORT),
+        ((2, cohorts or most_cohorts(scenario)), layout.COHORT),
         ((late_readings, len(settings.observation_fields)), np.dtype(np.float32)),
     )
     day_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in parts)
@@ -58,6 +58,22 @@ def new_state(settings: Settings, days: int) -> State:
             "scenario, which fills the limit of 8 GiB"
         )
     return State(*(np.zeros((days, *shape), dtype) for shape, dtype in parts))
+
+
+def growing_state(settings: Settings, days: int, state: State | None = None) -> tuple[State, int]:
+    """A small state, or `state` with twice the room; and the cohort count at which to grow again.
+
+    The worst case grows with the square of the segments, and is hardly ever met. An environment
+    keeps room for one more step's worst case only.
+    """
+    scenario, a_step = settings.scenario, _cohorts_a_step(settings)
+    usual = 6 * scenario.road.segments * _entry_cohorts(scenario)
+    room = min(2 * state.cohorts.shape[2] if state else usual + a_step, most_cohorts(scenario))
+    grown = new_state(settings, days, room)
+    if state:
+        grown.cohorts[:, :, : state.cohorts.shape[2]] = state.cohorts
+        grown = state._replace(cohorts=grown.cohorts)
+    return grown, room if room == most_cohorts(scenario) else room - a_step
 
 
 def next_keys(generators: Iterable[np.random.Generator]) -> NDArray[np.uint64]:
@@ -70,10 +86,22 @@ def keys_for(seeds: Iterable[int]) -> NDArray[np.uint64]:
     return next_keys(np_random(int(seed))[0] for seed in seeds)
 
 
-def _cohort_capacity(scenario: Scenario) -> int:
-    """Room for jam speed on the whole road, and for one more cohort a minute out of queues."""
-    minutes_a_segment = math.floor(scenario.segment_miles / (scenario.speed.jam_mph / 60)) + 1
-    return (_entry_cohorts(scenario) + 1) * (minutes_a_segment * scenario.road.segments + 8)
+def most_cohorts(scenario: Scenario) -> int:
+    """A count that no road can pass.
+
+    Each minute the entrance adds its cohorts, and each queue at most one. None stays in a segment
+    for longer than it takes at the jam speed.
+    """
+    segments = scenario.road.segments
+    minutes_a_segment = math.floor(scenario.segment_miles / (scenario.speed.jam_mph / 60)) + 2
+    segments_ahead = _entry_cohorts(scenario) * segments + segments * (segments - 1) // 2
+    return minutes_a_segment * segments_ahead
+
+
+def _cohorts_a_step(settings: Settings) -> int:
+    """The most that a step can add to a road."""
+    scenario = settings.scenario
+    return settings.toll_interval * (_entry_cohorts(scenario) + scenario.road.segments - 1)
 
 
 def _entry_cohorts(scenario: Scenario) -> int:
@@ -109,6 +137,7 @@ def _fill_traffic(model: Record, scenario: Scenario) -> None:
     model["speed_slope"] = scenario.speed.slope_mph_per_density / 60
     model["breakpoint_density"] = scenario.speed.breakpoint_density
     model["speed_cells_per_density"], model["speed_cubics"] = _speed_table(scenario.speed)
+    model["most_cohorts"] = most_cohorts(scenario)
     model["entry_cohorts"] = _entry_cohorts(scenario)
 
 

@@ -101,7 +101,7 @@ def _any_overfull(road: Record, segments: Records, now: np.uint64, most_left: fl
     if road.fullest + most_left <= road.segment_capacity:
         return False
     s = len(segments) - 1
-    while s > 1 and segments[s - 1].left[now] <= _room(road, segments[s], now):
+    while s > 1 and segments[s - 1].left[now] <= _room(road, segments[s], now) + _ROUNDING:
         s -= 1
     return s > 1
 
@@ -124,11 +124,11 @@ def _hold_back(
         segment = segments[s]
         if has_closure:
             room = min(room, closure_limit(model, day, road.lanes, s))
-        released = min(segment.queue, room)
-        passed = min(segment.left[now], room - released)
+        released = _admitted(segment.queue, room)
+        passed = _admitted(segment.left[now], room - released)
         blocked = segment.left[now] - passed
         if s < last:
-            _take_back(road, cohorts, s + 1, blocked, passed == 0)
+            _take_back(road, cohorts, s + 1, blocked)
             _add_cohort(road, cohorts, s + 1, segment.speed, released)
         segment.queue = segment.queue - released + blocked
         segment.left[now] = released + passed
@@ -137,21 +137,21 @@ def _hold_back(
 
 
 @inlined
-def _take_back(road: Record, cohorts: Records, s: int, blocked: float, everyone: bool) -> None:
+def _take_back(road: Record, cohorts: Records, s: int, blocked: float) -> None:
     """Remove `blocked` vehicles from those that just crossed into segment `s`, hindmost first."""
-    while blocked > 0:
+    while blocked > _ROUNDING:
         hindmost, position = -1, math.inf
         for i in range(np.int64(road.cohort_count)):
             if cohorts[i].crossed and cohorts[i].segment == s and cohorts[i].position < position:
                 hindmost, position = i, cohorts[i].position
         if hindmost < 0:
             return
-        if cohorts[hindmost].amount > blocked and not everyone:
-            cohorts[hindmost].amount -= blocked
-            return
-        if not everyone:
-            blocked -= cohorts[hindmost].amount
-        _remove_cohort(road, cohorts, np.uint64(hindmost))
+        amount = cohorts[hindmost].amount
+        if amount > blocked + _ROUNDING:
+            cohorts[hindmost].amount = amount - blocked
+        else:
+            _remove_cohort(road, cohorts, np.uint64(hindmost))
+        blocked -= amount
 
 
 @inlined
@@ -166,7 +166,7 @@ def _enter(
     """Arrivals join the entrance queue, and as many enter as the first segment has room for."""
     entrance, first = segments[ENTRANCE], segments[1]
     waiting = entrance.queue + arrivals
-    entering = min(waiting, _room(road, first, now))
+    entering = _admitted(waiting, _room(road, first, now))
     entrance.vehicles = entrance.queue = waiting - entering
     entrance.left[now] = entering
     parts = model.entry_cohorts
@@ -233,6 +233,14 @@ def _wait(segment: Record) -> float:
 def _room(road: Record, segment: Record, now: np.uint64) -> float:
     """What a segment can take in, once this minute's leavers have gone."""
     room: float = road.segment_capacity - (segment.vehicles - segment.left[now])
+    return room
+
+
+@inlined
+def _admitted(waiting: float, room: float) -> float:
+    """As many as fit. A rounding error splits nobody off: such crumbs would multiply in a jam."""
+    if waiting <= room + _ROUNDING:
+        return waiting
     return room if room > _ROUNDING else 0.0
 
 
