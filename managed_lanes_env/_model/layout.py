@@ -115,10 +115,17 @@ SEGMENT = _record(
     queue="f8",
     speed="f8",  # of the moving part, in miles a minute
     left=("f8", WINDOW),  # by minute modulo WINDOW
+    newcomer="i8",  # heads the chain of cohorts that just crossed into it
 )
 
 # Vehicles that share a position. A road's cohorts are one list, in no particular order.
-COHORT = _record(position="f8", amount="f8", segment="u4", crossed="u4")
+COHORT = _record(
+    position="f8",
+    amount="f8",
+    segment="u2",
+    crossed="?",  # into its segment, in this minute
+    next_newcomer="i4",
+)
 
 
 class State(NamedTuple):

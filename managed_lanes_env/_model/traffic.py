@@ -13,6 +13,7 @@ from managed_lanes_env._model.incidents import closure_limit
 from managed_lanes_env._model.layout import ENTRANCE, WINDOW, Record, Records
 
 _ROUNDING = 1e-9  # vehicles or miles
+_NOBODY = -1
 
 
 @inlined
@@ -119,6 +120,7 @@ def _hold_back(
     """From the exit backwards: the queue passes first, and what finds no room joins the queue."""
     last = len(segments) - 1
     road.has_queue = False
+    _list_newcomers(road, segments, cohorts)
     room = math.inf
     for s in range(last, ENTRANCE, -1):
         segment = segments[s]
@@ -128,29 +130,42 @@ def _hold_back(
         passed = _admitted(segment.left[now], room - released)
         blocked = segment.left[now] - passed
         if s < last:
-            _take_back(road, cohorts, s + 1, blocked)
+            _take_back(segments[s + 1], cohorts, blocked)
             _add_cohort(road, cohorts, s + 1, segment.speed, released)
         segment.queue = segment.queue - released + blocked
         segment.left[now] = released + passed
         road.has_queue |= segment.queue > 0
         room = _room(road, segment, now)
+    for i in range(np.int64(road.cohort_count) - 1, -1, -1):
+        if cohorts[i].amount == 0:
+            _remove_cohort(road, cohorts, np.uint64(i))
 
 
 @inlined
-def _take_back(road: Record, cohorts: Records, s: int, blocked: float) -> None:
-    """Remove `blocked` vehicles from those that just crossed into segment `s`, hindmost first."""
+def _list_newcomers(road: Record, segments: Records, cohorts: Records) -> None:
+    """Chain together the cohorts that just crossed into each segment."""
+    for s in range(len(segments)):
+        segments[s].newcomer = _NOBODY
+    for i in range(np.int64(road.cohort_count)):
+        cohort = cohorts[i]
+        if cohort.crossed:
+            cohort.next_newcomer = segments[cohort.segment].newcomer
+            segments[cohort.segment].newcomer = i
+
+
+@inlined
+def _take_back(segment: Record, cohorts: Records, blocked: float) -> None:
+    """Take `blocked` vehicles from those that just crossed into a segment, hindmost first."""
     while blocked > _ROUNDING:
-        hindmost, position = -1, math.inf
-        for i in range(np.int64(road.cohort_count)):
-            if cohorts[i].crossed and cohorts[i].segment == s and cohorts[i].position < position:
+        hindmost, position, i = _NOBODY, math.inf, segment.newcomer
+        while i != _NOBODY:
+            if cohorts[i].amount > 0 and cohorts[i].position < position:
                 hindmost, position = i, cohorts[i].position
-        if hindmost < 0:
+            i = cohorts[i].next_newcomer
+        if hindmost == _NOBODY:
             return
         amount = cohorts[hindmost].amount
-        if amount > blocked + _ROUNDING:
-            cohorts[hindmost].amount = amount - blocked
-        else:
-            _remove_cohort(road, cohorts, np.uint64(hindmost))
+        cohorts[hindmost].amount = amount - blocked if amount > blocked + _ROUNDING else 0.0
         blocked -= amount
 
 
@@ -252,7 +267,7 @@ def _add_cohort(road: Record, cohorts: Records, s: int, position: float, amount:
         road.overflowed = True
         return
     cohort = cohorts[road.cohort_count]
-    cohort.position, cohort.amount, cohort.segment, cohort.crossed = position, amount, s, 0
+    cohort.position, cohort.amount, cohort.segment, cohort.crossed = position, amount, s, False
     road.cohort_count += np.uint64(1)
 
 
