@@ -22,3 +22,12 @@ ClusterOption = Annotated[
     str | None, Option("--cluster", help="Address of a running Dask scheduler to use instead.")
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+ActionOption = Annotated[
+    str, Option("--action", help="What your own policy returns: normalized or dollars.")
+]
+
+POLICY_HELP = (
+    "A shipped policy's name, fixed=DOLLARS, a tuned .json, a schedule .csv, a run folder, "
+    "a .safetensors agent, an SB3 .zip (which can run code), or module:callable. "
+    "End it with @MINUTES to give it its own toll interval."
+)

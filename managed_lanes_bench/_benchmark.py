@@ -1,0 +1,69 @@
+"""Compare policies on the same days."""
+
+import dataclasses
+import os
+from typing import Any
+
+import managed_lanes_baselines
+from managed_lanes_baselines._bound import stored_bound
+from managed_lanes_bench._contestants import default_policies, line_up
+from managed_lanes_bench._play import play
+from managed_lanes_bench._results import Results
+from managed_lanes_env import Scenario, _checks, load_scenario
+from managed_lanes_env._days import FIRST_TEST_SEED, FIRST_VALIDATION_SEED
+from managed_lanes_env._progress import progress
+from managed_lanes_env._settings import Settings, refuse_unknown, settings_of
+
+MAX_DAYS = 100_000
+_FIRST_SEEDS = {"test": FIRST_TEST_SEED, "validation": FIRST_VALIDATION_SEED}
+
+
+def benchmark(
+    policies: Any = None,
+    scenario: Any = "sr91-eastbound",
+    *,
+    days: int = 1000,
+    split: str = "test",
+    bound: bool | None = None,
+    show_progress: bool = True,
+    **env_arguments: Any,
+) -> Results:
+    """Play Myopic and `policies` on the same days.
+
+    Args:
+        policies: One policy, a list of them, or a dict from names to policies. A policy is
+            anything with SB3's `predict`, a function from one observation to an action, or what
+            `managed-lanes benchmark --policy` takes. None means every shipped policy that fits.
+        scenario: A built-in name, an id, a TOML path, a `Scenario`, or an environment whose
+            arguments are then used (but not its wrappers).
+        days: How many days, up to 100,000.
+        split: "test" to report, or "validation" to choose between policies.
+        bound: True computes the perfect-foresight bound where none is stored, and False leaves it
+            out. By default it is shown where it is stored.
+        show_progress: Whether to show progress on standard error.
+        env_arguments: `ManagedLaneEnv`'s, such as `toll_interval`.
+    """
+    settings = settings_for(scenario, env_arguments)
+    seeds = seeds_for(split, days)
+    _checks.one_of("bound", bound, (None, True, False))
+    contestants = line_up(default_policies(settings) if policies is None else policies, settings)
+    with progress("benchmark", len(contestants) * len(seeds), show_progress) as advance:
+        played = [play(contestant, seeds, advance) for contestant in contestants]
+    bounds = None if bound is False else stored_bound(settings, seeds)
+    if bound and bounds is None:
+        bounds = managed_lanes_baselines.foresight_bound(settings, seeds)
+    return Results(settings, split, seeds, played, bounds)
+
+
+def seeds_for(split: str, days: int) -> range:
+    _checks.one_of("split", split, _FIRST_SEEDS)
+    first = _FIRST_SEEDS[split]
+    return range(first, first + _checks.whole("days", days, 1, MAX_DAYS))
+
+
+def settings_for(scenario: Any, env_arguments: dict[str, Any]) -> Settings:
+    is_scenario = isinstance(scenario, str | os.PathLike | Scenario)
+    settings = Settings(load_scenario(scenario)) if is_scenario else settings_of(scenario)
+    known = settings.arguments()
+    refuse_unknown({name: value for name, value in env_arguments.items() if name not in known})
+    return dataclasses.replace(settings, **env_arguments)

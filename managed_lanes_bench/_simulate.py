@@ -1,0 +1,95 @@
+"""One day under one policy, minute by minute."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from managed_lanes_bench._benchmark import settings_for
+from managed_lanes_bench._contestants import Contestant, contestant, name_of
+from managed_lanes_bench._play import steps
+from managed_lanes_env import ManagedLaneEnv, Scenario, _checks
+from managed_lanes_env._days import read_options
+from managed_lanes_env._files import csv_text
+from managed_lanes_env._model.layout import ENTRANCE, Floats
+
+FORMAT_VERSION = 1
+_ROADS = ("free", "managed")
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Day:
+    """What `simulate` returns: the true state of the road, with no detector faults.
+
+    Attributes:
+        minutes: A column of 1,440 values for each `info` key, and for each road's entrance queue
+            and travel time. Row i is the minute that ends at `minutes["minute"][i]`.
+        density: Vehicles a mile and lane, by minute, road (free, managed) and segment.
+        mph: The mean speed of a segment's vehicles, queued ones included, in the same layout.
+    """
+
+    policy: str
+    scenario: Scenario
+    seed: int
+    minutes: dict[str, Floats]
+    density: Floats
+    mph: Floats
+
+    def __repr__(self) -> str:
+        revenue = self.minutes["revenue"].sum()
+        return f"<Day: {self.policy} on {self.scenario.name}, seed {self.seed}, ${revenue:,.0f}>"
+
+    def to_csv(self) -> str:
+        columns = {key: values for key, values in self.minutes.items() if key != "minute"}
+        for quantity, values in (("density", self.density), ("mph", self.mph)):
+            for road, segment in np.ndindex(values.shape[1:]):
+                columns[f"{_ROADS[road]}_{quantity}_{segment + 1}"] = values[:, road, segment]
+        table = np.column_stack(list(columns.values())).round(6) + 0.0  # no "-0.0"
+        rows = (
+            [minute, f"{minute // 60:02}:{minute % 60:02}", *values, FORMAT_VERSION]
+            for minute, values in enumerate(table.tolist(), start=1)
+        )
+        return csv_text(["minute", "clock", *columns, "format_version"], rows)
+
+
+def simulate(
+    policy: Any = "myopic",
+    scenario: Any = "sr91-eastbound",
+    *,
+    seed: int = 0,
+    options: dict[str, Any] | None = None,
+    **env_arguments: Any,
+) -> Day:
+    """Play the day that `reset(seed=seed, options=options)` starts.
+
+    `policy`, `scenario` and `env_arguments` are as in `benchmark`.
+    """
+    settings = settings_for(scenario, env_arguments)
+    read_options(options, settings.scenario)
+    player = contestant(name_of(policy), policy, settings)
+    return record_day(player, _checks.whole("seed", seed, 0), options)
+
+
+def record_day(player: Contestant, seed: int, options: dict[str, Any] | None = None) -> Day:
+    # The policy sets tolls at its own interval. Replaying them minute by minute is the same day.
+    tolls = [info["toll"] for info in steps(player, [seed], options)]
+    settings = dataclasses.replace(player.settings, toll_interval=1, action="dollars")
+    env = ManagedLaneEnv(**settings.arguments())
+    env.reset(seed=seed, options=options)
+    infos, road_states, segment_states = [], [], []
+    for toll in np.repeat(tolls, player.settings.toll_interval, axis=0):
+        infos.append(env.step(toll)[4])
+        road_states.append(env._state.roads[0].copy())
+        segment_states.append(env._state.segments[0].copy())
+    roads, segments = np.stack(road_states), np.stack(segment_states)
+
+    minutes = {key: np.array([info[key] for info in infos]) for key in infos[0]}
+    for index, road in enumerate(_ROADS):
+        minutes[f"{road}_queue"] = segments["queue"][:, index, ENTRANCE]
+        minutes[f"{road}_travel_time"] = roads["travel_time"][:, index]
+    segments = segments[:, :, ENTRANCE + 1 :]
+    vehicles = np.maximum(segments["vehicles"], 0)
+    queued_share = np.minimum(segments["queue"] / np.maximum(vehicles, 1e-9), 1)
+    density = vehicles * roads["per_lane_mile"][..., np.newaxis]
+    mph = 60 * segments["speed"] * (1 - queued_share)
+    return Day(player.name, settings.scenario, seed, minutes, density, mph)
