@@ -1,5 +1,7 @@
 """Scripted toll policies, their tuning, and the perfect-foresight bound."""
 
+from managed_lanes_baselines._bound import foresight_bound
 from managed_lanes_baselines._catalog import load
+from managed_lanes_baselines._tune import tune
 
-__all__ = ["load"]
+__all__ = ["foresight_bound", "load", "tune"]

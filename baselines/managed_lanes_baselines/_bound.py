@@ -1,15 +1,60 @@
 """The perfect-foresight bound: the best hourly schedule found for each day alone."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from managed_lanes_baselines._tuned import shipped_path
-from managed_lanes_env import _files
+from managed_lanes_baselines._tune import base_tolls, check_effort, common_flags
+from managed_lanes_baselines._tuned import Tuned, one_line_lists, shipped, shipped_path
+from managed_lanes_baselines._tuning.one_day import best_schedule
+from managed_lanes_env import _checks, _files, _progress
+from managed_lanes_env._days import FIRST_TEST_SEED
+from managed_lanes_env._jobs import run_jobs
 from managed_lanes_env._model.layout import Floats
-from managed_lanes_env._settings import Settings
+from managed_lanes_env._settings import Settings, settings_of
 
 _KIND, _FORMAT_VERSION = "bound", 1
+_DAYS_A_JOB = 4
+
+
+def foresight_bound(
+    env: Any,
+    seeds: Iterable[int],
+    *,
+    base: _files.PathLike | Tuned | None = None,
+    effort: float = 1.0,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: bool = True,
+) -> Floats:
+    """Dollars for each day, from the best hourly tolls found with that day known in advance.
+
+    It is a search, so it understates the true optimum, and a policy that changes its toll more
+    often than hourly may pass it.
+
+    Args:
+        env: One of our environments: single or vector, wrapped or not.
+        seeds: The days, as `reset(seed=...)` starts them.
+        base: A tuned Time-of-Use or its file, which the bound never falls below on any day. By
+            default the one that ships for the scenario, if any.
+        effort: Scales the length of each day's search.
+        jobs: Local processes; all cores by default.
+        cluster: The address of a running Dask scheduler to use instead.
+        progress: Whether to show progress on standard error.
+    """
+    settings, effort = settings_of(env), check_effort(effort)
+    days = [_checks.whole("seed", seed, 0) for seed in seeds]
+    base = base or shipped("time-of-use", settings.scenario)
+    known = None if base is None else np.array(base_tolls(base, settings))
+    parts = [days[first : first + _DAYS_A_JOB] for first in range(0, len(days), _DAYS_A_JOB)]
+    calls = [(settings, part, effort, known) for part in parts]
+    bounds: list[float] = []
+    with _progress.progress("Foresight bound", len(days), progress) as advance:
+        for found in run_jobs(_bounds, calls, jobs=jobs, cluster=cluster):
+            bounds += found
+            advance(len(found))
+    return np.array(bounds)
 
 
 def stored_bound(settings: Settings, seeds: Iterable[int]) -> Floats | None:
@@ -18,7 +63,28 @@ def stored_bound(settings: Settings, seeds: Iterable[int]) -> Floats | None:
     if path is None or settings.vehicles != "expected":
         return None
     stored = _files.read_json(path, _KIND, _FORMAT_VERSION)
-    days = np.array(list(seeds), dtype=np.int64) - stored["first_seed"]
-    if ((days < 0) | (days >= len(stored["revenue"]))).any():
+    days = [seed - stored["first_seed"] for seed in seeds]
+    if not all(0 <= day < len(stored["revenue"]) for day in days):
         return None
     return np.array(stored["revenue"], dtype=float)[days]
+
+
+def bound_text(
+    settings: Settings, revenue: Floats, effort: float, base: _files.PathLike | None
+) -> str:
+    """The file that holds the bound on the first test days."""
+    flags = common_flags(settings, effort, base)
+    content = {
+        "scenario": settings.scenario.name,
+        "fingerprint": settings.scenario.fingerprint(),
+        "command": f"managed-lanes tune bound {flags} --days {len(revenue)}",
+        "first_seed": FIRST_TEST_SEED,
+        "revenue": revenue.round(2).tolist(),
+    }
+    return one_line_lists(_files.json_text(_KIND, _FORMAT_VERSION, content))
+
+
+def _bounds(
+    settings: Settings, seeds: Sequence[int], effort: float, known: Floats | None
+) -> list[float]:
+    return [best_schedule(settings, seed, effort, known)[1] for seed in seeds]

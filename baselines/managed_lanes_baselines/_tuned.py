@@ -1,6 +1,8 @@
 """Tuned parameters, their files, and the ones that ship with the package."""
 
 import functools
+import json
+import re
 import shlex
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -51,7 +53,10 @@ class Tuned(Section):
         return self
 
     def save(self, path: _files.PathLike) -> None:
-        _files.write_json(path, _KIND, _FORMAT_VERSION, self.model_dump())
+        _files.write_text(path, self._text())
+
+    def _text(self) -> str:
+        return one_line_lists(_files.json_text(_KIND, _FORMAT_VERSION, self.model_dump()))
 
     def _parameters_of(self, trial: Trial) -> dict[str, Any]:
         return self.shared_parameters | trial.parameters
@@ -73,6 +78,11 @@ class Tuned(Section):
                 f"tune {self.policy} with --toll-interval {toll_interval}"
             )
         return self._parameters_of(trial)
+
+
+def one_line_lists(json_text: str) -> str:
+    """Indented JSON in which each list of numbers has a single line."""
+    return re.sub(r"\[\n[-+.,e\d\s]+\]", lambda found: json.dumps(json.loads(found[0])), json_text)
 
 
 def read_tuned(path: _files.PathLike) -> Tuned:

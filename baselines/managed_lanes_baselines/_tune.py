@@ -1,0 +1,183 @@
+"""Tuning a policy for a scenario: run each method as a job, and keep the best."""
+
+import dataclasses
+import functools
+import shlex
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from managed_lanes_baselines._catalog import load
+from managed_lanes_baselines._rules import DENSITY_MINUTES
+from managed_lanes_baselines._tuned import Trial, Tuned, scenario_argument, shipped
+from managed_lanes_baselines._tuning import lap, operators, time_of_use
+from managed_lanes_baselines._tuning.one_day import schedule_settings
+from managed_lanes_baselines._tuning.problem import Method, Problem, run_method
+from managed_lanes_env import _checks, _progress
+from managed_lanes_env._files import PathLike
+from managed_lanes_env._jobs import run_jobs
+from managed_lanes_env._settings import TOLL_INTERVALS, Settings, settings_of
+from managed_lanes_env._threads import core_count
+
+RECIPES = {
+    "time-of-use": time_of_use.TIME_OF_USE,
+    "lap": lap.LAP,
+    "joint-lap": lap.JOINT_LAP,
+    "fixed": operators.FIXED,
+    "tuned-density": operators.DENSITY,
+    "feedback": operators.FEEDBACK,
+}
+ON_BASE_TOLLS = ("lap", "joint-lap")
+MAX_EFFORT = 100
+# A full search is run at one interval of each family, the first that is asked for. The others
+# start from its result.
+_FAMILIES = ((5, 6, 4, 3, 2, 1, 10, 12, 15, 20), (60, 30))
+
+
+def tune(
+    policy: str,
+    env: Any,
+    *,
+    toll_intervals: Iterable[int] | None = None,
+    base: PathLike | Tuned | None = None,
+    effort: float = 1.0,
+    seed: int = 0,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: bool = True,
+) -> Tuned:
+    """Tune a policy for the most revenue in `env`. Pass the result to `load`, or `save` it.
+
+    Several methods search on tuning days, and the one that earns most on validation days wins.
+
+    Args:
+        policy: "time-of-use", "lap", "joint-lap", "fixed", "tuned-density" or "feedback".
+        env: One of our environments: single or vector, wrapped or not.
+        toll_intervals: The intervals to tune for; by default the environment's.
+        base: For the two LAPs, a tuned Time-of-Use or its file. By default the one that ships
+            for the scenario; where none does, one is tuned first.
+        effort: Scales the length of each search.
+        seed: Fixes the result, whatever `jobs` and `cluster` are.
+        jobs: Local processes; all cores by default.
+        cluster: The address of a running Dask scheduler to use instead.
+        progress: Whether to show progress on standard error.
+    """
+    policy = "tuned-density" if policy == "density" else policy
+    _checks.one_of("policy", policy, RECIPES)
+    if base is not None and policy not in ON_BASE_TOLLS:
+        raise ValueError(f"base is for {' and '.join(ON_BASE_TOLLS)} only, not for {policy}")
+    settings, recipe = settings_of(env), RECIPES[policy]
+    problem = Problem(policy, settings, _checks.whole("seed", seed, 0), check_effort(effort))
+    intervals = _intervals(policy, settings, toll_intervals)
+    cores = core_count() if jobs is None else _checks.whole("jobs", jobs, 1, 1024)
+    command = _command(problem, intervals, base)
+    if policy in ON_BASE_TOLLS:
+        schedule = base or shipped("time-of-use", settings.scenario)
+        options: dict[str, Any] = {"jobs": jobs, "cluster": cluster, "progress": progress}
+        schedule = schedule or tune("time-of-use", settings, effort=effort, seed=seed, **options)
+        shared = lap.base_of(problem, base_tolls(schedule, settings))
+        problem = dataclasses.replace(problem, shared=shared)
+
+    families = [[each for each in family if each in intervals] for family in _FAMILIES]
+    leaders = [
+        (method, family[0]) for family in filter(None, families) for method in recipe.methods
+    ]
+    work = 4 * len(leaders) + len(intervals) - sum(map(bool, families))
+    with _progress.progress(f"Tuning {policy}", work, progress) as advance:
+        trials = _run(problem, leaders, cores, cluster, lambda: advance(4))
+        followers: list[tuple[Method, int]] = [
+            (functools.partial(_adapted, _best(trials, family[0])), interval)
+            for family in families
+            for interval in family[1:]
+        ]
+        trials += _run(problem, followers, cores, cluster, lambda: advance(1))
+
+    def marked(trial: Trial) -> Trial:
+        chosen = trial is _best(trials, trial.toll_interval)
+        interval = trial.toll_interval if recipe.adapt else None
+        return trial.model_copy(update={"chosen": chosen, "toll_interval": interval})
+
+    return Tuned(
+        policy=policy,
+        scenario=settings.scenario.name,
+        fingerprint=settings.scenario.fingerprint(),
+        command=command,
+        seed=problem.seed,
+        shared_parameters=problem.shared,
+        trials=tuple(map(marked, sorted(trials, key=lambda trial: trial.toll_interval or 0))),
+    )
+
+
+def check_effort(effort: float) -> float:
+    if _checks.amount("effort", effort, positive=True) > MAX_EFFORT:
+        raise ValueError(_checks.refusal("effort", effort, f"at most {MAX_EFFORT}"))
+    return float(effort)
+
+
+def base_tolls(source: PathLike | Tuned, settings: Settings) -> Sequence[float]:
+    schedule = load(source, settings)
+    tolls: Sequence[float] = schedule.parameters.get("tolls", ())
+    if schedule.name != "time-of-use" or len(tolls) != 24:
+        raise ValueError(f"base is {schedule.name}; it must be a tuned time-of-use or its file")
+    return tolls
+
+
+def common_flags(settings: Settings, effort: float, base: PathLike | Tuned | None) -> str:
+    """The part of a recorded command that says what was tuned for."""
+    flags = f"--scenario {scenario_argument(settings.scenario)}"
+    flags += " --vehicles sampled" * (settings.vehicles == "sampled")
+    if base is not None:
+        name = "time-of-use.json" if isinstance(base, Tuned) else Path(base).name
+        flags += f" --base {shlex.quote(name)}"
+    return flags + f" --effort {effort:g}" * (effort != 1)
+
+
+def _intervals(policy: str, settings: Settings, asked: Iterable[int] | None) -> list[int]:
+    asked = [settings.toll_interval] if asked is None else asked
+    checked = sorted({Settings(settings.scenario, each).toll_interval for each in asked})
+    if not checked:
+        raise ValueError("toll_intervals is empty; it must hold at least one interval")
+    if RECIPES[policy].adapt:
+        return checked
+    if policy == "tuned-density":
+        return [DENSITY_MINUTES]
+    return [schedule_settings(Settings(settings.scenario, checked[0])).toll_interval]
+
+
+def _command(problem: Problem, intervals: list[int], base: PathLike | Tuned | None) -> str:
+    flags = common_flags(problem.settings, problem.effort, base)
+    if intervals == list(TOLL_INTERVALS):
+        flags += " --all-intervals"
+    else:
+        flags += "".join(f" --toll-interval {interval}" for interval in intervals)
+    return f"managed-lanes tune {problem.policy} {flags} --seed {problem.seed}"
+
+
+def _run(
+    problem: Problem,
+    tasks: Sequence[tuple[Method, int]],
+    cores: int,
+    cluster: str | None,
+    done: Callable[[], None],
+) -> list[Trial]:
+    if not tasks:
+        return []
+    # Cores that no job has are given to the jobs' rollouts.
+    problem = dataclasses.replace(problem, threads=1 if cluster else max(cores // len(tasks), 1))
+    calls = [(method, problem.at(interval)) for method, interval in tasks]
+    trials: list[Trial] = []
+    for found in run_jobs(run_method, calls, jobs=cores, cluster=cluster):
+        trials += found
+        done()
+    return trials
+
+
+def _adapted(leader: Trial, problem: Problem) -> list[tuple[str, dict[str, Any]]]:
+    adapt = RECIPES[problem.policy].adapt
+    kept = (f"as at {leader.toll_interval} minutes", leader.parameters)
+    return [kept, *(adapt(problem, leader.parameters) if adapt else [])]
+
+
+def _best(trials: Iterable[Trial], toll_interval: int | None) -> Trial:
+    rivals = (trial for trial in trials if trial.toll_interval == toll_interval)
+    return max(rivals, key=lambda trial: trial.validation_revenue)

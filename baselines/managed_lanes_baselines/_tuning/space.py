@@ -1,0 +1,54 @@
+"""The numbers of a rule that a search may change."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from managed_lanes_baselines._rules import HOURLY_FIELDS, RULE, Rules
+from managed_lanes_env._model.layout import Floats
+
+# Searches step in log(value + offset): by ratios, yet able to reach zero and to leave it.
+_OFFSETS: dict[str, Any] = {"coefficient": 1e-12, "gain": 1e-4}
+_HIGHEST = {"exponent": 20.0}
+
+
+class Space:
+    """A point is an array of the chosen fields' values; hourly fields give one for each hour."""
+
+    def __init__(
+        self,
+        rules: Rules,
+        fields: Sequence[str],
+        max_toll: float,
+        hours: Iterable[int] = range(24),
+        offsets: Mapping[str, Floats] | None = None,
+    ) -> None:
+        self._rules, self._fields, hours = rules, fields, list(hours)
+        places = [(f, hour) for f in fields for hour in (hours if f in HOURLY_FIELDS else [0])]
+        layout: Mapping[str, Any] = RULE.fields or {}
+        highest = _HIGHEST | dict.fromkeys(("tolls", "min_toll", "max_toll"), max_toll)
+        self._columns = np.array([layout[field][1] // 8 + hour for field, hour in places])
+        small = _OFFSETS | dict(offsets or {})
+        self._offsets = np.array([np.broadcast_to(small.get(f, 0.5), 24)[h] for f, h in places])
+        self.highest = np.array([highest.get(field, 1e3) for field, _ in places])
+        self.start: Floats = rules.records[:1].view(np.float64)[self._columns]
+
+    def rules(self, points: Floats) -> Rules:
+        """A variant for each point."""
+        points = np.atleast_2d(points)
+        records = np.repeat(self._rules.records[:1], len(points))
+        records.view(np.float64).reshape(len(points), -1)[:, self._columns] = self.clip(points)
+        return self._rules._replace(records=records)
+
+    def clip(self, points: Floats) -> Floats:
+        return np.minimum(np.maximum(points, 0), self.highest)
+
+    def scaled(self, point: Floats, log_ratios: Floats) -> Floats:
+        return self.clip(point + (point + self._offsets) * np.expm1(log_ratios))
+
+    def parameters(self, point: Floats) -> dict[str, Any]:
+        """The fields at a point, to five figures, as `load` takes them."""
+        rounded = np.array([float(f"{value:.5g}") for value in point])
+        record = self.rules(rounded).records[0]
+        return {field: record[field].tolist() for field in self._fields}

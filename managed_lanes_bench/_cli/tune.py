@@ -1,0 +1,106 @@
+"""`managed-lanes tune`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import managed_lanes_baselines
+from managed_lanes_baselines._bound import bound_text
+from managed_lanes_baselines._tune import RECIPES
+from managed_lanes_baselines._tuned import Tuned
+from managed_lanes_bench import _statistics
+from managed_lanes_bench._cli import options
+from managed_lanes_bench._text import table
+from managed_lanes_env import _checks, load_scenario
+from managed_lanes_env._days import FIRST_TEST_SEED
+from managed_lanes_env._files import check_writable, write_text
+from managed_lanes_env._settings import TOLL_INTERVALS, Settings
+
+_CHOICES = (*RECIPES, "density", "bound")
+_BOUND_DAYS, _MOST_DAYS = 1000, 100_000
+
+
+def tune(
+    policy: Annotated[
+        str, Argument(help=f"{', '.join(RECIPES)}; or bound, for each test day's best schedule.")
+    ],
+    scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
+    output: Annotated[
+        Path | None, Option(help="The .json file to write. SCENARIO-POLICY.json by default.")
+    ] = None,
+    toll_interval: Annotated[
+        list[int] | None, Option(help="Minutes between toll changes; 5 by default. Repeatable.")
+    ] = None,
+    all_intervals: Annotated[
+        bool, Option("--all-intervals", help="Tune for every divisor of 60.")
+    ] = False,
+    base: Annotated[
+        Path | None, Option(help="A tuned time-of-use file, for the two LAPs and the bound.")
+    ] = None,
+    days: Annotated[int | None, Option(help="For the bound: test days; 1,000 by default.")] = None,
+    effort: Annotated[float, Option(help="Scales each search; 0.1 is a quick look.")] = 1.0,
+    vehicles: options.VehiclesOption = "expected",
+    seed: options.SeedOption = 0,
+    jobs: options.JobsOption = None,
+    cluster: options.ClusterOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Tune a policy for a scenario, and write a file that benchmark and load take.
+
+    Several methods search on tuning days, and the one that earns most on validation days wins.
+    """
+    _checks.one_of("policy", policy, _CHOICES)
+    if all_intervals and toll_interval:
+        raise ValueError("give --toll-interval or --all-intervals, not both")
+    if days is not None and policy != "bound":
+        raise ValueError("--days is for the bound only; use --effort to shorten a search")
+    intervals = TOLL_INTERVALS if all_intervals else toll_interval or [5]
+    settings = Settings(load_scenario(scenario), intervals[0], vehicles=vehicles)
+    path = _output_path(output, settings.scenario.name, policy)
+    if policy == "bound":
+        count = _checks.whole("days", _BOUND_DAYS if days is None else days, 1, _MOST_DAYS)
+        seeds = range(FIRST_TEST_SEED, FIRST_TEST_SEED + count)
+        revenue = managed_lanes_baselines.foresight_bound(
+            settings, seeds, base=base, effort=effort, jobs=jobs, cluster=cluster
+        )
+        text = bound_text(settings, revenue, effort, base)
+        summary = f"Foresight bound on {count:,} test days: {_statistics.mean(revenue).dollars()}"
+    else:
+        tuned = managed_lanes_baselines.tune(
+            policy,
+            settings,
+            toll_intervals=intervals,
+            base=base,
+            effort=effort,
+            seed=seed,
+            jobs=jobs,
+            cluster=cluster,
+        )
+        text, summary = tuned._text(), _trials(tuned)
+    write_text(path, text)
+    print(text.rstrip() if as_json else f"{summary}\n\nWrote {path}")
+
+
+def _output_path(output: Path | None, scenario: str, policy: str) -> Path:
+    if output is None:
+        output = Path(re.sub(r"[^\w-]+", "-", f"{scenario[:60]}-{policy}").strip("-") + ".json")
+        if output.exists():
+            raise ValueError(f"{output} exists; name it with --output to replace it")
+    if output.suffix.lower() != ".json":
+        raise ValueError(f"--output is {output}; its name must end in .json")
+    return check_writable(output)
+
+
+def _trials(tuned: Tuned) -> str:
+    rows = [
+        [
+            trial.method,
+            str(trial.toll_interval or "any"),
+            f"${trial.validation_revenue:,.0f}",
+            "yes" * trial.chosen,
+        ]
+        for trial in tuned.trials
+    ]
+    return table(["Method", "Toll interval", "Validation revenue", "Kept"], rows)
