@@ -14,6 +14,7 @@ from managed_lanes_env._model import episode
 from managed_lanes_env._model.episode import INFO_KEYS
 from managed_lanes_env._model.layout import MINUTES_A_DAY
 from managed_lanes_env._model.tables import growing_state, model_for, next_keys
+from managed_lanes_env._rendering import LOGGED, Renderer
 from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
 
@@ -50,6 +51,10 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
     `minute`, `toll` and `time_saving` at the step's end. Over the step: `revenue` (dollars),
     `arrivals`, `managed_share`, `free_delay` and `managed_delay` (vehicle-hours), `throughput`
     (vehicles that left) and `cost` (minutes in which the managed lanes were below 45 mph).
+
+    ## Rendering
+    A frame shows both roads coloured by speed, the entrance queues, the sign, the clock and the day
+    so far. "human" shows each step in a window. `render_fps` plays an hour in a second.
 
     Args:
         scenario: A built-in name, the path of a TOML file, or a `Scenario`.
@@ -92,6 +97,8 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
             slow_minute_price,
         )
         self.render_mode = render_mode
+        self._renderer = Renderer(self._settings)
+        self.metadata = self.metadata | {"render_fps": self._renderer.frames_a_second}
         self.observation_space = self._settings.observation_space()
         self.action_space = self._settings.action_space()
         self._model = model_for(self._settings)
@@ -139,8 +146,19 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
             self._state, self._crowded = growing_state(self._settings, 1, self._state)
         return self._outcome()
 
+    def render(self) -> Any:
+        """An image of 400 × 640 × 3 bytes for "rgb_array", and a string for "ansi"."""
+        return self._renderer.frames(self.render_mode, self._state, self._minute is not None)[0]
+
+    def close(self) -> None:
+        self._renderer.close()
+
     def _outcome(self) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         results = self._results.ravel().tolist()
         info = dict(zip(INFO_KEYS, results))  # noqa: B905 (the reward follows the last key)
         self._minute = info["minute"] = int(info["minute"])
+        if self.render_mode is not None:
+            self._renderer.log.append(results[LOGGED])
+            if self.render_mode == "human":
+                self.render()
         return self._observation[0].copy(), results[-1], self._minute == MINUTES_A_DAY, False, info

@@ -16,6 +16,7 @@ from managed_lanes_env._model import episode
 from managed_lanes_env._model.episode import INFO_KEYS
 from managed_lanes_env._model.layout import MINUTES_A_DAY, Floats
 from managed_lanes_env._model.tables import growing_state, model_for, next_keys
+from managed_lanes_env._rendering import LOGGED, Renderer
 from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
 from managed_lanes_env._threads import Threads
@@ -76,6 +77,8 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
             slow_minute_price,
         )
         self.render_mode = render_mode
+        self._renderer = Renderer(self._settings)
+        self.metadata = self.metadata | {"render_fps": self._renderer.frames_a_second}
         self._model = model_for(self._settings)
         self._state, self._crowded = growing_state(self._settings, self.num_envs)
         self.single_observation_space = self._settings.observation_space()
@@ -132,11 +135,17 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
             self._state, self._crowded = growing_state(self._settings, n, self._state)
         if len(self._finished):
             self._begin(self._finished, observations, results)
+        if self.render_mode is not None:
+            self._renderer.log.append(results[LOGGED].copy())
         terminated = results[episode.MINUTE] == MINUTES_A_DAY
         if ended or len(self._finished):
             self._finished = np.flatnonzero(terminated)
         infos = _infos(results, np.ones((len(INFO_KEYS), n), bool))
         return observations, results[episode.REWARD], terminated, np.zeros(n, bool), infos
+
+    def render(self) -> tuple[Any, ...]:
+        """A frame for each environment."""
+        return self._renderer.frames(self.render_mode, self._state, bool(self._generators))
 
     def close_extras(self, **kwargs: Any) -> None:
         self._threads.close()

@@ -1,0 +1,74 @@
+"""What one frame shows, in the road's units."""
+
+import dataclasses
+
+import numpy as np
+
+from managed_lanes_env._model.layout import ENTRANCE, Floats, Records, State
+from managed_lanes_env._scenario.scenario import Scenario
+
+ROAD_NAMES = ("Free lanes", "Managed lanes")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Scene:
+    """A moment of a day. An array's first axis is the road, and its second the segment."""
+
+    scenario: Scenario
+    caption: str
+    minute: int
+    mph: Floats
+    density: Floats
+    entrance_queue: Floats
+    travel_time: Floats
+    incidents: Records  # rows of start minute, duration, segment and lanes lost
+    # The day so far, in equal steps
+    tolls: Floats
+    time_savings: Floats
+    revenues: Floats
+
+    @property
+    def toll(self) -> float:
+        return float(self.tolls[-1]) if len(self.tolls) else 0.0
+
+    @property
+    def time_saving(self) -> float:
+        """Minutes, to the tenth that is shown, and never -0.0."""
+        return round(float(self.time_savings[-1]), 1) + 0.0 if len(self.tolls) else 0.0
+
+    def lanes_lost(self) -> dict[int, int]:
+        """For each segment of the free road that has a closure now, counted from 1."""
+        lost: dict[int, int] = {}
+        for start, duration, segment, lanes in self.incidents.tolist():
+            if start <= self.minute < start + duration:
+                lost[segment] = max(lost.get(segment, 0), lanes)
+        return lost
+
+
+def scene_of(scenario: Scenario, state: State, index: int, so_far: Floats) -> Scene:
+    """The scene of one day of a batch. `so_far` has each step's revenue, toll and ΔT."""
+    day, roads, segments = state.days[index], state.roads[index], state.segments[index]
+    density, mph = density_and_mph(roads, segments)
+    revenues, tolls, time_savings = so_far.T
+    return Scene(
+        scenario,
+        scenario.name,
+        int(day["minute"]),
+        mph,
+        density,
+        segments["queue"][:, ENTRANCE].copy(),
+        roads["travel_time"].copy(),
+        day["incidents"][: day["incident_count"]].copy(),
+        tolls,
+        time_savings,
+        revenues,
+    )
+
+
+def density_and_mph(roads: Records, segments: Records) -> tuple[Floats, Floats]:
+    """Each segment's vehicles a mile and lane, and their mean speed, queued ones included."""
+    segments = segments[..., ENTRANCE + 1 :]
+    vehicles = np.maximum(segments["vehicles"], 0)
+    queued_share = np.minimum(segments["queue"] / np.maximum(vehicles, 1e-9), 1)
+    density = vehicles * roads["per_lane_mile"][..., np.newaxis]
+    return density, 60 * segments["speed"] * (1 - queued_share)

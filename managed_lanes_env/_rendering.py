@@ -1,0 +1,75 @@
+"""An environment's side of rendering: keep the day so far, and draw only when asked."""
+
+from collections import deque
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from managed_lanes_env._model import episode
+from managed_lanes_env._model.layout import State
+from managed_lanes_env._settings import Settings
+
+if TYPE_CHECKING:
+    from managed_lanes_env._pictures.window import Window
+
+LOGGED = slice(episode.REVENUE, episode.TIME_SAVING + 1)  # revenue, toll and ΔT
+
+
+class Renderer:
+    """Draws the days of a batch.
+
+    Attributes:
+        log: The `LOGGED` results of the latest steps. The days of a batch step together, so a day
+            that is n steps old owns the last n entries, and a reset has nothing to clear.
+        frames_a_second: The pace at which an hour of the day takes a second.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._window: Window | None = None
+        self.log: deque[Any] = deque(maxlen=settings.steps_a_day)
+        self.frames_a_second = 60 // settings.toll_interval
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_window": None}  # a copy opens its own
+
+    def frames(self, mode: str | None, state: State, begun: bool) -> tuple[Any, ...]:
+        """One for each day."""
+        count = len(state.days)
+        if mode is None:
+            gym.logger.warn('render() draws nothing without a render_mode, such as "rgb_array"')
+            return (None,) * count
+        if not begun:
+            raise ResetNeeded("the day has not begun; call reset() before render()")
+        from managed_lanes_env._pictures.scene import scene_of
+
+        steps = self._settings.steps_a_day
+        log = np.zeros((steps, LOGGED.stop - LOGGED.start, count))
+        log[steps - len(self.log) :] = np.reshape(self.log, (-1, *log.shape[1:]))
+        firsts = steps - state.days["minute"] // self._settings.toll_interval
+        draw = self._drawer(mode)
+        return tuple(
+            draw(scene_of(self._settings.scenario, state, index, log[first:, :, index]))
+            for index, first in enumerate(firsts)
+        )
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
+            self._window = None
+
+    def _drawer(self, mode: str) -> Any:
+        if mode == "ansi":
+            from managed_lanes_env._pictures.terminal import draw_text
+
+            return draw_text
+        if mode == "human":
+            from managed_lanes_env._pictures.window import Window
+
+            self._window = self._window or Window(self.frames_a_second)
+            return self._window.show
+        from managed_lanes_env._pictures.frame import draw_frame
+
+        return draw_frame
