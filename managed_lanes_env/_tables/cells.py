@@ -3,7 +3,8 @@
 import re
 import reprlib
 import unicodedata
-from collections.abc import Callable, Sequence
+from array import array
+from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
@@ -22,8 +23,8 @@ _SHORT.maxstring = 60
 class Column(NamedTuple):
     source: str
     name: str
-    cells: Sequence[str]
-    lines: Sequence[int]
+    cells: list[str]
+    lines: "array[int]"
 
     def refusal(self, cell: str, problem: str) -> ValueError:
         line = self.lines[self.cells.index(cell)]

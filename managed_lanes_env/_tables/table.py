@@ -8,6 +8,7 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from managed_lanes_env._files import PathLike
 from managed_lanes_env._tables.cells import Column, is_missing, is_value, quoted, tidy, words
@@ -17,6 +18,7 @@ from managed_lanes_env._tables.text import text_grids
 from managed_lanes_env._tables.workbook import is_workbook, sheet_grids
 
 _HEAD_ROWS = 200
+_ROWS_OF_A_SHEET = 10  # fewer, beside a longer table, are a description
 _REMARK = re.compile(
     r"(grand |sub-?)?totals?\b|(sum|summe|average|mean|source|notes?|generated|exported)\b"
     r"|#(?!n/a|[a-z/0]+[!?])|//"
@@ -37,6 +39,7 @@ class Table:
     # What the file says around the table, such as a title or a sheet of description.
     remarks: str = ""
     skipped: Counter[str] = field(default_factory=Counter)
+    other_sheets: list[str] = field(default_factory=list)  # long ones that gave no table
 
     @property
     def source(self) -> str:
@@ -108,6 +111,12 @@ class Table:
         return True
 
 
+class _Found(NamedTuple):
+    known: bool
+    run: int
+    table: Table
+
+
 def read_tables(
     path: PathLike,
     known: Callable[[str], bool],
@@ -129,68 +138,72 @@ def read_tables(
         if workbook
         else text_grids(source, raw, encoding)
     )
-    found, failures, other_text = [], [], ""
+    heads, failures = [], []
     for grid in grids:
-        if grid.delimiter == " " and (found or failures):
-            break
         try:
             rows = (row for row in grid.rows("") if any(map(str.strip, row[1])))
             head = list(itertools.islice(rows, _HEAD_ROWS))
+            heads.append((grid._replace(form="gzip, " * gzipped + grid.form), head))
         except ValueError as failure:  # perhaps only under this delimiter
             failures.append(failure)
-            continue
-        grid = grid._replace(form=f"gzip, {grid.form}") if gzipped else grid
-        located = _locate(grid, head, known, {words(name) for name in named})
-        found += [located] if located else []
-        if workbook and not (located and located[0][0]):
-            other_text += _joined(head)
-    if failures and not any(score[0] for score, _ in found):
+    own = {words(name) for name in named}
+    found = [each for grid, head in heads if (each := _locate(grid, head, known, own))]
+    # Spaces split anything, so they count only if nothing else gives a table.
+    found = [each for each in found if each.table.grid.delimiter != " "] or found * (not failures)
+    if failures and not any(each.known for each in found):
         raise failures[0]
     if not found:
-        raise ValueError(
-            f"{source} holds no table: it has no rows of numbers in two columns or more"
-        )
-    best = max(found, key=lambda each: each[0])[1]
-    tables = [table for score, table in found if workbook and score[0]] or [best]
+        raise ValueError(f"{source} holds no table: it has no rows of numbers in several columns")
+    best = max(found, key=lambda each: (each.known, each.run))
+    if not workbook:
+        return [best.table]
+    tables = [
+        each.table
+        for each in found
+        if each.table.names == best.table.names or (each.known and each.run >= _ROWS_OF_A_SHEET)
+    ]
+    others = {g.source: head for g, head in heads if g.source not in {t.source for t in tables}}
+    tables[0].other_sheets = [name for name, head in others.items() if len(head) == _HEAD_ROWS]
     for table in tables:
-        table.remarks += other_text
+        table.remarks += "".join(map(_joined, others.values()))
+    if len(tables) == 1:
+        tables[0].grid = tables[0].grid._replace(source=source)
     return tables
 
 
 def _locate(
-    grid: Grid, head: list[Row], known: Callable[[str], bool], named: set[str]
-) -> tuple[tuple[bool, int], Table] | None:
-    """The header with a known name and the longest run of data under it, and that score."""
+    grid: Grid, head: list[Row], known: Callable[[str], bool], own: set[str]
+) -> _Found | None:
+    """Of the rows that could be the header, one with a known name and the most data under it."""
     rows = [cells for _, cells in head]
-    wide = [sum(bool(cell.strip()) for cell in row) > 1 for row in rows]
-    has_value = [
-        any(map(is_value, row)) and not (named and named <= set(map(words, row))) for row in rows
-    ]
-    data = [wide[i] and has_value[i] and not rows[i][0].startswith("# ") for i in range(len(rows))]
-    headers = [
-        i
-        for i, row in enumerate(rows)
-        if wide[i] and not has_value[i] and not all(map(is_missing, row))
-    ]
+    data, headers = [], []
+    for at, row in enumerate(rows):
+        wide = sum(bool(cell.strip()) for cell in row) > 1
+        # The user's own names may be numbers, such as stations'.
+        wordy = not any(is_value(cell) and words(cell) not in own for cell in row)
+        data.append(wide and not wordy and not row[0].startswith("# "))
+        if wide and wordy and not all(map(is_missing, row)):
+            headers.append(at)
     options = []
     for at, end in zip(headers, [*headers[1:], len(rows)], strict=False):
         names, top = _names(rows[at]), at
-        if at and not has_value[at - 1] and _are_units(names):
+        if at - 1 in headers and _are_units(names):
             top = at - 1
             pairs = itertools.zip_longest(_names(rows[top]), names, fillvalue="")
             names = _names([f"{name} {unit}" for name, unit in pairs])
         if run := sum(data[at + 1 : end]):
-            options.append(
-                ((any(known(n) or words(n) in named for n in names), run), top, at, names)
-            )
-    if not options:
-        if not any(data):
-            return None
-        at = data.index(True)
-        return (False, sum(data)), Table(grid, [], head[at:], _joined(head[:at]))
-    score, _, _, names = max(options, key=lambda option: option[0])
-    _, top, at, _ = next(option for option in options if option[3] == names)
-    return score, Table(grid, names, head[at + 1 :], _joined(head[:top]))
+            table = Table(grid, names, head[at + 1 :], _joined(head[:top]))
+            options.append(_Found(any(known(n) or words(n) in own for n in names), run, table))
+    if options:
+        best = max(options, key=lambda each: (each.known, each.run))
+        # The header may come again, at the top of each page.
+        first = next(each for each in options if each.table.names == best.table.names)
+        first.table.skipped["above the header"] = sum(data[: len(head) - len(first.table.sample)])
+        return best._replace(table=first.table)
+    if not any(data):
+        return None
+    at = data.index(True)
+    return _Found(False, sum(data), Table(grid, [], head[at:], _joined(head[:at])))
 
 
 def _names(row: list[str]) -> list[str]:

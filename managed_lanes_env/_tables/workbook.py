@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from managed_lanes_env._checks import needs_extra
+from managed_lanes_env._tables.cells import quoted
 from managed_lanes_env._tables.source import Grid, Row, too_large
 
 MAX_CELLS = 25_000_000
@@ -51,7 +52,7 @@ def sheet_grids(source: str, raw: bytes, max_bytes: int, only: str | None) -> li
     return [
         Grid(
             f"{source}[{name}]" if len(sheets) > 1 else source,
-            "workbook",
+            f"sheet {quoted(name)}",
             "",
             functools.partial(_rows, cells),
         )

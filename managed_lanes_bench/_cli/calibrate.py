@@ -1,0 +1,160 @@
+"""`managed-lanes calibrate`."""
+
+import importlib.util
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from managed_lanes_bench._cli import options
+from managed_lanes_env import load_scenario
+from managed_lanes_env._checks import needs_extra
+from managed_lanes_env._files import atomic_path, check_writable
+
+
+def _column(holding: str) -> Any:
+    return Option(metavar="NAME", help=f"The column of {holding}.")
+
+
+def _date(meaning: str) -> Any:
+    return Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=meaning)
+
+
+def _lanes(meaning: str) -> Any:
+    return Option(min=1, max=20, metavar="N", help=meaning)
+
+
+def calibrate(
+    files: Annotated[
+        list[Path], Argument(help="Detector exports or choice data: text, gzip or workbooks.")
+    ],
+    out: Annotated[Path, Option(help="The scenario file to write, such as road.toml.")],
+    base: Annotated[
+        str, Option(help="The scenario that gives whatever the files cannot.")
+    ] = options.DEFAULT_SCENARIO,
+    free_lanes: Annotated[int | None, _lanes("The road's free lanes.")] = None,
+    managed_lanes: Annotated[int | None, _lanes("The road's managed lanes.")] = None,
+    length_miles: Annotated[float | None, Option(help="The road's length.")] = None,
+    demand_scale: Annotated[float | None, Option(help="Multiply the demand by this.")] = None,
+    fit: Annotated[
+        list[str] | None, Option(help="Fit only this: demand, speed or choice. Repeatable.")
+    ] = None,
+    utility: Annotated[
+        str | None, Option(help="linear, log or squared. Default: the best.")
+    ] = None,
+    hourly: Annotated[
+        str | None, Option(help="Hourly choice coefficients: none, toll, time or both.")
+    ] = None,
+    jam_density: Annotated[float | None, Option(help="Vehicles per mile and lane.")] = None,
+    days: Annotated[str, Option(help="weekdays, weekends, all, tue-thu, mon,fri ...")] = "weekdays",
+    first_date: Annotated[datetime | None, _date("Use no earlier day.")] = None,
+    last_date: Annotated[datetime | None, _date("Use no later day.")] = None,
+    skip_date: Annotated[list[datetime] | None, _date("Leave out this day. Repeatable.")] = None,
+    skip_holidays: Annotated[
+        bool, Option("--skip-holidays", help="Leave out the days that a holiday column marks.")
+    ] = False,
+    keep_imputed: Annotated[
+        bool, Option("--keep-imputed", help="Keep the rows that are 0% observed.")
+    ] = False,
+    station: Annotated[str | None, Option(help="The station to use, of several.")] = None,
+    station_lanes: Annotated[int | None, _lanes("The lanes that the volumes cover.")] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only such rows. Repeatable.")
+    ] = None,
+    sheet: Annotated[str | None, Option(help="The sheet to read in each workbook.")] = None,
+    time_column: Annotated[str | None, _column("timestamps, or of times of day")] = None,
+    date_column: Annotated[str | None, _column("dates, if apart from the times")] = None,
+    volume_column: Annotated[list[str] | None, _column("volumes; several are added")] = None,
+    speed_column: Annotated[str | None, _column("speeds")] = None,
+    density_column: Annotated[str | None, _column("densities")] = None,
+    managed_column: Annotated[list[str] | None, _column("the managed lanes' counts")] = None,
+    free_column: Annotated[list[str] | None, _column("the free lanes' counts")] = None,
+    toll_column: Annotated[str | None, _column("tolls")] = None,
+    saving_column: Annotated[str | None, _column("time savings")] = None,
+    volume_unit: Annotated[
+        str | None, Option(help="count (in each row's interval), vph or vphpl (for each lane).")
+    ] = None,
+    speed_unit: Annotated[str | None, Option(help="mph or km/h.")] = None,
+    density_unit: Annotated[str | None, Option(help="Vehicles per lane and: mile or km.")] = None,
+    saving_unit: Annotated[str | None, Option(help="minutes or seconds.")] = None,
+    date_order: Annotated[str | None, Option(help="dmy, mdy or ymd.")] = None,
+    timezone: Annotated[str | None, Option(help="The road's zone, for times in UTC.")] = None,
+    stamps: Annotated[str | None, Option(help="Times mark an interval's start or end.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark: point or comma.")] = None,
+    encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1250.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Where to draw the fits. Default: road-fit.png for road.toml.")
+    ] = None,
+    no_plot: Annotated[bool, Option("--no-plot", help="Draw nothing.")] = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Fit a scenario to your own road's data.
+
+    It fits demand to volumes, the speed curve to speeds, and the choice model to counts on both
+    roads with tolls and time savings. Columns, units and formats are found from the files. Where
+    one is ambiguous, the message names the option that settles it.
+    """
+    if not importlib.util.find_spec("pandas"):
+        raise ValueError(needs_extra("calibrate", "data"))
+    from managed_lanes_env.calibration import _calibrate, _options, _report, _scenario_file
+
+    picture = None if no_plot else plot or out.parent / f"{out.stem}-fit.png"
+    _check_outputs(files, out, picture)
+    one_each = {"time": time_column, "date": date_column, "speed": speed_column}
+    one_each |= {"density": density_column, "toll": toll_column, "saving": saving_column}
+    several = {"volume": volume_column, "managed": managed_column, "free": free_column}
+    chosen = _options.Options(
+        columns={role: [name] for role, name in one_each.items() if name}
+        | {role: names for role, names in several.items() if names},
+        station=station,
+        where=where or (),
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        timezone=timezone,
+        stamps=stamps,
+        volume_unit=volume_unit,
+        speed_unit=speed_unit,
+        density_unit=density_unit,
+        saving_unit=saving_unit,
+        station_lanes=station_lanes,
+        days=days,
+        first_date=first_date.date() if first_date else None,
+        last_date=last_date.date() if last_date else None,
+        skip_dates=[each.date() for each in skip_date or ()],
+        skip_holidays=skip_holidays,
+        keep_imputed=keep_imputed,
+        fit=fit or (),
+        utility=utility,
+        hourly=hourly,
+        jam_density=jam_density,
+        free_lanes=free_lanes,
+        managed_lanes=managed_lanes,
+        length_miles=length_miles,
+        demand_scale=demand_scale,
+    )
+    result = _calibrate.calibrate(files, load_scenario(base), out.stem, chosen)
+    report = _report.report_json(result) if as_json else _report.report_text(result)
+    with atomic_path(out) as scratch:  # the scenario lands last, and only if all else did
+        scratch.write_text(_scenario_file.scenario_text(result), encoding="utf-8", newline="")
+        if picture:
+            from managed_lanes_env._pictures.style import save
+            from managed_lanes_env.calibration._picture import draw_fits
+
+            save(draw_fits(result), picture)
+    print(report if as_json else f"{report}\n\nWrote {out}{f' and {picture}' if picture else ''}.")
+
+
+def _check_outputs(files: list[Path], out: Path, picture: Path | None) -> None:
+    check_writable(out)
+    if out.is_file() and any(file.exists() and out.samefile(file) for file in files):
+        raise ValueError(f"--out is {out}, which is one of the files to read")
+    # Under a shell's wildcard, a forgotten name would make a data file the output.
+    if out.is_file() and out.suffix.lower() != ".toml":
+        raise ValueError(f"--out is {out}, which exists and is not a .toml file")
+    if picture:
+        from managed_lanes_env._pictures.style import check_picture_path
+
+        check_picture_path(picture)

@@ -1,0 +1,24 @@
+"""The account that a calibration gives of itself."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import SupportsInt
+
+
+@dataclass
+class Ledger:
+    dropped: Counter[str] = field(default_factory=Counter)  # how many, by what and why
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def drop(self, count: SupportsInt, what: str) -> None:
+        if int(count):
+            self.dropped[what] += int(count)
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)

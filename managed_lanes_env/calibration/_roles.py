@@ -1,0 +1,99 @@
+"""What each column of a table holds, told from its name."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+from managed_lanes_env._tables.cells import words
+from managed_lanes_env._tables.table import Table
+
+Roles = dict[str, list[int]]
+
+_LANE = r"\b(?:lane|ln|l) (\d+)\b"
+_MANAGED = r"\b(managed|express|hot|priced|tolled|toll lanes?)\b"
+_FREE = r"\b(free|unmanaged|general|gp|gpl|regular|untolled|mainline)\b"
+_COUNT = r"\b(flows?|volumes?|vol|counts?|vehicles|veh|vehs|cars|traffic|demand|vph|vphpl)\b"
+# A column takes the first role that its name matches.
+_PATTERNS = {
+    "station": r"^(station|vds|detector|site|sensor|counter|location)( id| number| no| name)?$",
+    "lane": r"^lane( id| number| no)?$",
+    "lanes": r"^((number of|num|n|no of) )?lanes$|^lane count$",
+    "lane points": r"\blane points\b",
+    "observed": r"^((%|pct|percent|percentage) observed|observed( %| pct| percent)?)$",
+    "holiday": r"\bholiday\b",
+    "other": r"\b(id|date|type|class|samples?|trucks?|limit|std|sd|revenue|share|vmt|vht)\b",
+    "saving": r"\b(savings?|saved)\b|^(delta|δ) ?t\b|\btime diff",
+    "managed time": rf"{_MANAGED}.*\b(time|minutes|tt)\b(?<!\d minutes)|travel time.*{_MANAGED}",
+    "free time": rf"{_FREE}.*\b(time|minutes|tt)\b(?<!\d minutes)|travel time.*{_FREE}",
+    "density": r"\bdensity\b",
+    "speed": r"\b(speeds?|spd|velocity|mph|kmh|kph|kmph|km per h)\b",
+    "occupancy": r"\b(occupancy|occ)\b",
+    "toll": r"\b(toll|price)s?\b(?! lanes?)",
+    "managed": _MANAGED,
+    "free": _FREE,
+    "volume": rf"^(?!.*\b(time|hour|day)$(?<!per hour))(?=.*{_COUNT})",
+}
+_QUANTITIES = ("volume", "speed", "density", "occupancy", "toll", "saving", "managed", "free")
+_CHOSEN = ("volume", "speed", "density", "toll", "saving", "managed", "free")
+_PLAIN_WORDS = re.compile(
+    rf"{_COUNT}|\b(total|all|lanes?|avg|average|mean|per|\d+|min|minutes?|h|hr|hour|hourly|speed"
+    r"|mph|km|kmh|kph|density|mi|mile|toll|price|dollars|usd|managed|express|free|general)\b"
+)
+
+
+def role_of(name: str) -> str | None:
+    text = words(name)
+    return next((role for role, pattern in _PATTERNS.items() if re.search(pattern, text)), None)
+
+
+def is_quantity(name: str) -> bool:
+    return role_of(name) in _QUANTITIES
+
+
+def lane_of(name: str) -> int | None:
+    match = re.search(_LANE, words(name))
+    return int(match[1]) if match else None
+
+
+def find_roles(table: Table, chosen: Mapping[str, Sequence[str]], taken: Collection[int]) -> Roles:
+    """The columns of each role. Several under one role are lanes, to be added or averaged."""
+    given = {role: chosen_columns(table, chosen.get(role, ())) for role in _CHOSEN}
+    given = {role: indices for role, indices in given.items() if indices}
+    taken = {*taken, *(index for indices in given.values() for index in indices)}
+    roles: Roles = {}
+    for index, name in enumerate(table.names):
+        if index not in taken and (role := role_of(name)):
+            roles.setdefault(role, []).append(index)
+    roles |= given
+    if "free" in roles and not roles.keys() & {"managed", "volume", "toll"}:
+        roles["volume"] = roles.pop("free")  # "mainline flow" on a road with no managed lanes
+    if "volume" not in given:
+        by_lane = [i for i in roles.get("volume", ()) if lane_of(table.names[i]) is not None]
+        roles["lane volumes"] = by_lane
+    for role in roles.keys() & set(_CHOSEN) - given.keys():
+        roles[role] = _narrowed(table, role, roles[role])
+    return {role: indices for role, indices in roles.items() if indices and role != "other"}
+
+
+def chosen_columns(table: Table, names: Sequence[str]) -> list[int]:
+    """The named columns, if this table has them. Another file may be the one that is meant."""
+    found = {name: table.index(name) for name in names}
+    indices = [index for index in found.values() if index is not None]
+    for name in found:
+        if indices and found[name] is None:
+            raise ValueError(f"{table.source} has no column {name!r}; it has {table.listing()}")
+    return list(dict.fromkeys(indices))
+
+
+def _narrowed(table: Table, role: str, indices: list[int]) -> list[int]:
+    """The total if there is one, or else one column for each lane."""
+    lanes = [lane_of(table.names[index]) for index in indices]
+    totals = [index for index, lane in zip(indices, lanes, strict=True) if lane is None]
+    plain = [i for i in totals if not _PLAIN_WORDS.sub("", words(table.names[i])).strip()]
+    if len(plain or totals) == 1 and (plain or len(indices) == 1):
+        return plain or totals
+    if not totals and len(set(lanes)) == len(lanes):
+        return indices
+    raise ValueError(
+        f"{table.source} has several columns that could be the {role}, {table.listing(indices)}; "
+        f"choose with --{role}-column"
+    )

@@ -1,0 +1,300 @@
+"""However the same measurements are laid out, they give the fit of the arrays themselves."""
+
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from calibration.made_up import choices, station
+from managed_lanes_env.calibration import fit_choice, fit_demand, fit_speed
+
+HOURLY = station(minutes=60)[["time", "volume"]]
+QUARTERS = station(minutes=15)
+CHOICES = choices().drop(columns="minute")
+
+
+def csv(frame, **options):
+    return frame.to_csv(index=False, **options)
+
+
+def demand_of(frame, **options):
+    return fit_demand(frame.time, frame.volume, **options).demand.model_dump(mode="json")
+
+
+def in_lanes(volume):
+    return [(volume + lane) // 4 for lane in range(4)]
+
+
+def stamped(spelling, frame=HOURLY):
+    return csv(frame.assign(time=frame.time.dt.strftime(spelling)))
+
+
+def apart(**columns):
+    return csv(pd.DataFrame(columns | {"Count": HOURLY.volume}))
+
+
+def grouped(mark, **options):
+    volumes = HOURLY.volume.map(lambda volume: f"{volume:,}".replace(",", mark))
+    return csv(HOURLY.assign(volume=volumes), **options)
+
+
+def in_zone(zone):
+    times = HOURLY.time.dt.tz_localize("America/Chicago").dt.tz_convert(zone)
+    return csv(HOURLY.assign(time=times))
+
+
+CLEAN, T = csv(HOURLY), HOURLY.time.dt
+LINES = CLEAN.splitlines(keepends=True)
+HOUR = pd.Timedelta(hours=1)
+SAME_HOURS = {
+    "clean": CLEAN,
+    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "code page": ("Débit à l'entrée\n\n" + CLEAN.upper().replace(",", ";")).encode("cp1252"),
+    "title and total": "Counts, hourly, by time\nSite,12\n\n" + CLEAN + "Total,1234567\n",
+    "header again": "".join(LINES[:5]) + LINES[0] + "".join(LINES[5:]),
+    "shuffled and repeated": csv(pd.concat([HOURLY, HOURLY[:50]]).sample(frac=1, random_state=0)),
+    "thousands": grouped(","),
+    "thousands by points": grouped(".", sep=";"),
+    "thousands by spaces": grouped("\u202f", sep="\t"),
+    "day first": stamped("%d/%m/%Y %H:%M"),
+    "month first": stamped("%m/%d/%y %I:%M %p"),
+    "words": stamped("%A, %B %d, %Y at %I %p"),
+    "offset": in_zone("America/Chicago"),
+    "compact": stamped("%Y%m%d%H%M"),
+    "spreadsheet days": apart(Date=(HOURLY.time - pd.Timestamp("1899-12-30")) / (24 * HOUR)),
+    "date and time": apart(Date=T.strftime("%d.%m.%Y"), Time=T.strftime("%H:%M")),
+    "date and hour": apart(day=T.date, hour=T.hour),
+    "four parts": apart(Year=T.year, Month=T.month, Day=T.day, Hour=T.hour),
+    "start and end": apart(EndTime=HOURLY.time + HOUR, StartTime=HOURLY.time),
+    "ends": apart(date=T.date, hour_ending=T.hour + 1),
+    "a wandering clock": apart(
+        ts=HOURLY.time + np.resize([0, 2, -1, 1], len(HOURLY)) * HOUR / 3600
+    ),
+    "other columns": csv(HOURLY.assign(truck_count=3, weather="rain; fog", speed_limit=65)),
+    "lanes": csv(
+        HOURLY[["time"]].assign(
+            **{f"Lane{i}Flow": v for i, v in enumerate(in_lanes(HOURLY.volume))}
+        )
+    ),
+    "a row a lane": csv(
+        pd.concat(HOURLY.assign(lane=i, volume=v) for i, v in enumerate(in_lanes(HOURLY.volume), 1))
+    ),
+    "both roads": csv(HOURLY[["time"]].assign(express=100, general_purpose=HOURLY.volume - 100)),
+}
+
+
+@pytest.mark.parametrize("layout", SAME_HOURS)
+def test_the_same_hours(report, layout):
+    assert report(SAME_HOURS[layout])["scenario"]["demand"] == demand_of(HOURLY)
+
+
+TWO_WAYS = pd.concat([HOURLY.assign(dir="N"), HOURLY.assign(dir="S", volume=HOURLY.volume + 9)])
+UNSURE = {
+    "utc": (in_zone("UTC"), "--timezone", "America/Chicago"),
+    "hours 1 to 24": (apart(date=T.date, hour=T.hour + 1), "--stamps", "end"),
+    "year first": (stamped("%y-%m-%d %H:%M"), "--date-order", "ymd"),
+    "no known name": (CLEAN.replace("volume", "Kfz"), "--volume-column", "kfz"),
+    "two volumes": (csv(HOURLY.assign(count=1)), "--volume-column", "volume"),
+    "two times": (csv(HOURLY.assign(sent=HOURLY.time + HOUR)), "--time-column", "time"),
+    "two directions": (csv(TWO_WAYS), "--where", "dir=n"),
+    "two stations": (csv(TWO_WAYS.rename(columns={"dir": "Site ID"})), "--station", "N"),
+    "wrong unit": (CLEAN.replace("volume", "Flow (Veh/5 Minutes)"), "--volume-unit", "count"),
+}
+
+
+@pytest.mark.parametrize("case", UNSURE)
+def test_the_message_names_the_option_that_settles_it(report, refusal, case):
+    content, option, value = UNSURE[case]
+    assert option in refusal(content)
+    assert report(content, option, value)["scenario"]["demand"] == demand_of(HOURLY)
+
+
+def test_one_files_dates_settle_anothers(report, refusal):
+    first, rest = (stamped("%d/%m/%Y %H:%M", part) for part in (HOURLY[:96], HOURLY[96:]))
+    assert "07 January 2024 or 01 July 2024" in refusal(first)
+    assert report({"a.csv": first, "b.csv": rest})["scenario"]["demand"] == demand_of(HOURLY)
+
+
+@pytest.fixture(scope="module")
+def fits():
+    weekdays = QUARTERS[QUARTERS.time.dt.day_of_week < 5]
+    speed = fit_speed(weekdays.speed, vehicles_per_hour=4 * weekdays.volume, lanes=4).speed
+    return demand_of(QUARTERS), pytest.approx(speed.model_dump(), rel=1e-3)
+
+
+def web_export(frame, column, station=400123):
+    names = {"volume": "Flow (Veh/15 Minutes)", "speed": "Speed (mph)"}
+    data = frame[["time", column]].rename(columns={"time": "15 Minutes"} | names)
+    about = [["Quantity", column], ["Segment Name", f"Mainline VDS {station} - ELM"], ["from", 1]]
+    return {
+        "Report Data": data.assign(**{"# Lane Points": 12, "% Observed": 100}),
+        "PeMS Report Description": pd.DataFrame(about, columns=["Parameter", "Value"]),
+    }
+
+
+def save_workbook(name, sheets):
+    with pd.ExcelWriter(name) as book:
+        for sheet, frame in sheets.items():
+            frame.to_excel(book, sheet_name=sheet, index=False)
+    return {name: None}
+
+
+def test_workbooks_split_by_week_and_by_quantity(report, refusal, fits):
+    files = {}
+    for week, rows in enumerate((QUARTERS[:1000], QUARTERS[990:])):
+        for column in ("volume", "speed"):
+            files |= save_workbook(f"{week}_{column}.xlsx", web_export(rows, column))
+    stranger = save_workbook("other.xlsx", web_export(QUARTERS[:9], "speed", station=400999))
+    assert "station 400123 and other.xlsx of station 400999" in refusal(files | stranger)
+    scenario = report(files | stranger, "--station", "400123")["scenario"]
+    assert (scenario["demand"], scenario["speed"]) == fits
+
+
+def test_a_workbook_with_a_sheet_a_week(report):
+    book = save_workbook("weeks.xlsx", {"One": HOURLY[:200], "Two": HOURLY[200:]})
+    assert report(book)["scenario"]["demand"] == demand_of(HOURLY)
+
+
+@pytest.mark.parametrize("layout", ["5-minute", "hour"])
+def test_clearinghouse_rows(report, refusal, fits, layout):
+    def row(time, volume, speed, station, kind):
+        lane = "10,{},.05,60,1" if layout == "5-minute" else "{},.05,60"
+        lanes = ",".join(lane.format(each) for each in in_lanes(volume))
+        rest = lanes + ",,,,,0" * 4 if layout == "5-minute" else "0,0,0,0,.2,.3," + lanes + "," * 12
+        where = f"{time:%m/%d/%Y %H:%M:%S},{station},3,5,N,{kind},.5"
+        return f"{where},40,100,{volume},.05,{speed},{rest}\n"
+
+    text = "".join(
+        row(time, 7, "", 3001, "OR") + row(time, volume, speed, 300, "ML")
+        for time, volume, speed in QUARTERS.itertuples(index=False)
+    )
+    files = {"d03.txt.gz": gzip.compress(text.encode(), 1)}
+    assert "'300' on the mainline; choose one with --station" in refusal(files)
+    assert "no row has 'Station' equal to '30'" in refusal(files, "--station", "30")
+    scenario = report(files, "--station", "300")["scenario"]
+    assert (scenario["demand"], scenario["speed"]) == fits
+    assert (
+        "Station 3001 is an on-ramp"
+        in report(files, "--station", "3001", "--fit", "demand")["warnings"][0]
+    )
+
+
+def test_units(report, refusal, fits):
+    metric = QUARTERS.assign(speed=QUARTERS.speed * 1.609344, volume=4 * QUARTERS.volume)
+    named = metric.rename(columns={"speed": "Speed [km/h]", "volume": "flow_vph"})
+    scenario = report(csv(named.assign(lanes=4), sep=";", decimal=","))["scenario"]
+    assert (scenario["demand"], scenario["speed"]) == fits
+    options = ["--station-lanes", "4"]
+    assert "--speed-unit km/h" in refusal(csv(metric), *options)
+    options += ["--speed-unit", "km/h"]
+    assert "--volume-unit vph" in refusal(csv(metric), *options)
+    scenario = report(csv(metric), *options, "--volume-unit", "vph")["scenario"]
+    assert (scenario["demand"], scenario["speed"]) == fits
+
+
+def test_speeds_and_densities_need_no_times(report, fits):
+    rows = QUARTERS[QUARTERS.time.dt.day_of_week < 5]
+    metric = {"v (km/h)": rows.speed * 1.609344, "Density": rows.volume / rows.speed / 1.609344}
+    found = report(csv(pd.DataFrame(metric)))
+    assert found["scenario"]["speed"] == fits[1]
+    assert "taken as vehicles per km" in found["notes"][0]
+
+
+def test_what_was_not_measured_is_dropped_and_counted(report):
+    frame = QUARTERS[["time", "volume"]].astype({"volume": object}).assign(observed=100)
+    frame.loc[200:203, ["volume", "observed"]] = 1, 0
+    frame.loc[[300, 400, 500], "volume"] = -1, 99999, "N/A"
+    frame.loc[96 * 9 : 96 * 10 - 1, "volume"] = 0
+    clash = frame.loc[[1100]].assign(volume=5)
+    found = report(csv(pd.concat([frame, clash])))
+    kept = QUARTERS.drop([*range(200, 204), 300, 400, 500, *range(96 * 9, 96 * 10), 1100])
+    assert found["scenario"]["demand"] == demand_of(kept)
+    counts = {why.split(" that ")[-1][:22]: count for why, count in found["dropped"].items()}
+    assert counts["are 0% observed, so im"] == 4
+    assert counts["negative volumes"] == counts["volumes over five time"] == 1
+    assert counts["rows on days when the "] == 96
+    assert counts["differ from another fo"] == 2
+    assert counts["are not counted in ful"] == 12
+
+
+def test_clock_changes_leave_gaps(report):
+    times = pd.date_range("2024-03-01", "2024-11-10", freq="h", tz="America/Chicago")
+    volume = np.random.default_rng(0).integers(900, 1100, len(times))
+    frame = pd.DataFrame({"time": times.tz_localize(None), "volume": volume})
+    found = report(csv(frame), "--days", "sun")
+    assert found["dropped"]["volumes in the hour that comes twice when clocks go back"] == 2
+    # No 02:00 in March, no 01:00 in November, and the last Sunday stops after 00:00.
+    assert found["demand"]["days_by_hour"][:7] == [37, 35, 34, 34, 34, 35, 36]
+    assert found["scenario"]["demand"] == demand_of(
+        frame.drop_duplicates("time", keep=False), days="sun"
+    )
+
+
+def test_a_holiday_is_named_on_one_row_of_its_day(report):
+    frame = HOURLY.assign(holiday=np.where(HOURLY.time == "2024-01-15", "A holiday", "None"))
+    assert report(csv(frame))["scenario"]["demand"] == demand_of(HOURLY)
+    without = demand_of(HOURLY, skip_dates=["2024-01-15"])
+    assert report(csv(frame), "--skip-holidays")["scenario"]["demand"] == without
+    assert report(CLEAN, "--skip-date", "2024-01-15")["scenario"]["demand"] == without
+    assert report(CLEAN, "--last-date", "2024-01-24")["scenario"]["demand"] == demand_of(
+        HOURLY[:-48]
+    )
+
+
+def test_files_may_differ_in_interval_but_rows_may_not(report, refusal):
+    early, late = QUARTERS[["time", "volume"]][:960], QUARTERS[["time", "volume"]][960:]
+    hourly = late.resample("h", on="time").sum().reset_index()
+    found = report({"a.csv": csv(early), "b.csv": csv(hourly)})["scenario"]["demand"]
+    assert found["autoregressive"] == demand_of(QUARTERS)["autoregressive"]
+    assert "but not near 2024-01-17" in refusal(csv(pd.concat([early, hourly])))
+    assert "but not near 2024-01-07" in refusal(csv(pd.concat([early[:100], hourly])))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        csv(CHOICES),
+        csv(CHOICES.assign(toll=CHOICES.toll.map("${:.2f}".format))),
+        csv(CHOICES, sep=";", decimal=",").replace(
+            "managed;free", "Express Lanes Volume;GP Volume"
+        ),
+        csv(CHOICES.assign(toll=100 * CHOICES.toll, saving=60 * CHOICES.saving)).replace(
+            "toll,saving", "price_cents,Time saved (s)"
+        ),
+        csv(CHOICES.assign(free_travel_time=CHOICES.saving + 9, saving=9)).replace(
+            "saving", "managed_travel_time"
+        ),
+        csv(CHOICES[CHOICES.time.dt.day_of_week < 5], date_format="%I:%M %p"),
+    ],
+    ids=["clean", "dollars", "semicolons", "cents and seconds", "travel times", "no dates"],
+)
+def test_the_same_choices(report, content):
+    rows = choices().loc[CHOICES.time.dt.day_of_week < 5]
+    expected = fit_choice(rows.managed, rows.free, rows.toll, rows.saving, rows.minute)
+    found = report(content)
+    assert found["scenario"]["choice"] == expected.choice.model_dump(mode="json")
+    assert found["choice"]["log_likelihood"] == pytest.approx(expected.log_likelihood)
+    assert found["demand"] is None
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (csv(HOURLY[:100]), "takes 10 days, and the counts have 3"),
+        (csv(HOURLY[::24]), "has a row every day"),
+        (csv(HOURLY[:1]), "has only one time"),
+        (csv(HOURLY, header=False), "has no header"),
+        (csv(HOURLY.assign(time=T.hour)), "no column of dates"),
+        (csv(HOURLY.assign(observed=0)), "480 rows that are 0% observed"),
+        (csv(QUARTERS[["time", "speed"]]), "the speeds lack volumes or densities"),
+        (csv(CHOICES.drop(columns="saving")), "lacks the time saving (--saving-column)"),
+        (csv(CHOICES).replace("managed,free", "free,managed"), "the wrong sign"),
+        (stamped("%Y-%m-%d %I:%M"), "add AM and PM"),
+        (CLEAN.replace("2024-01-09 03", "2024-13-09 03"), "line 53: 'time' is '2024-13-09 03"),
+        (CLEAN + "2024-02-01 00:00,many\n", "line 482: 'volume' is 'many'"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_file_that_cannot_be_fitted_says_what_it_lacks(refusal, content, message):
+    assert message in refusal(content)
