@@ -208,7 +208,7 @@ def _step_each(
         _report(model, day, roads[i], results, i)
         ended += day.minute == MINUTES_A_DAY
         for r in range(2):
-            cohort_count = max(cohort_count, np.int64(roads[i, r].cohort_count))
+            cohort_count = max(cohort_count, int(np.int64(roads[i, r].cohort_count)))
     return ended, cohort_count
 
 

@@ -50,15 +50,21 @@ def any_closure(day: Record) -> bool:
 
 
 @inner
-def closure_limit(model: Record, day: Record, lanes: float, segment: int) -> float:
-    """The most vehicles that may leave a segment this minute. The worst closure there counts."""
+def flow_limit(model: Record, day: Record, road: Record, segment: Record, s: int) -> float:
+    """The most vehicles that may leave segment `s` this minute. The worst closure there counts.
+
+    Once the lanes reopen, the queue still leaves lane by lane. Let go all at once, it would crawl
+    down the rest of the road as one block, at the jam speed.
+    """
     lost = 0
     for index in range(day.incident_count):
-        if _is_active(day, index) and day.incidents[index, SEGMENT] == segment:
+        if _is_active(day, index) and day.incidents[index, SEGMENT] == s:
             lost = max(lost, day.incidents[index, LANES_LOST])
-    if lost == 0:
+    congested = segment.vehicles * road.per_lane_mile > model.breakpoint_density
+    segment.restricted = lost > 0 or (segment.restricted and (segment.queue > 0 or congested))
+    if not segment.restricted:
         return math.inf
-    limit: float = (lanes - lost) * model.lane_capacity
+    limit: float = (road.lanes - lost) * model.lane_discharge
     if model.sampled:
         limit = np.floor(limit * (day.minute + 1)) - np.floor(limit * day.minute)
     return limit

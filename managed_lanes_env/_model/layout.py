@@ -52,7 +52,7 @@ MODEL = _record(
     entry_cohorts="i8",
     most_cohorts="i8",
     # Incidents; each pair is the lowest and the highest value
-    lane_capacity="f8",
+    lane_discharge="f8",  # vehicles a minute out of a queue
     incident_rate="f8",
     incident_start=("i8", 2),
     incident_duration=("i8", 2),
@@ -103,7 +103,7 @@ ROAD = _record(
     cohort_count="u8",
     travel_time="f8",
     fullest="f8",  # the most vehicles in any segment after the first
-    has_queue="?",  # in a segment; the entrance does not count
+    has_queue="?",  # or a closure, in a segment; the entrance does not count
     overflowed="?",
     # Totals since the toll was last set
     delay="f8",  # vehicle-minutes
@@ -115,7 +115,8 @@ SEGMENT = _record(
     queue="f8",
     speed="f8",  # of the moving part, in miles a minute
     left=("f8", WINDOW),  # by minute modulo WINDOW
-    newcomer="i8",  # heads the chain of cohorts that just crossed into it
+    newcomer="i4",  # heads the chain of cohorts that just crossed into it
+    restricted="?",  # by a closure, or by the queue that one left
 )
 
 # Vehicles that share a position. A road's cohorts are one list, in no particular order.

@@ -93,9 +93,13 @@ def most_cohorts(scenario: Scenario) -> int:
     for longer than it takes at the jam speed.
     """
     segments = scenario.road.segments
-    minutes_a_segment = math.floor(scenario.segment_miles / (scenario.speed.jam_mph / 60)) + 2
     segments_ahead = _entry_cohorts(scenario) * segments + segments * (segments - 1) // 2
-    return minutes_a_segment * segments_ahead
+    return (_jam_minutes(scenario) + 1) * segments_ahead
+
+
+def _jam_minutes(scenario: Scenario) -> int:
+    """The whole minutes that a jammed segment takes to cross."""
+    return math.ceil(scenario.segment_miles / (scenario.speed.jam_mph / 60))
 
 
 def _cohorts_a_step(settings: Settings) -> int:
@@ -153,7 +157,9 @@ def _speed_table(curve: SpeedCurve) -> tuple[float, Floats]:
 
 def _fill_incidents(model: Record, scenario: Scenario) -> None:
     incidents = scenario.incidents
-    model["lane_capacity"] = scenario.speed.lane_capacity() / 60
+    # A lane leaves a queue at the rate at which it leaves a jammed segment.
+    lane_vehicles = scenario.speed.jam_density * scenario.segment_miles
+    model["lane_discharge"] = lane_vehicles / _jam_minutes(scenario)
     model["incident_rate"] = incidents.rate_per_day
     model["incident_start"] = incidents.start_minute
     model["incident_duration"] = incidents.duration_minutes
@@ -181,6 +187,6 @@ def _fill_sensors(model: Record, scenario: Scenario) -> None:
     mean, sd = recent(scenario.demand.hourly_mean()), recent(scenario.demand.hourly_sd())
     # The floor gives a meaning to "unusual" on a road whose demand never varies.
     model["usual_arrivals"] = np.transpose([mean, np.maximum(sd, np.maximum(0.02 * mean, 1))])
-    model["arrivals_scale"] = model["lanes"].sum() * model["lane_capacity"] * WINDOW
+    model["arrivals_scale"] = model["lanes"].sum() * scenario.speed.lane_capacity() / 60 * WINDOW
     model["detector_noise"] = scenario.detectors.relative_noise
     model["detector_delay"] = scenario.detectors.delay_minutes

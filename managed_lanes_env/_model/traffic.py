@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from managed_lanes_env._model.compiler import inlined, inner
-from managed_lanes_env._model.incidents import closure_limit
+from managed_lanes_env._model.incidents import flow_limit
 from managed_lanes_env._model.layout import ENTRANCE, WINDOW, Record, Records
 
 _ROUNDING = 1e-9  # vehicles or miles
@@ -48,7 +48,7 @@ def empty(model: Record, road: Record, segments: Records, lanes: float) -> None:
     road.travel_time = (len(segments) - 1) * model.segment_miles / model.free_flow_speed
     for s in range(len(segments)):
         segments[s].vehicles = segments[s].queue = 0.0
-        segments[s].speed = model.free_flow_speed
+        segments[s].speed, segments[s].restricted = model.free_flow_speed, False
         for minute in range(WINDOW):
             segments[s].left[minute] = 0.0
 
@@ -88,7 +88,7 @@ def _move(
         cohort.segment, cohort.crossed = s + crossed, crossed
         most_left = max(left, most_left)
         exits += s + crossed > last
-        exit_place = i if s + crossed > last else exit_place
+        exit_place = np.uint64(i) if s + crossed > last else exit_place
     while exits:
         if cohorts[exit_place].segment > last:
             _remove_cohort(road, cohorts, exit_place)
@@ -124,8 +124,8 @@ def _hold_back(
     room = math.inf
     for s in range(last, ENTRANCE, -1):
         segment = segments[s]
-        if has_closure:
-            room = min(room, closure_limit(model, day, road.lanes, s))
+        if has_closure or segment.restricted:
+            room = min(room, flow_limit(model, day, road, segment, s))
         released = _admitted(segment.queue, room)
         passed = _admitted(segment.left[now], room - released)
         blocked = segment.left[now] - passed
@@ -134,7 +134,7 @@ def _hold_back(
             _add_cohort(road, cohorts, s + 1, segment.speed, released)
         segment.queue = segment.queue - released + blocked
         segment.left[now] = released + passed
-        road.has_queue |= segment.queue > 0
+        road.has_queue |= segment.queue > 0 or segment.restricted
         room = _room(road, segment, now)
     for i in range(np.int64(road.cohort_count) - 1, -1, -1):
         if cohorts[i].amount == 0:
