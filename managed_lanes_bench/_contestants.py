@@ -14,6 +14,7 @@ import numpy as np
 
 import managed_lanes_agents
 import managed_lanes_baselines
+from managed_lanes_agents import _catalog as agents
 from managed_lanes_baselines import _catalog as baselines
 from managed_lanes_env import ManagedLaneEnv, _checks
 from managed_lanes_env._settings import Settings
@@ -34,7 +35,7 @@ def default_policies(settings: Settings) -> list[str]:
     """Every shipped policy that was made for these settings."""
     return [
         *baselines.available(settings),
-        *(["ppo"] if managed_lanes_agents._catalog.is_available(settings) else []),
+        *(["ppo"] if agents.is_available(settings) else []),
     ]
 
 
@@ -94,7 +95,7 @@ def _from_text(name: str, text: str, settings: Settings) -> Contestant:
         settings = adapted({"toll_interval": interval} if interval else {})
         policy = managed_lanes_baselines.load(text, settings)
     elif path.exists():
-        settings = adapted(managed_lanes_agents._catalog.own_settings(path))
+        settings = adapted(agents.own_settings(path))
         policy = managed_lanes_agents.load(path, settings)
     elif _IMPORT_PATH.fullmatch(text):
         settings = adapted({})
@@ -135,7 +136,7 @@ def _from_object(name: str, policy: Any, settings: Settings) -> Any:
     if callable(policy):
         return _OneAtATime(policy)
     allowed = "a name, a path, an object with predict(), or a function of an observation"
-    raise TypeError(_checks.refusal(f"policy {name!r}", policy, allowed))
+    raise ValueError(_checks.refusal(f"policy {name!r}", policy, allowed))
 
 
 @dataclasses.dataclass(frozen=True)

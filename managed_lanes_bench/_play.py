@@ -72,7 +72,10 @@ def steps(
             taken = {key: offered[key] for key in offered if takes_any or key in accepted}
             answer = predict(observations, **taken)
             actions, state = answer if isinstance(answer, tuple) else (answer, None)
-            actions = _checks.finite_array(field, actions, [(days, 1), (days,)], allowed)
+            try:
+                actions = _checks.finite_array(field, actions, [(days, 1), (days,)], allowed)
+            except TypeError as error:  # the caller's arguments were right; the policy is wrong
+                raise ValueError(str(error)) from None
             observations, _, _, _, info = envs.step(actions)  # type: ignore[arg-type]
             yield info
     finally:

@@ -12,6 +12,7 @@ from managed_lanes_env import ManagedLaneEnv, Scenario, _checks
 from managed_lanes_env._days import read_options
 from managed_lanes_env._files import csv_text
 from managed_lanes_env._model.layout import ENTRANCE, Floats
+from managed_lanes_env._scenario.road import Incident
 
 FORMAT_VERSION = 1
 _ROADS = ("free", "managed")
@@ -26,6 +27,7 @@ class Day:
             and travel time. Row i is the minute that ends at `minutes["minute"][i]`.
         density: Vehicles a mile and lane, by minute, road (free, managed) and segment.
         mph: The mean speed of a segment's vehicles, queued ones included, in the same layout.
+        incidents: The day's closures, as `reset`'s option takes them.
     """
 
     policy: str
@@ -34,6 +36,7 @@ class Day:
     minutes: dict[str, Floats]
     density: Floats
     mph: Floats
+    incidents: list[dict[str, int]]
 
     def __repr__(self) -> str:
         revenue = self.minutes["revenue"].sum()
@@ -92,4 +95,7 @@ def record_day(player: Contestant, seed: int, options: dict[str, Any] | None = N
     queued_share = np.minimum(segments["queue"] / np.maximum(vehicles, 1e-9), 1)
     density = vehicles * roads["per_lane_mile"][..., np.newaxis]
     mph = 60 * segments["speed"] * (1 - queued_share)
-    return Day(player.name, settings.scenario, seed, minutes, density, mph)
+    day = env._state.days[0]
+    closures = day["incidents"][: day["incident_count"]].tolist()
+    incidents = [dict(zip(Incident.model_fields, each, strict=True)) for each in closures]
+    return Day(player.name, settings.scenario, seed, minutes, density, mph, incidents)

@@ -16,7 +16,7 @@ def refusal(field: str, value: object, allowed: str) -> str:
 
 
 def one_of(field: str, value: Any, options: Collection[Any]) -> None:
-    if not any(type(value) is type(option) and value == option for option in options):
+    if not any(isinstance(value, type(option)) and value == option for option in options):
         raise ValueError(refusal(field, value, f"one of {', '.join(map(repr, options))}"))
 
 
@@ -51,8 +51,8 @@ def finite_array(
     if array.shape not in shapes:
         raise ValueError(f"{refusal(field, value, allowed)}, but has shape {array.shape}")
     if not np.isfinite(array).all():
-        index = np.argwhere(~np.isfinite(array))[0].tolist() if array.size > 1 else []
-        place = f"{field}{index or ''}"
+        index = np.argwhere(~np.isfinite(array))[0].tolist()
+        place = f"{field}{index}" if array.size > 1 else field
         raise ValueError(refusal(place, array[tuple(index)], "finite"))
     return array.astype(np.float64, order="C")
 

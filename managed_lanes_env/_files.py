@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 PathLike = str | os.PathLike[str]
+UNKNOWN = "\N{REPLACEMENT CHARACTER}"
 
 
 def check_writable(path: PathLike) -> Path:
@@ -48,7 +49,10 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
-    """Read UTF-8, or whichever Unicode encoding a byte-order mark names, with any line ends."""
+    """Read UTF-8, or the encoding that a byte-order mark names, with any line ends.
+
+    Bytes of some other code page become UNKNOWN. They do no harm in a comment.
+    """
     try:
         with Path(path).open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -61,11 +65,7 @@ def read_text(path: PathLike, max_bytes: int) -> str:
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{path} is not UTF-8 text (line {line}); save it as UTF-8") from None
+    text = raw.decode(encoding, errors="replace")
     if "\0" in text:
         raise ValueError(f"{path} is not UTF-8 text (it holds zero bytes); save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")

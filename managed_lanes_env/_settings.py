@@ -63,10 +63,10 @@ class Settings:
         densities = (f"{road}_density_{s}" for road in ("free", "managed") for s in segments)
         return (*sensors.FIELDS, *densities)
 
-    def observation_space(self) -> spaces.Box:
+    def observation_space(self) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (len(self.observation_fields),), np.float32)
 
-    def action_space(self) -> spaces.Box:
+    def action_space(self) -> spaces.Space[Any]:
         if self.action == "normalized":
             return spaces.Box(-1.0, 1.0, (1,), np.float32)
         return spaces.Box(0.0, self.scenario.tolls.max_dollars, (1,), np.float32)

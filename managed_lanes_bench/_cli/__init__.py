@@ -39,13 +39,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line. A user's mistake is a ValueError: one sentence, and exit status 2."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        _app(arguments)(arguments, prog_name="managed-lanes")
-    except SystemExit as stop:
-        return int(stop.code or 0)
+        return int(
+            _app(arguments)(arguments, prog_name="managed-lanes", standalone_mode=False) or 0
+        )
+    except typer.TyperException as mistake:  # a wrong option or value
+        print(
+            f"managed-lanes: {getattr(mistake, 'format_message', mistake.__str__)()}",
+            file=sys.stderr,
+        )
+        return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError) as mistake:
         print(f"managed-lanes: {mistake}", file=sys.stderr)
         return 2
-    return 0

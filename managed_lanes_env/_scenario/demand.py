@@ -140,7 +140,7 @@ class Demand(Section):
             return self.scale * self.autoregressive._moments()[0]
         if self.trapezoid:
             return self.scale * self.trapezoid._hourly_vehicles()
-        return self.scale * np.array(self.hourly_vehicles, dtype=float)
+        return np.asarray(self.scale * np.array(self.hourly_vehicles, dtype=float))
 
     def hourly_sd(self) -> NDArray[np.float64]:
         """Each hour's standard deviation across days, leaving aside the floor at zero."""

@@ -56,7 +56,7 @@ def plain(value: Any) -> Any:
         return value.model_dump()
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     to_list: Callable[[], Any] | None = getattr(value, "tolist", None)
     return to_list() if to_list else value
@@ -65,7 +65,7 @@ def plain(value: Any) -> Any:
 def _describe(section: type[Section], problem: Mapping[str, Any]) -> str:
     path = problem["loc"]
     field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
-    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    reason: str = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     if problem["type"] == "extra_forbidden":
         keys = ", ".join(_keys_at(section, path[:-1]))
         return f"unknown key {field} = {reprlib.repr(problem['input'])}; allowed here: {keys}"

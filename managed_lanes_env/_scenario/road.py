@@ -62,9 +62,8 @@ class SpeedCurve(Section):
         k = np.clip(np.asarray(density, dtype=float), 0, self.jam_density)
         light = self.free_flow_mph - self.slope_mph_per_density * k
         openness = (1 - (k / self.jam_density) ** self.inner_exponent) ** self.outer_exponent
-        return np.where(
-            k <= self.breakpoint_density, light, self.jam_mph + self.span_mph * openness
-        )
+        heavy = self.jam_mph + self.span_mph * openness
+        return np.asarray(np.where(k <= self.breakpoint_density, light, heavy))
 
     def lane_capacity(self) -> float:
         """The most vehicles an hour that one lane carries at any steady density."""

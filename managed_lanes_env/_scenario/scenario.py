@@ -11,7 +11,7 @@ from typing import Annotated, Any, ClassVar, Self
 import tomli_w
 from pydantic import Field, model_validator
 
-from managed_lanes_env._files import PathLike, check_version, read_text, write_text
+from managed_lanes_env._files import UNKNOWN, PathLike, check_version, read_text, write_text
 from managed_lanes_env._scenario.choice import Choice, expand_model
 from managed_lanes_env._scenario.demand import DEMAND_KINDS, Demand
 from managed_lanes_env._scenario.fields import Section, checked, plain
@@ -126,6 +126,8 @@ def _read(path: Path, children: tuple[Path, ...]) -> Scenario:
         content = tomllib.loads(read_text(path, _MAX_FILE_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
+    if UNKNOWN in str(content):
+        raise ValueError(f"{path} has a name or key that is not UTF-8 text; save it as UTF-8")
     check_version(content.pop("format_version", 1), FORMAT_VERSION, path)
     content.setdefault("name", path.stem)
     if "base" in content:
