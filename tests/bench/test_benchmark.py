@@ -1,0 +1,152 @@
+import csv
+import io
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import stats
+
+import managed_lanes_baselines
+from days import EASTBOUND, play
+from managed_lanes_bench import _statistics, benchmark
+
+OWN_POLICIES = """
+import numpy as np
+
+def function(observation):
+    return 0.0
+
+def factory(env):
+    return lambda observation: env.toll_to_action(101**0.5 - 1)
+
+class Model:
+    def predict(self, observations):
+        return np.zeros((len(observations), 1)), None
+
+model = Model()
+"""
+
+
+@pytest.mark.parametrize(
+    ("scenario", "paper", "tolerance"),
+    [("sr91-eastbound", 125_157, 0.04), ("sr91-westbound", 167_325, 0.02)],
+)
+def test_myopic_earns_what_the_paper_prints(scenario, paper, tolerance):
+    results = benchmark("myopic@60", scenario, toll_interval=1)
+    assert results.seeds == list(range(1_000_000, 1_001_000))
+    assert results.revenue["myopic"].mean() == pytest.approx(paper, rel=tolerance)
+    assert abs(results.gain("myopic@60")["mean"]) < 0.01
+
+
+def test_each_day_is_the_one_that_its_seed_starts():
+    results = benchmark("fixed=2.5", days=3, split="validation", action="dollars")
+    days = [play(2.5, seed=2_000_000 + i) for i in range(3)]
+    assert results.revenue["fixed=2.5"] == pytest.approx([day["revenue"].sum() for day in days])
+    summary = results.summary()["fixed=2.5"]
+    for key in ("free_delay", "managed_delay", "throughput"):
+        assert summary[key]["mean"] == pytest.approx(np.mean([day[key].sum() for day in days]))
+    assert summary["average_toll_paid"] == pytest.approx(2.5)
+    assert EASTBOUND.demand.peak_hours().tolist() == [13, 14, 15, 16, 17, 18]
+    slow = np.mean([day["cost"][13 * 12 : 19 * 12].sum() for day in days])
+    assert summary["peak_share_at_45_mph"]["mean"] == pytest.approx(1 - slow / 360)
+
+
+def test_an_environment_lends_its_arguments_and_any_predictor_plays():
+    env = gym.make("ManagedLanes-WB-v0", toll_interval=30, observation="paper")
+    results = benchmark({"mine": managed_lanes_baselines.load("myopic", env)}, env, days=4)
+    assert results.gain("mine") == {"mean": 0, "low": 0, "high": 0}
+    assert "sr91-westbound" in str(results)
+    assert results.summary()["mine"]["toll_interval"] == 30
+
+
+def test_a_recurrent_policy_gets_its_state_back():
+    class Counter:
+        def predict(self, observation, state=None, episode_start=None, deterministic=False):
+            assert deterministic
+            assert episode_start.tolist() == [state is None] * 2
+            hour = 0 if state is None else state + 1
+            return np.full((2, 1), hour), hour
+
+    results = benchmark(Counter(), days=2, toll_interval=60, action="dollars")
+    assert results.revenue["Counter"][0] == pytest.approx(
+        play(range(24), seed=10**6)["revenue"].sum()
+    )
+
+
+def test_no_name_displaces_another():
+    results = benchmark({"myopic": "fixed=1"}, days=2)
+    assert list(results.revenue) == ["myopic", "myopic (2)"]
+
+
+def test_intervals_match_theory_and_cover_the_truth():
+    random = np.random.default_rng(0)
+    values = random.normal(size=9)
+    interval = _statistics.mean(values).as_json()
+    assert (interval["low"], interval["high"]) == pytest.approx(
+        stats.ttest_1samp(values, 0).confidence_interval()
+    )
+    covered = 0
+    for _ in range(2000):
+        reference = random.normal(100, 15, 200)
+        gain = _statistics.gain(1.3 * reference + random.normal(0, 20, 200), reference)
+        covered += abs(gain.value - 0.3) < gain.margin
+    assert covered / 2000 == pytest.approx(0.95, abs=0.015)
+
+
+def test_one_day_and_an_empty_road_give_valid_json():
+    results = benchmark("fixed=1", EASTBOUND.replace(demand={"scale": 0}), days=1)
+    summary = json.loads(results.to_json())["policies"]["fixed=1"]
+    assert summary["revenue"] == {"mean": 0, "low": None, "high": None}
+    assert summary["gain_over_myopic"] is summary["average_toll_paid"] is None
+    assert "$0" in str(results)
+
+
+def test_names_stay_text_in_csv():
+    rows = list(csv.DictReader(io.StringIO(benchmark({'=1+1,"x"': "fixed=1"}, days=1).to_csv())))
+    assert rows[1]["policy"] == '\'=1+1,"x"'
+
+
+def test_table_json_and_csv_agree(cli, tmp_path):
+    command = ["benchmark", "--policy", "fixed=4", "--days", 6]
+    document = json.loads(cli(*command, "--json", "--csv", tmp_path / "days.csv").out)
+    mean = document["policies"]["fixed=4"]["revenue"]["mean"]
+    assert f"${mean:,.0f} ± " in cli(*command).out
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "days.csv").read_text())))
+    assert [row["policy"] for row in rows] == ["myopic"] * 6 + ["fixed=4"] * 6
+    assert np.mean([float(row["revenue"]) for row in rows[6:]]) == pytest.approx(mean)
+    assert document["format_version"] == 1
+
+
+@pytest.mark.parametrize("name", ["function", "factory", "Model", "model"])
+def test_a_users_own_callable(cli, tmp_path, monkeypatch, name):
+    (tmp_path / "own_policies.py").write_text(OWN_POLICIES)
+    monkeypatch.chdir(tmp_path)
+    outcome = cli("benchmark", "--policy", f"own_policies:{name}", "--days", 2, "--json")
+    own = json.loads(outcome.out)["policies"][f"own_policies:{name}"]
+    assert own["average_toll_paid"] == pytest.approx(101**0.5 - 1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--policy", "lapp"], "policy is 'lapp'; it must be one of myopic"),
+        (["--policy", "no_such_module:f"], "cannot be imported: No module named"),
+        (["--policy", "math:nothing"], "there is no 'nothing'"),
+        (["--policy", "math:pi"], "it must be a name, a path, an object with predict"),
+        (["--policy", "numpy:copy"], "must be one number for each of 1000 days"),
+        (["--policy", "fixed=x"], "it must be like fixed=4.50"),
+        (["--policy", "myopic@7"], "toll_interval is 7"),
+        (["--days", "0"], "days is 0; it must be a whole number from 1 to 100,000"),
+        (["--days", "many"], "Invalid value for '--days'"),
+        (["--dayz", "3"], "No such option: --dayz"),
+        (["--split", "train"], "split is 'train'"),
+        (["--scenario", "missing.toml"], "scenario is 'missing.toml'"),
+        (["--csv", "no/such/folder.csv"], "does not exist"),
+    ],
+)
+def test_a_mistake_gets_one_sentence_and_status_2(cli, arguments, message):
+    outcome = cli("benchmark", *arguments)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+    assert outcome.err.count("\n") == 1

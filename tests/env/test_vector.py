@@ -1,0 +1,111 @@
+import multiprocessing
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector as wrappers
+
+from days import EASTBOUND
+from managed_lanes_env import ManagedLaneVectorEnv
+
+ID = "ManagedLanes-EB-v0"
+TROUBLED = EASTBOUND.replace(
+    incidents={"rate_per_day": 3}, detectors={"relative_noise": 0.1, "delay_minutes": 70 - 15}
+)
+
+
+def assert_same(ours, theirs, steps):
+    ours.action_space.seed(0)
+    for _ in range(steps):
+        actions = ours.action_space.sample()
+        assert data_equivalence(ours.step(actions), theirs.step(actions), exact=True)
+
+
+def pair(mode="sync", count=3, threads=1, **arguments):
+    ours = gym.make_vec(ID, count, toll_interval=30, threads=threads, **arguments)
+    return ours, gym.make_vec(ID, count, mode, toll_interval=30, **arguments)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("arguments", [{}, {"scenario": TROUBLED, "vehicles": "sampled"}])
+def test_equals_sync_vector_env_across_episode_ends(threads, arguments):
+    ours, theirs = pair(threads=threads, **arguments)
+    assert type(ours) is ManagedLaneVectorEnv
+    assert ours.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
+    assert (ours.observation_space, ours.action_space) == (
+        theirs.observation_space,
+        theirs.action_space,
+    )
+    for reset in (
+        {"seed": 7},
+        {},
+        {"seed": [4, None, 1], "options": {"hourly_demand": [7000] * 24}},
+    ):
+        assert data_equivalence(ours.reset(**reset), theirs.reset(**reset), exact=True)
+        assert_same(ours, theirs, 2 * 49 + 48)
+
+
+def test_a_partial_reset_equals_sync_vector_envs():
+    ours, theirs = pair(scenario=TROUBLED)
+    ours.reset(seed=0)
+    theirs.reset(seed=0)
+    for steps in (30, 18, 60):  # the second reset finds two environments at midnight
+        assert_same(ours, theirs, steps)
+        mask = np.array([True, steps == 18, False])
+        outcomes = [envs.reset(options={"reset_mask": mask}) for envs in (ours, theirs)]
+        assert data_equivalence(*outcomes, exact=True)
+
+
+def test_each_environment_can_replay_its_own_day():
+    envs = gym.make_vec(ID, 2, toll_interval=60)
+    envs.reset(options={"hourly_demand": [[600] * 24, [900] * 24]})
+    assert envs.step(np.zeros((2, 1)))[4]["arrivals"] == pytest.approx([600, 900])
+
+
+def test_no_step_shares_memory_with_an_earlier_one():
+    envs = gym.make_vec(ID, 2)
+    envs.reset(seed=0)
+    one, two = ([*step[:4], *step[4].values()] for step in map(envs.step, np.zeros((2, 2, 1))))
+    arrays = one + two
+    assert not any(np.shares_memory(a, b) for i, a in enumerate(arrays) for b in arrays[:i])
+
+
+def test_gymnasiums_vector_wrappers_work():
+    envs = wrappers.RecordEpisodeStatistics(gym.make_vec(ID, 2, toll_interval=60))
+    envs = wrappers.NormalizeReward(wrappers.NormalizeObservation(wrappers.ClipAction(envs)))
+    envs = wrappers.DictInfoToList(envs)
+    envs.reset(seed=0)
+    for steps in (24, 25):
+        infos = [envs.step(np.zeros((2, 1), np.float32))[4][1] for _ in range(steps)]
+        assert infos[-1]["episode"]["l"] == 24
+        assert infos[-1]["episode"]["r"] == pytest.approx(sum(i["revenue"] for i in infos) / 1000)
+
+
+@pytest.mark.parametrize(
+    "method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
+def test_worker_processes_find_the_id_and_agree(method):
+    ours = gym.make_vec(ID, 2, toll_interval=60)
+    theirs = gym.make_vec(
+        f"managed_lanes_env:{ID}", 2, "async", vector_kwargs={"context": method}, toll_interval=60
+    )
+    try:
+        assert data_equivalence(ours.reset(seed=1), theirs.reset(seed=1), exact=True)
+        assert_same(ours, theirs, 26)
+    finally:
+        theirs.close()
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_a_threaded_environment_survives_a_fork():
+    envs, actions = gym.make_vec(ID, 4, threads=2), np.zeros((4, 1))
+    envs.reset(seed=0)
+    envs.step(actions)
+    context = multiprocessing.get_context("fork")
+    answers = context.Queue()
+    child = context.Process(target=lambda: answers.put(envs.step(actions)[1].tolist()), daemon=True)
+    child.start()
+    assert answers.get(timeout=60) == envs.step(actions)[1].tolist()
+    child.join()
