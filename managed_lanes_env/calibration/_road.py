@@ -11,7 +11,7 @@ from managed_lanes_env.calibration._demand import simulated_days
 from managed_lanes_env.calibration._ledger import Ledger
 from managed_lanes_env.calibration._options import Options
 
-_RARELY, _NEARLY_ALWAYS = 0.01, 0.9
+_RARELY, _NEARLY_ALWAYS = 0.03, 0.9
 
 
 def road_changes(

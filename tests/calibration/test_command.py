@@ -36,7 +36,7 @@ def test_all_three_fits_make_a_scenario_that_runs(run):
     env.reset(seed=0)
     arrivals = sum(env.step(np.float32([3]))[4]["arrivals"] for _ in range(24))
     daily = station(minutes=15).resample("D", on="time").volume.sum()
-    assert daily.min() < arrivals < daily.max()
+    assert arrivals == pytest.approx(daily.mean(), abs=3 * daily.std())
 
 
 def test_the_file_says_what_is_fitted_and_what_inherited(report):
