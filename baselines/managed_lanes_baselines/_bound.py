@@ -8,10 +8,11 @@ import numpy as np
 from managed_lanes_baselines._tune import base_tolls, check_effort, common_flags
 from managed_lanes_baselines._tuned import Tuned, one_line_lists, shipped, shipped_path
 from managed_lanes_baselines._tuning.one_day import best_schedule
-from managed_lanes_env import _checks, _files, _progress
+from managed_lanes_env import _checks, _files
 from managed_lanes_env._days import FIRST_TEST_SEED
 from managed_lanes_env._jobs import run_jobs
 from managed_lanes_env._model.layout import Floats
+from managed_lanes_env._progress import progress
 from managed_lanes_env._settings import Settings, settings_of
 
 _KIND, _FORMAT_VERSION = "bound", 1
@@ -26,7 +27,7 @@ def foresight_bound(
     effort: float = 1.0,
     jobs: int | None = None,
     cluster: str | None = None,
-    progress: bool = True,
+    show_progress: bool = True,
 ) -> Floats:
     """Dollars for each day, from the best hourly tolls found with that day known in advance.
 
@@ -41,7 +42,7 @@ def foresight_bound(
         effort: Scales the length of each day's search.
         jobs: Local processes; all cores by default.
         cluster: The address of a running Dask scheduler to use instead.
-        progress: Whether to show progress on standard error.
+        show_progress: Whether to show progress on standard error.
     """
     settings, effort = settings_of(env), check_effort(effort)
     days = [_checks.whole("seed", seed, 0) for seed in seeds]
@@ -50,7 +51,7 @@ def foresight_bound(
     parts = [days[first : first + _DAYS_A_JOB] for first in range(0, len(days), _DAYS_A_JOB)]
     calls = [(settings, part, effort, known) for part in parts]
     bounds: list[float] = []
-    with _progress.progress("Foresight bound", len(days), progress) as advance:
+    with progress("Foresight bound", len(days), show_progress) as advance:
         for found in run_jobs(_bounds, calls, jobs=jobs, cluster=cluster):
             bounds += found
             advance(len(found))

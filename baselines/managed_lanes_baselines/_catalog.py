@@ -12,6 +12,7 @@ from managed_lanes_env import _checks
 from managed_lanes_env._files import PathLike
 from managed_lanes_env._scenario.scenario import Scenario, ScenarioLike, load_scenario
 from managed_lanes_env._settings import Settings, settings_of
+from managed_lanes_env._tables.schedule import read_schedule
 
 NAMES = tuple(FORMS)
 _PAPER_NAMES = ("myopic", "time-of-use", "lap", "joint-lap")
@@ -118,7 +119,6 @@ def _refuse_unknown(name: str, parameters: dict[str, Any]) -> None:
 
 
 def _schedule(path: Path, settings: Settings, parameters: dict[str, Any]) -> Policy:
-    from managed_lanes_env._tables.schedule import read_schedule
-
     _refuse_unknown("a schedule", parameters)
-    return SchedulePolicy(path.stem, settings, {"tolls": tuple(map(float, read_schedule(path)))})
+    tolls = read_schedule(path, settings.scenario.tolls.max_dollars)
+    return SchedulePolicy(path.stem, settings, {"tolls": tuple(map(float, tolls))})

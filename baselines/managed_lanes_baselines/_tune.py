@@ -13,9 +13,10 @@ from managed_lanes_baselines._tuned import Trial, Tuned, scenario_argument, ship
 from managed_lanes_baselines._tuning import lap, operators, time_of_use
 from managed_lanes_baselines._tuning.one_day import schedule_settings
 from managed_lanes_baselines._tuning.problem import Method, Problem, run_method
-from managed_lanes_env import _checks, _progress
+from managed_lanes_env import _checks
 from managed_lanes_env._files import PathLike
 from managed_lanes_env._jobs import run_jobs
+from managed_lanes_env._progress import progress
 from managed_lanes_env._settings import TOLL_INTERVALS, Settings, settings_of
 from managed_lanes_env._threads import core_count
 
@@ -44,7 +45,7 @@ def tune(
     seed: int = 0,
     jobs: int | None = None,
     cluster: str | None = None,
-    progress: bool = True,
+    show_progress: bool = True,
 ) -> Tuned:
     """Tune a policy for the most revenue in `env`. Pass the result to `load`, or `save` it.
 
@@ -60,7 +61,7 @@ def tune(
         seed: Fixes the result, whatever `jobs` and `cluster` are.
         jobs: Local processes; all cores by default.
         cluster: The address of a running Dask scheduler to use instead.
-        progress: Whether to show progress on standard error.
+        show_progress: Whether to show progress on standard error.
     """
     policy = "tuned-density" if policy == "density" else policy
     _checks.one_of("policy", policy, RECIPES)
@@ -73,7 +74,7 @@ def tune(
     command = _command(problem, intervals, base)
     if policy in ON_BASE_TOLLS:
         schedule = base or shipped("time-of-use", settings.scenario)
-        options: dict[str, Any] = {"jobs": jobs, "cluster": cluster, "progress": progress}
+        options: dict[str, Any] = {"jobs": jobs, "cluster": cluster, "show_progress": show_progress}
         schedule = schedule or tune("time-of-use", settings, effort=effort, seed=seed, **options)
         shared = lap.base_of(problem, base_tolls(schedule, settings))
         problem = dataclasses.replace(problem, shared=shared)
@@ -83,7 +84,7 @@ def tune(
         (method, family[0]) for family in filter(None, families) for method in recipe.methods
     ]
     work = 4 * len(leaders) + len(intervals) - sum(map(bool, families))
-    with _progress.progress(f"Tuning {policy}", work, progress) as advance:
+    with progress(f"Tuning {policy}", work, show_progress) as advance:
         trials = _run(problem, leaders, cores, cluster, lambda: advance(4))
         followers: list[tuple[Method, int]] = [
             (functools.partial(_adapted, _best(trials, family[0])), interval)
@@ -115,10 +116,13 @@ def check_effort(effort: float) -> float:
 
 
 def base_tolls(source: PathLike | Tuned, settings: Settings) -> Sequence[float]:
+    allowed = "it must be a tuned time-of-use or its file"
+    if not isinstance(source, Tuned) and not Path(source).expanduser().is_file():
+        raise ValueError(f"base is {source}, which is not a file; {allowed}")
     schedule = load(source, settings)
     tolls: Sequence[float] = schedule.parameters.get("tolls", ())
     if schedule.name != "time-of-use" or len(tolls) != 24:
-        raise ValueError(f"base is {schedule.name}; it must be a tuned time-of-use or its file")
+        raise ValueError(f"base is {schedule.name}; {allowed}")
     return tolls
 
 

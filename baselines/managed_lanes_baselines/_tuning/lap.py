@@ -56,9 +56,11 @@ def alphas_by_adam(problem: Problem, hours: Sequence[int] | None = None) -> Foun
     return [("Adam", search.space.parameters(point))]
 
 
-def jointly(problem: Problem, from_jam: bool = False) -> Found:
+def jointly(
+    problem: Problem, from_jam: bool = False, alpha_hours: Sequence[int] = range(24)
+) -> Found:
     """Start from the base tolls, or from the most promising long jam."""
-    search = _search(problem, {}, ("tolls", *_ALPHAS), range(24), stream=3 + from_jam)
+    search = _search(problem, {}, ("tolls", *_ALPHAS), alpha_hours, stream=3 + from_jam)
     point = search.space.start
     if from_jam:
         jams = JamSearch(problem.at(60).days(problem.sample().stop), search.random)
@@ -82,7 +84,8 @@ def _search(
 ) -> Search:
     # An α is small if it moves the toll by under a dollar or two on a typical day.
     offsets = dict.fromkeys(_ALPHAS, 1.5 / (_deviation(problem) + 0.1))
-    return problem.search(problem.space(start, fields, hours=hours, offsets=offsets), stream)
+    space = problem.space(start, fields, hours=dict.fromkeys(_ALPHAS, hours), offsets=offsets)
+    return problem.search(space, stream)
 
 
 def _deviation(problem: Problem) -> Floats:

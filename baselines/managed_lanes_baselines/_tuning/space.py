@@ -21,11 +21,13 @@ class Space:
         rules: Rules,
         fields: Sequence[str],
         max_toll: float,
-        hours: Iterable[int] = range(24),
+        hours: Mapping[str, Iterable[int]] | None = None,
         offsets: Mapping[str, Floats] | None = None,
     ) -> None:
-        self._rules, self._fields, hours = rules, fields, list(hours)
-        places = [(f, hour) for f in fields for hour in (hours if f in HOURLY_FIELDS else [0])]
+        """`hours` limits a field to some hours, and `offsets` says what is small for it."""
+        self._rules, self._fields = rules, fields
+        free = {**dict.fromkeys(HOURLY_FIELDS, range(24)), **(hours or {})}
+        places = [(field, hour) for field in fields for hour in free.get(field, [0])]
         layout: Mapping[str, Any] = RULE.fields or {}
         highest = _HIGHEST | dict.fromkeys(("tolls", "min_toll", "max_toll"), max_toll)
         self._columns = np.array([layout[field][1] // 8 + hour for field, hour in places])
