@@ -3,14 +3,16 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from managed_lanes_bench import _benchmark
 from managed_lanes_bench._cli import options
-from managed_lanes_env._files import check_writable, write_text
+from managed_lanes_bench._cli.outputs import check_outputs, command_line
+from managed_lanes_env._files import write_text
 
 
 def benchmark(
+    context: Context,
     policy: Annotated[
         list[str] | None, Option(help=f"{options.POLICY_HELP} Repeat it for several.")
     ] = None,
@@ -26,14 +28,18 @@ def benchmark(
         Option(help="Compute or leave out the foresight bound. By default, show it if stored."),
     ] = None,
     csv: Annotated[Path | None, Option(help="Write each policy's days to this file.")] = None,
+    report: Annotated[
+        Path | None, Option(help="Write tables and charts to this self-contained .html file.")
+    ] = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Compare policies with Myopic on the same days.
 
     With no --policy, it shows every shipped policy that was made for the scenario.
     """
-    if csv:
-        check_writable(csv)
+    check_outputs(csv=csv, report=report)
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"cannot write {report}: a report must end in .html")
     results = _benchmark.benchmark(
         policy or None,
         scenario,
@@ -47,4 +53,8 @@ def benchmark(
     )
     if csv:
         write_text(csv, results.to_csv())
-    print(results.to_json().rstrip() if as_json else results)
+    print(results.to_json().rstrip() if as_json else results, flush=True)
+    if report:
+        from managed_lanes_bench._report import report_html
+
+        write_text(report, report_html(results, command_line(context)))

@@ -8,7 +8,8 @@ from typer import Option
 
 from managed_lanes_bench import _simulate
 from managed_lanes_bench._cli import options
-from managed_lanes_env._files import check_writable, write_text
+from managed_lanes_bench._cli.outputs import check_outputs
+from managed_lanes_env._files import write_text
 
 
 def simulate(
@@ -22,10 +23,23 @@ def simulate(
     csv: Annotated[
         Path | None, Option("--csv", "--out", help="Write to this file, not to standard output.")
     ] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the day in this .png, .svg or .pdf file.")
+    ] = None,
+    gif: Annotated[Path | None, Option(help="Animate the day in this .gif file.")] = None,
 ) -> None:
-    """Play one day, and give it minute by minute as CSV."""
-    if csv:
-        check_writable(csv)
+    """Play one day, and give it minute by minute as CSV, as a picture or as an animation.
+
+    The CSV goes to standard output when no file is asked for.
+    """
+    check_outputs(csv=csv, plot=plot, gif=gif)
+    if gif and gif.suffix.lower() != ".gif":
+        raise ValueError(f"cannot write {gif}: an animation must end in .gif")
+    if plot or gif:
+        from managed_lanes_bench import plots
+        from managed_lanes_env._pictures import style
+    if plot:
+        style.check_picture_path(plot)
     day = _simulate.simulate(
         policy,
         scenario,
@@ -37,5 +51,9 @@ def simulate(
     )
     if csv:
         write_text(csv, day.to_csv())
-    else:
+    if plot:
+        style.save(plots.day(day), plot)
+    if gif:
+        plots.save_gif(day, gif)
+    if not (csv or plot or gif):
         sys.stdout.write(day.to_csv())

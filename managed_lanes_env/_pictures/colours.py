@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 INK, MUTED, GRID, PAPER = "#1F2328", "#59636E", "#E3E6EA", "#FFFFFF"
 DEMAND = "#D3D9E0"  # an area behind other data
+CLOSURE = "#0072B2"
 SERIES = ("#0072B2", "#D55E00", "#E69F00", "#56B4E9", "#663366")  # for what is not a policy
 
 BOUND = "foresight bound"

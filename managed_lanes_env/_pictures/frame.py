@@ -8,7 +8,15 @@ from numpy.typing import NDArray
 
 from managed_lanes_env._model.layout import FREE, MANAGED, MINUTES_A_DAY, Floats
 from managed_lanes_env._pictures.canvas import Canvas, Colour, fitted
-from managed_lanes_env._pictures.colours import DEMAND, GRID, INK, MUTED, PAPER, speed_colours
+from managed_lanes_env._pictures.colours import (
+    CLOSURE,
+    DEMAND,
+    GRID,
+    INK,
+    MUTED,
+    PAPER,
+    speed_colours,
+)
 from managed_lanes_env._pictures.scene import ROAD_NAMES, Scene
 from managed_lanes_env._pictures.words import clock, short_dollars
 
@@ -17,7 +25,7 @@ _MARGIN = 16
 _ROAD_LEFT, _ROAD_RIGHT, _ROADS_TOP = 104, WIDTH - _MARGIN, 98
 _ALL_LANES_HEIGHT, _BETWEEN_ROADS = 98, 42
 _CHART_TOP, _CHART_BOTTOM, _CHART_WIDTH, _CHART_PITCH = 304, 376, 144, 203
-_AMBER, _CLOSED = "#FFC845", "#0072B2"
+_AMBER = "#FFC845"
 _JAM_MARK_PITCH = 6  # pixels between the marks of vehicles at jam density
 _HALF_QUEUE_PER_LANE = 150  # vehicles that fill half of the space for an entrance queue
 
@@ -102,7 +110,7 @@ def _vehicles(
 
 def _closure(canvas: Canvas, right: float, lane_edges: list[float]) -> None:
     left = max(right - 44, _ROAD_LEFT)
-    canvas.box(left, lane_edges[0], left + 44, max(lane_edges[-1], lane_edges[0] + 12), _CLOSED)
+    canvas.box(left, lane_edges[0], left + 44, max(lane_edges[-1], lane_edges[0] + 12), CLOSURE)
     middle = max((lane_edges[0] + lane_edges[-1]) / 2, lane_edges[0] + 6)
     canvas.text(left + 22, middle + 4, "closed", 10, PAPER, align="m", bold=True)
 

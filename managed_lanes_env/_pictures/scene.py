@@ -1,10 +1,12 @@
 """What one frame shows, in the road's units."""
 
 import dataclasses
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from managed_lanes_env._model.layout import ENTRANCE, Floats, Records, State
+from managed_lanes_env._model.layout import ENTRANCE, Floats, Record, Records, State
+from managed_lanes_env._scenario.road import Incident
 from managed_lanes_env._scenario.scenario import Scenario
 
 ROAD_NAMES = ("Free lanes", "Managed lanes")
@@ -21,7 +23,7 @@ class Scene:
     density: Floats
     entrance_queue: Floats
     travel_time: Floats
-    incidents: Records  # rows of start minute, duration, segment and lanes lost
+    incidents: Sequence[Mapping[str, int]]  # as `reset`'s option takes them
     # The day so far, in equal steps
     tolls: Floats
     time_savings: Floats
@@ -39,9 +41,9 @@ class Scene:
     def lanes_lost(self) -> dict[int, int]:
         """For each segment of the free road that has a closure now, counted from 1."""
         lost: dict[int, int] = {}
-        for start, duration, segment, lanes in self.incidents.tolist():
-            if start <= self.minute < start + duration:
-                lost[segment] = max(lost.get(segment, 0), lanes)
+        for each in self.incidents:
+            if 0 <= self.minute - each["start_minute"] < each["duration_minutes"]:
+                lost[each["segment"]] = max(lost.get(each["segment"], 0), each["lanes_lost"])
         return lost
 
 
@@ -58,11 +60,16 @@ def scene_of(scenario: Scenario, state: State, index: int, so_far: Floats) -> Sc
         density,
         segments["queue"][:, ENTRANCE].copy(),
         roads["travel_time"].copy(),
-        day["incidents"][: day["incident_count"]].copy(),
+        incidents_of(day),
         tolls,
         time_savings,
         revenues,
     )
+
+
+def incidents_of(day: Record) -> list[dict[str, int]]:
+    rows = day["incidents"][: day["incident_count"]].tolist()
+    return [dict(zip(Incident.model_fields, row, strict=True)) for row in rows]
 
 
 def density_and_mph(roads: Records, segments: Records) -> tuple[Floats, Floats]:

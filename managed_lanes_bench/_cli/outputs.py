@@ -1,0 +1,33 @@
+"""The files that a command writes besides its result."""
+
+import shlex
+from pathlib import Path
+
+from typer import Context
+
+from managed_lanes_env._files import check_writable
+
+
+def check_outputs(**paths: Path | None) -> None:
+    """Refuse, before the work, a path that cannot be written or that two options share."""
+    options: dict[Path, str] = {}
+    for option, path in paths.items():
+        if path is not None:
+            first = options.setdefault(check_writable(path).resolve(), option)
+            if first != option:
+                raise ValueError(f"--{first} and --{option} both name {path}; give each its own")
+
+
+def command_line(context: Context) -> str:
+    """The running command, with each option that differs from its default."""
+    words = context.command_path.split()
+    for option in context.command.params:
+        value = context.params[str(option.name)]
+        if value is None or value == option.default:
+            continue
+        if isinstance(value, bool):
+            words.append(option.opts[0] if value else option.secondary_opts[0])
+        else:
+            for each in value if isinstance(value, list | tuple) else [value]:
+                words += [option.opts[0], str(each)]
+    return shlex.join(words)

@@ -1,0 +1,56 @@
+"""The report's charts. Each is drawn at the width of a phone, so its text keeps its size there."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from managed_lanes_bench._report.markup import Markup, tag
+from managed_lanes_bench._results import Results
+from managed_lanes_bench._simulate import Day
+from managed_lanes_bench.plots import _benchmark, _days
+from managed_lanes_env._pictures.style import new_figure, styled
+
+_NARROW_INCHES, _WIDE_INCHES = 3.7, 5.7
+_PHONE = "(max-width: 480px)"
+
+
+@styled
+def rows_chart(results: Results, draw: Callable[[Axes, Results], None], about: str) -> Markup:
+    def address(width_inches: float) -> str:
+        figure = new_figure(width_inches, _benchmark.rows_height(results))
+        draw(figure.subplots(), results)
+        return _address(figure)
+
+    narrow = tag("source", media=_PHONE, srcset=address(_NARROW_INCHES))
+    return tag("picture", narrow, tag("img", src=address(_WIDE_INCHES), alt=about))
+
+
+@styled
+def hourly_chart(results: Results, name: str) -> Markup:
+    figure = new_figure(_NARROW_INCHES, 3.2)
+    _benchmark.draw_hourly(figure.subplots(2, sharex=True), results, name)
+    return tag("img", src=_address(figure), alt=f"Toll and revenue by hour under {name}")
+
+
+@styled
+def day_chart(day: Day, colour: str, peers: Sequence[Day]) -> Markup:
+    figure = new_figure(_NARROW_INCHES, _days.COLUMN_INCHES)
+    heights = _days.COLUMN_HEIGHTS
+    column = figure.subplots(len(heights), height_ratios=heights, sharex=True)
+    _days.draw_column(column, day, colour, peers)
+    about = f"Toll, revenue and both roads' speeds on one day under {day.policy}"
+    return tag("img", src=_address(figure), alt=about)
+
+
+def _address(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    # The browser sets the text, so names show in any script, whatever matplotlib's font lacks.
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,0 +1,158 @@
+"""What the report says, section by section."""
+
+import platform
+from collections.abc import Iterable
+from importlib.resources import files
+
+import numpy as np
+
+from managed_lanes_bench import _statistics
+from managed_lanes_bench._contestants import REFERENCE
+from managed_lanes_bench._report import charts
+from managed_lanes_bench._report.markup import Markup, table, tag
+from managed_lanes_bench._results import BOUND, Results, versions
+from managed_lanes_bench._simulate import record_day
+from managed_lanes_bench.plots import _benchmark
+from managed_lanes_env._pictures.colours import policy_colours
+from managed_lanes_env._progress import progress
+
+_NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def report_html(results: Results, command: str | None = None, show_progress: bool = True) -> str:
+    """The whole page. `command` is the command line that made the results, if one did."""
+    title = f"Toll policies on {results._settings.scenario.name}"
+    look = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", content=_NOTHING_FROM_OUTSIDE, **{"http-equiv": "Content-Security-Policy"}),
+        tag("title", title),
+        tag("style", Markup(look)),
+    )
+    body = [tag("header", tag("h1", title), tag("p", _finding(results), class_="finding"))]
+    sections = (_ranking, _hours, _one_day, _drivers)
+    with progress("report", len(sections), show_progress) as advance:
+        for section in sections:
+            body.append(section(results))
+            advance(1)
+    body.append(_provenance(results, command))
+    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', *body), lang='en')}\n"
+
+
+def _finding(results: Results) -> str:
+    best = _benchmark.ranked_policies(results)[0]
+    over = f"Simulated over {_benchmark.days_played(results)}"
+    earns = "earns" if len(results.revenue) == 1 else "earns the most:"
+    sentence = f"{over}, {best} {earns} ${results.revenue[best].mean():,.0f} a day"
+    gain = _statistics.gain(results.revenue[best], results.revenue[REFERENCE])
+    if best == REFERENCE or gain is None:
+        return f"{sentence}."
+    return f"{sentence}, {gain.percent()} over Myopic."
+
+
+def _ranking(results: Results) -> Markup:
+    header, rows = results._revenue_table()
+    header[header.index("Interval")] = "Toll set every"  # not to be taken for the 95% interval
+    notes = (
+        "A gain's interval is paired by day, and in percentage points. Myopic sets the toll that "
+        "earns most from the drivers arriving now, with no thought for later."
+    )
+    if results.bound is not None:
+        notes += (
+            " The foresight bound is the best hourly schedule found for each day, knowing its "
+            "demand; a policy that changes tolls more often may pass it."
+        )
+    gains = charts.rows_chart(results, _benchmark.draw_ranking, "The table's gains, as bars")
+    spread = charts.rows_chart(results, _benchmark.draw_spread, "Histograms of daily revenue")
+    pair = (
+        _card("Gain, and how sure it is", gains),
+        _card("The spread of daily revenue", spread),
+    )
+    ranked = table(header, _in_rank_order(results, rows))
+    lead = "Daily means over the same days for every policy, ± 95% intervals."
+    footnote = tag("p", notes, class_="footnote")
+    return _section("Ranking", lead, ranked, footnote, tag("div", *pair, class_="pair"))
+
+
+def _hours(results: Results) -> Markup:
+    cards = (
+        _card(_named(results, name), charts.hourly_chart(results, name))
+        for name in _benchmark.ranked_policies(results)
+    )
+    notes = f"{_benchmark.HOURLY_KEY} Dashes are Myopic's means."
+    return _section("Tolls and revenue by hour", notes, tag("div", *cards, class_="cards"))
+
+
+def _one_day(results: Results) -> Markup:
+    names = _benchmark.ranked_policies(results)
+    by_revenue = np.argsort(results.revenue[names[0]], kind="stable")
+    seed = results.seeds[by_revenue[len(by_revenue) // 2]]
+    days = [record_day(results._played[name].contestant, seed) for name in names]
+    colours = policy_colours([BOUND, *names])
+    cards = (
+        _card(_named(results, day.policy), charts.day_chart(day, colours[day.policy], days))
+        for day in days
+    )
+    notes = (
+        f"This is seed {seed}, the median day for {names[0]}. Traffic enters at mile 0 and drives "
+        "up the two diagrams, where dark means slow. To jam and harvest is to price drivers out "
+        "of the managed lanes until the free lanes jam, and then to sell the time saved."
+    )
+    return _section("The same day under each policy", notes, tag("div", *cards, class_="cards"))
+
+
+def _drivers(results: Results) -> Markup:
+    header, rows = results._service_table()
+    notes = (
+        "Daily means. Delay is in vehicle-hours, and throughput in vehicles. The toll paid is the "
+        "mean over those who paid. The last figure is the share of peak minutes in which the "
+        "managed lanes kept 45 mph."
+    )
+    return _section("What drivers get", notes, table(header, _in_rank_order(results, rows)))
+
+
+def _provenance(results: Results, command: str | None) -> Markup:
+    scenario, seeds = results._settings.scenario, results.seeds
+    settings = results._settings.arguments() | {
+        "scenario": f"{scenario.name} (fingerprint {scenario.fingerprint()})",
+        "days": f"{len(seeds):,} {results._split}, seeds {seeds[0]} to {seeds[-1]}",
+    }
+    software = versions() | {"python": platform.python_version()}
+    lists = (
+        _card(title, tag("dl", *_definitions(facts.items())))
+        for title, facts in (("Settings", settings), ("Versions", software))
+    )
+    return _section(
+        "How this was made",
+        "By this command:" if command else "From Python, by managed_lanes_bench.benchmark.",
+        *([tag("pre", command)] if command else []),
+        tag("div", *lists, class_="pair"),
+        tag(
+            "details", tag("summary", "The whole scenario, as TOML"), tag("pre", scenario.to_toml())
+        ),
+    )
+
+
+def _definitions(facts: Iterable[tuple[str, object]]) -> list[Markup]:
+    return [part for key, value in facts for part in (tag("dt", key), tag("dd", str(value)))]
+
+
+def _in_rank_order(results: Results, rows: list[list[str]]) -> list[list[str]]:
+    order = [name for name, _, _ in _benchmark.ranked_rows(results)]
+    ranked = sorted(rows, key=lambda row: order.index(row[0]))
+    return [[_named(results, name), *cells] for name, *cells in ranked]
+
+
+def _named(results: Results, name: str) -> Markup:
+    colour = policy_colours([BOUND, *results.revenue])[name]
+    return tag("span", tag("i", style=f"background:{colour}"), tag("bdi", name), class_="policy")
+
+
+def _section(title: str, notes: str, *content: Markup) -> Markup:
+    return tag("section", tag("h2", title), tag("p", notes, class_="notes"), *content)
+
+
+def _card(title: str, content: Markup) -> Markup:
+    return tag("figure", tag("figcaption", title), content)
