@@ -27,7 +27,8 @@ def _lanes(meaning: str) -> Any:
 
 def calibrate(
     files: Annotated[
-        list[Path], Argument(help="Detector exports or choice data: text, gzip or workbooks.")
+        list[Path],
+        Argument(help="Detector exports or choice data: text, gzip, workbooks, folders."),
     ],
     out: Annotated[Path, Option(help="The scenario file to write, such as road.toml.")],
     base: Annotated[

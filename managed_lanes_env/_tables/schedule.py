@@ -14,6 +14,7 @@ from managed_lanes_env._tables.table import Table, read_tables
 _MINUTES_A_DAY = 1440
 _MAX_BYTES = 10_000_000
 _TOLL = (r"\b(toll|price)s?\b", r"\b(rate|fee|charge|fare|dollars|usd|cents)\b")
+_GROUP = r"^(days?( of week| type)?|weekday|date|direction|dir|(vehicle )?class)$"
 _END = r"^(end|to|until)\b|\bend$"
 _HOUR, _MINUTE = (
     r"(start )?(hours?|hr|h)( of( the)? day)?",
@@ -41,6 +42,7 @@ def read_schedule(path: PathLike, max_dollars: float = np.inf) -> NDArray[np.flo
     columns = table.columns([toll, *clock, *ends])
     if not columns[toll].cells:
         raise ValueError(f"{path} has no rows of tolls")
+    _check_one_day(table, columns[toll])
     dollars = _dollars(columns[toll], max_dollars)
     minutes = _minutes(*(columns[index] for index in clock))
 
@@ -90,6 +92,24 @@ def _time_columns(table: Table, toll: int) -> list[int]:
             f"{table.source} needs one column named time, hour or minute; it has {table.listing()}"
         )
     return found
+
+
+def _check_one_day(table: Table, tolls: Column) -> None:
+    """A weekday's rows and a weekend's would otherwise blend into one schedule."""
+    causes = [
+        f"a title on line {line}"
+        for line in table.titles
+        if tolls.lines[0] < line < tolls.lines[-1]
+    ]
+    causes += [
+        f"several values under {table.listing([index])}"
+        for index in _matching(table, _GROUP)
+        if len(set(table.columns([index])[index].distinct(str).values())) > 1
+    ]
+    if len(re.findall(r"^\d\d?[: ]", table.remarks, re.MULTILINE)) > 1 and table.grid.delimiter:
+        causes.append("times above the header")
+    for cause in causes:
+        raise ValueError(f"{table.source} seems to hold several schedules, with {cause}; keep one")
 
 
 def _dollars(column: Column, max_dollars: float) -> NDArray[np.float64]:

@@ -39,6 +39,7 @@ class Table:
     # What the file says around the table, such as a title or a sheet of description.
     remarks: str = ""
     skipped: Counter[str] = field(default_factory=Counter)
+    titles: list[int] = field(default_factory=list)  # lines of one text among the rows
     other_sheets: list[str] = field(default_factory=list)  # long ones that gave no table
 
     @property
@@ -94,10 +95,11 @@ class Table:
     def _is_data(self, line: int, row: list[str]) -> bool:
         """Judge an unusual row, and pad it to the header's width."""
         filled = [cell for cell in row if cell.strip()]
-        if not filled:
+        if all(map(is_missing, filled)):
             return False
         if _remark(row) or (len(filled) == 1 and not is_value(filled[0])):
             self.skipped["notes or totals"] += 1
+            self.titles += [line] * (not _remark(row))
             return False
         if all(tidy(a) == tidy(b) for a, b in zip(row, self.names, strict=False)):
             self.skipped["the header again"] += 1

@@ -34,6 +34,7 @@ class TimeColumns(NamedTuple):
 
     date: list[int]
     clock: list[int]
+    clock_chosen: bool = False
 
     def read(self, table: Table, columns: Mapping[int, Column]) -> Times:
         clocks = [read_clocks(columns[index]) for index in self.clock]
@@ -48,9 +49,15 @@ class TimeColumns(NamedTuple):
                 for row in zip(*(part.cells for part in parts), strict=True)
             ]
             parts = [parts[0]._replace(name="year-month-day", cells=dates)]
+        stamps = read_stamps(parts[0]) if parts else None
+        if stamps and clocks:  # the first rows may all have been at midnight
+            if len(np.unique(stamps.seconds)) > 2 and not self.clock_chosen:
+                clocks = []
+            else:
+                stamps.seconds[:] = 0
         names = " ".join(words(table.names[index]) for index in self.date + self.clock)
         return Times(
-            read_stamps(parts[0]) if parts else None,
+            stamps,
             np.sum(clocks, axis=0),
             bool(re.search(_END, names)),
             bool(re.search(_UTC, names)),
@@ -91,9 +98,8 @@ def find_time_columns(table: Table, time: int | None, date: int | None) -> TimeC
         [time] if time is not None else spelt or [i for i in named(_CLOCK_NAME) if i not in dated]
     )
     clock = _one(table, clocks, "--time-column")
-    return TimeColumns(
-        days, clock + ([] if spelt or clock == named(_MINUTE_NAME) else named(_MINUTE_NAME)[:1])
-    )
+    minute = [] if spelt or clock == named(_MINUTE_NAME) else named(_MINUTE_NAME)[:1]
+    return TimeColumns(days, clock + minute, time is not None)
 
 
 def _one(table: Table, indices: list[int], option: str) -> list[int]:

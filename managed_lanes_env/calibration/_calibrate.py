@@ -112,7 +112,7 @@ def _naming_the_way_out(fit: str, fits: list[str], ledger: Ledger) -> Iterator[N
                 f"dropped were {count:,} {what}" for what, count in ledger.dropped.most_common(1)
             ]
         if others := " ".join(f"--fit {other}" for other in fits if other != fit):
-            parts.append(f"{others} fits the rest")
+            parts.append(f"to go on without it, give {others}")
         raise ValueError("; ".join(parts)) from None
 
 

@@ -122,6 +122,11 @@ def fit_hours(parts: Sequence[Hours], days: str, skipped_days: Ints) -> DemandFi
     windows = [observed[:, hour : hour + _LAGS + 1] for hour in range(HOURS)]
     windows = [window[np.isfinite(window).all(axis=1)] for window in windows]
     counts = np.array([len(window) for window in windows])
+    if not len(observed):
+        raise ValueError(
+            f"demand takes {MIN_DAYS} days, and the counts have 0: no hour of the chosen days "
+            f"({days}) is counted in full"
+        )
     if counts.min() < MIN_DAYS:
         hour = int(counts.argmin())
         span = f"{(hour - _LAGS) % HOURS:02}:00{' the day before' * (hour < _LAGS)} to {hour:02}:59"

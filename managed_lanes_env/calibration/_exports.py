@@ -3,6 +3,9 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
 
 from managed_lanes_env._files import PathLike
 from managed_lanes_env._progress import progress
@@ -18,6 +21,7 @@ from managed_lanes_env.calibration._options import Options
 from managed_lanes_env.calibration._roles import Roles, chosen_columns, find_roles, is_quantity
 
 _MEASURES = ("volume", "speed", "density", "managed", "free", "toll", "saving")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls")
 _TEXT = ("station", "lane", "holiday")
 
 
@@ -41,7 +45,7 @@ class Export:
 def read_exports(paths: Sequence[PathLike], options: Options, ledger: Ledger) -> list[Export]:
     exports: list[Export] = []
     unseen, listing = options.column_names(), ""
-    distinct = {os.path.realpath(path): path for path in paths}
+    distinct = {os.path.realpath(path): path for path in _files_in(paths)}
     with progress("reading", len(distinct)) as advance:
         for path in distinct.values():
             tables = read_tables(
@@ -65,6 +69,15 @@ def read_exports(paths: Sequence[PathLike], options: Options, ledger: Ledger) ->
     _refuse_unseen(unseen, listing)
     _check_one_station(exports, options)
     return exports
+
+
+def _files_in(paths: Sequence[PathLike]) -> list[Path]:
+    """The files, with each folder standing for the tables directly in it."""
+    files = []
+    for path in map(Path, paths):
+        inside = sorted(path.glob("[!.~]*")) if path.is_dir() else []
+        files += [each for each in inside if each.suffix.lower() in _SUFFIXES] or [path]
+    return files
 
 
 def _refuse_unseen(unseen: dict[str, str], listing: str) -> None:
@@ -116,12 +129,17 @@ def _export(table: Table, clearinghouse: bool, options: Options, ledger: Ledger)
     if "time" in names:
         export.times = when.read(table, columns)
     mark = table.decimal_mark()
-    for role in roles.keys() - {*_TEXT, "time", "occupancy"}:
+    for role in sorted(roles.keys() - {*_TEXT, "time", "occupancy"}):
         counts = role in ("volume", "lane volumes", "managed", "free")
         export.numbers[role] = [
             read_numbers(columns[index], options.decimal, neighbours=mark, counts=counts)
             for index in roles[role]
         ]
+    # A ramp has no speeds, and some exports keep an empty column for what they do not measure.
+    for role in sorted(export.numbers.keys() & {"speed", "density"}):
+        if np.isnan(export.numbers[role]).all() and len(export.numbers) > 1:
+            ledger.note(f"{quoted(names.pop(role)[0])} is empty, and not used.")
+            del export.numbers[role]
     return export
 
 

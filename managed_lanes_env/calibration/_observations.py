@@ -22,6 +22,7 @@ from managed_lanes_env.calibration._options import Options
 from managed_lanes_env.calibration._series import Series
 
 _MOST_IN_CONFLICT = 0.02
+_NEVER_ZERO_BY_CHANCE = 50  # vehicles in a usual row
 _PLURALS = {"flow": "volumes", "speed": "speeds", "density": "densities"}
 
 
@@ -41,16 +42,15 @@ class Observations:
 def observe(series: Sequence[Series], options: Options, ledger: Ledger) -> Observations:
     lanes = _lanes(series)
     skipped = _skipped_days(series, options, ledger)
-    detectors = [(None, each.detector) for each in series if not each.step and len(each.detector)]
+    detectors = [(each.detector, each.lanes, False) for each in series if not each.step]
     choices = [each.choices for each in series if not each.step and len(each.choices.columns)]
-    timed: list[tuple[int | None, pd.DataFrame]] = []
     hours, both_roads = [], []
     for step in sorted({each.step for each in series if each.step}):
         group = [each for each in series if each.step == step]
-        frame = _merged_detectors(group, options, ledger)
+        frame = _merged_detectors(group, step, options, ledger)
         if "flow" in frame:
             hours.append(_hours(frame["flow"] * step / HOUR, step, ledger))
-        timed.append((step, frame))
+        detectors.append((frame, lanes, True))
         if tables := {each.source: each.choices for each in group if len(each.choices.columns)}:
             rows = _in_range(_one_for_each_time(tables, "choice rows", ledger), options, ledger)
             both_roads.append((rows["managed"] + rows["free"], step))
@@ -59,13 +59,13 @@ def observe(series: Sequence[Series], options: Options, ledger: Ledger) -> Obser
     from_both = not hours and bool(both_roads)
     if from_both:
         hours = [_hours(counts, step, ledger) for counts, step in both_roads]
-    points, lack = _points([*detectors, *timed], lanes, skipped, options, ledger)
+    points, lack = _points(detectors, skipped, options, ledger)
     all_choices = pd.concat(choices) if choices else None
     return Observations(hours, from_both, skipped, lanes, points, lack, all_choices)
 
 
 def _lanes(series: Sequence[Series]) -> int | None:
-    counted = [each for each in series if "flow" in each.detector]
+    counted = [each for each in series if each.step and "flow" in each.detector]
     sources = {each.lanes: each.source for each in counted if each.lanes}
     if len(sources) > 1:
         (one, first), (other, second) = list(sources.items())[:2]
@@ -90,7 +90,9 @@ def _skipped_days(series: Sequence[Series], options: Options, ledger: Ledger) ->
     return np.array(sorted(skipped), dtype=np.int64)
 
 
-def _merged_detectors(group: Sequence[Series], options: Options, ledger: Ledger) -> pd.DataFrame:
+def _merged_detectors(
+    group: Sequence[Series], step: int, options: Options, ledger: Ledger
+) -> pd.DataFrame:
     """Files may be split by week, by quantity or both, so each quantity is merged by itself."""
     merged = []
     for name, plural in _PLURALS.items():
@@ -105,6 +107,10 @@ def _merged_detectors(group: Sequence[Series], options: Options, ledger: Ledger)
         dead = frame["flow"].groupby(frame.index.to_numpy() // DAY).transform("max") == 0
         ledger.drop(dead.sum(), "rows on days when the detector counted nothing")
         frame = frame[~dead]
+        usual = frame["flow"].groupby(frame.index.to_numpy() % DAY).transform("median")
+        outage = (frame["flow"] == 0) & (usual * step / HOUR >= _NEVER_ZERO_BY_CHANCE)
+        ledger.drop(outage.sum(), "rows with a count of 0 at a time that is usually busy")
+        frame = frame[~outage]
     return frame
 
 
@@ -155,21 +161,21 @@ def _on_chosen_days(
 
 
 def _hours(counts: "pd.Series[float]", step: int, ledger: Ledger) -> Hours:
-    hours = whole_hours(counts.index.to_numpy(), counts.round(6).to_numpy(dtype=float), step)
+    hours = whole_hours(counts.index.to_numpy(), np.asarray(counts.round(6), dtype=float), step)
     partial = counts.count() - len(hours.vehicles) * HOUR // step
     ledger.drop(partial, "volumes in hours that are not counted in full (for demand)")
     return hours
 
 
 def _points(
-    frames: list[tuple[int | None, pd.DataFrame]],
-    lanes: int | None,
+    frames: list[tuple[pd.DataFrame, int | None, bool]],
     skipped: Ints,
     options: Options,
     ledger: Ledger,
 ) -> tuple[pd.DataFrame | None, str | None]:
+    """Speeds and densities, from frames that come with their lanes and whether they have dates."""
     found, lack = [], None
-    for step, frame in frames:
+    for frame, lanes, dated in frames:
         if "speed" not in frame:
             continue
         if "density" not in frame and "flow" in frame and lanes:
@@ -181,6 +187,6 @@ def _points(
         points = frame[["speed", "density"]].dropna()
         ledger.drop(frame["speed"].count() - len(points), "speeds with no volume or density")
         found.append(
-            _on_chosen_days(points, skipped, options, "speeds", ledger) if step else points
+            _on_chosen_days(points, skipped, options, "speeds", ledger) if dated else points
         )
     return (pd.concat(found), None) if found else (None, lack)

@@ -52,13 +52,16 @@ def describe_station(table: Table, station: str) -> tuple[int | None, str | None
     lanes, kind = 0, None
     for row in itertools.islice(own, 24):
         kind = _LANE_TYPES.get(row[_LANE_TYPE])
+        total = sum(_flows(row[_FLOW : _FLOW + 1]))
         for layout in _LANE_FLOWS:
-            flows = [int(cell) for cell in row[layout] if cell.isdecimal()]
-            if row[_FLOW].isdecimal() and abs(sum(flows) - int(row[_FLOW])) < len(flows) < sum(
-                flows
-            ):
+            flows = _flows(row[layout])
+            if abs(sum(flows) - total) < len(flows) < total:
                 lanes = max(lanes, len(flows))
     return lanes or None, kind
+
+
+def _flows(cells: list[str]) -> list[float]:
+    return [float(cell) for cell in cells if re.fullmatch(r"[0-9]+(\.[0-9]*)?", cell)]
 
 
 def station_in_remarks(table: Table) -> str | None:

@@ -9,9 +9,9 @@ from managed_lanes_env._tables.table import Table
 Roles = dict[str, list[int]]
 
 _LANE = r"\b(?:lane|ln|l) (\d+)\b"
-_MANAGED = r"\b(managed|express|hot|priced|tolled|toll lanes?)\b"
+_MANAGED = r"\b(managed|express|hot|priced|tolled|toll (lanes?|volume|count|flow))\b"
 _FREE = r"\b(free|unmanaged|general|gp|gpl|regular|untolled|mainline)\b"
-_COUNT = r"\b(flows?|volumes?|vol|counts?|vehicles|veh|vehs|cars|traffic|demand|vph|vphpl)\b"
+_COUNT = r"\b(flows?|volumes?|vol|counts?|vehicles|veh|vehs|traffic|demand|vph|vphpl)\b"
 # A column takes the first role that its name matches.
 _PATTERNS = {
     "station": r"^(station|vds|detector|site|sensor|counter|location)( id| number| no| name)?$",
@@ -20,17 +20,18 @@ _PATTERNS = {
     "lane points": r"\blane points\b",
     "observed": r"^((%|pct|percent|percentage) observed|observed( %| pct| percent)?)$",
     "holiday": r"\bholiday\b",
-    "other": r"\b(id|date|type|class|samples?|trucks?|limit|std|sd|revenue|share|vmt|vht)\b",
+    "other": r"\b(id|date|type|class|samples?|limit|std|sd|revenue|share|vmt|vht)\b"
+    rf"|\bfree flow (speed|travel|time)|{_MANAGED}.*\b(speed|density)\b",
     "saving": r"\b(savings?|saved)\b|^(delta|δ) ?t\b|\btime diff",
     "managed time": rf"{_MANAGED}.*\b(time|minutes|tt)\b(?<!\d minutes)|travel time.*{_MANAGED}",
     "free time": rf"{_FREE}.*\b(time|minutes|tt)\b(?<!\d minutes)|travel time.*{_FREE}",
     "density": r"\bdensity\b",
     "speed": r"\b(speeds?|spd|velocity|mph|kmh|kph|kmph|km per h)\b",
     "occupancy": r"\b(occupancy|occ)\b",
-    "toll": r"\b(toll|price)s?\b(?! lanes?)",
+    "toll": r"\b(toll|price)s?\b(?! (lanes?|volume|count|flow))",
     "managed": _MANAGED,
     "free": _FREE,
-    "volume": rf"^(?!.*\b(time|hour|day)$(?<!per hour))(?=.*{_COUNT})",
+    "volume": rf"^(?!.*\b(time|hour|day)$(?<!per hour))(?=.*({_COUNT}|\b(cars|trucks)\b))",
 }
 _QUANTITIES = ("volume", "speed", "density", "occupancy", "toll", "saving", "managed", "free")
 _CHOSEN = ("volume", "speed", "density", "toll", "saving", "managed", "free")
@@ -64,13 +65,15 @@ def find_roles(table: Table, chosen: Mapping[str, Sequence[str]], taken: Collect
         if index not in taken and (role := role_of(name)):
             roles.setdefault(role, []).append(index)
     roles |= given
-    if "free" in roles and not roles.keys() & {"managed", "volume", "toll"}:
-        roles["volume"] = roles.pop("free")  # "mainline flow" on a road with no managed lanes
+    if not roles.keys() & {"managed", "toll"} and not given.keys() & {"free", "volume"}:
+        # "Mainline flow", on a road with no managed lanes.
+        roles["volume"] = sorted(roles.pop("free", []) + roles.get("volume", []))
     if "volume" not in given:
         by_lane = [i for i in roles.get("volume", ()) if lane_of(table.names[i]) is not None]
         roles["lane volumes"] = by_lane
-    for role in roles.keys() & set(_CHOSEN) - given.keys():
-        roles[role] = _narrowed(table, role, roles[role])
+    for role in _CHOSEN:
+        if roles.get(role) and role not in given:
+            roles[role] = _narrowed(table, role, roles[role])
     return {role: indices for role, indices in roles.items() if indices and role != "other"}
 
 

@@ -16,6 +16,7 @@ from managed_lanes_env.calibration._options import Options
 _FASTEST_MPH = 125
 _MOST_FOR_A_LANE = 3_500  # vehicles an hour, well above any measured capacity
 _MOST_LANES = 10
+_ERROR_CODES = (255, 999, 9999, 32_767, 65_535, 99_999, 999_999)
 _CHOICE_COLUMNS = {
     "managed": "the managed lanes' count (--managed-column)",
     "free": "the free lanes' count (--free-column)",
@@ -44,6 +45,8 @@ def to_series(export: Export, orders: set[str], options: Options, ledger: Ledger
     seconds, step = _timing.row_seconds(export, orders, options, ledger), None
     if seconds is not None:
         seconds, step = _timing.on_grid(export, seconds, options, ledger)
+    else:
+        ledger.note(f"{export.source} has no dates, so all its rows are used, whatever the day.")
     lanes = _units.station_lanes(export, step, options)
     choices = _choices(export, seconds, step, options, ledger)
     detector, lanes = _detector(export, step, lanes, options, ledger)
@@ -87,8 +90,10 @@ def _detector(
         if per_lane and not lanes and step:
             raise ValueError(f"{export.source} has volumes for each lane; give --station-lanes")
         lanes = (lanes or 1) if per_lane else lanes
-        flow = _units.total(numbers["volume"]) * factor * (lanes if per_lane and lanes else 1)
-        columns["flow"] = _plausible_counts(flow, ledger)
+        volume = _total(numbers["volume"], ledger)
+        if step:
+            _units.check_counts(export, volume, step, options, ledger)
+        columns["flow"] = volume * factor * (lanes if per_lane and lanes else 1)
     return columns, lanes
 
 
@@ -107,7 +112,7 @@ def _choices(
         return {}
     columns = {}
     for role in ("managed", "free"):
-        counts = _plausible_counts(_units.total(export.numbers[role]), ledger)
+        counts = _total(export.numbers[role], ledger)
         if step:  # rates would overstate how many drivers chose
             counts = counts * _units.flow_factor(export, role, step, options)[0] * step / HOUR
         columns[role] = counts
@@ -125,12 +130,22 @@ def _without(values: Floats, wrong: Mask, why: str, ledger: Ledger) -> Floats:
     return np.where(wrong, np.nan, values)
 
 
+def _total(columns: list[Floats], ledger: Ledger) -> Floats:
+    """The sum over lanes, missing where any lane is. An empty column is no lane."""
+    lanes = [each for each in columns if np.isfinite(each).any()] or columns
+    return np.asarray(np.sum([_plausible_counts(lane, ledger) for lane in lanes], axis=0))
+
+
 def _plausible_counts(values: Floats, ledger: Ledger) -> Floats:
     """Loggers write -1 or 9999 where they have no count."""
     values = _without(values, values < 0, "negative volumes", ledger)
-    if not (values > 0).any():
+    codes = np.isin(values, _ERROR_CODES)
+    if not (real := values[(values > 0) & ~codes]).size:
         return values
-    spikes = values > 5 * np.quantile(values[values > 0], 0.95) + 50
+    highest = 5 * np.quantile(real, 0.95) + 50
+    codes &= values > 1.2 * real[real <= highest].max()
+    values = _without(values, codes, "volumes that are error codes, such as 9999", ledger)
+    spikes = values > highest
     return _without(values, spikes, "volumes over five times those of a busy interval", ledger)
 
 

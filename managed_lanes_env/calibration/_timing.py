@@ -60,12 +60,17 @@ def on_grid(
         )
     phases, counts = np.unique(seconds[known] % step, return_counts=True)
     phase = phases[counts.argmax()]
-    if min(phase, step - phase) <= step / 50 and step - phase != 1 and step - phase != 60:
+    # A few seconds either way are a wandering clock, but 14:59:59 and 14:59 close an interval.
+    if min(phase, step - phase) <= step / 50 and not (
+        step - phase in (1, 60) and counts.max() > 0.9 * known.sum()
+    ):
         phase = 0
     starts = np.round((seconds - phase) / step) * step
     _drop_irregular(export, starts, np.abs(seconds - phase - starts) > step / 10, step, ledger)
+    if phase:
+        ledger.note(f"Times are moved back {spelt_step(int(phase))}, onto the clock's own steps.")
     # A stamp such as 14:59 is inside its interval, whichever end it stands for.
-    if _marks_ends(export, seconds, options) and not phase:
+    if _marks_ends(export, seconds, options) and phase < 0.75 * step:
         ledger.note("Times are taken as the ends of their intervals.")
         starts -= step
     return starts, step

@@ -15,6 +15,8 @@ from managed_lanes_env.calibration._roles import lane_of
 KM_A_MILE = 1.609344
 _KMH = r"\b(kmh|kph|kmph|km (per )?(h|hr|hour)|kilomet\w+ per hour)\b"
 _MPH = r"\b(mph|(mi|miles) (per )?(h|hr|hour))\b"
+_HOURLY = r"\b(vph|vphpl|hourly|per (1 )?(h|hr|hour)|veh (h|hr))\b"
+_MINUTES = r"\b(\d+|per) min(ute)?s?\b"
 _PER_LANE = r"\b(vphpl|per (lane|ln))\b"
 _FASTEST_USUAL_MPH = 80
 _LONGEST_USUAL_SAVING_MINUTES = 90
@@ -36,12 +38,6 @@ def station_lanes(export: Export, step: int | None, options: Options) -> int | N
     return len(by_lane) or None
 
 
-def total(columns: list[Floats]) -> Floats:
-    """The sum over lanes, missing where any lane is. An empty column is no lane."""
-    lanes = np.array([each for each in columns if np.isfinite(each).any()] or columns)
-    return np.asarray(np.where((lanes < 0).any(axis=0), -1, lanes.sum(axis=0)))
-
-
 def flow_factor(
     export: Export, role: str, step: int | None, options: Options
 ) -> tuple[float, bool]:
@@ -51,9 +47,9 @@ def flow_factor(
     per_lane = unit == "vphpl" if unit else bool(re.search(_PER_LANE, text))
     if unit in ("vph", "vphpl"):
         return 1, per_lane
-    if not unit and re.search(r"\b(vph|vphpl|hourly|per (1 )?(h|hr|hour)|veh (h|hr))\b", text):
+    if not unit and re.search(_HOURLY, text):
         return 1, per_lane
-    minutes = None if unit else re.search(r"\b(\d+|per) min(ute)?s?\b", text)
+    minutes = None if unit else re.search(_MINUTES, text)
     stated = 60 * int(minutes[1].replace("per", "1")) if minutes else None
     if stated and step and stated != step:
         raise ValueError(
@@ -66,6 +62,25 @@ def flow_factor(
             "them with --time-column, or give --volume-unit vph or vphpl"
         )
     return HOUR / seconds, per_lane
+
+
+def check_counts(
+    export: Export, volume: Floats, step: int, options: Options, ledger: Ledger
+) -> None:
+    """A volume with no unit is a count, unless it is plainly a count multiplied up to an hour."""
+    name, multiple = export.names["volume"][0], HOUR // step
+    if options.volume_unit or multiple == 1 or re.search(f"{_HOURLY}|{_MINUTES}", words(name)):
+        return
+    values = np.unique(volume[volume > 0])
+    if len(values) > 20 and not (values % multiple).any():
+        raise ValueError(
+            f"{export.source}: {quoted(name)} is always a multiple of {multiple}, as an hourly "
+            "rate would be; give --volume-unit vph, or count"
+        )
+    ledger.note(
+        f"{quoted(name)} has no unit and is taken as the count in {spelt_step(step)} "
+        "(--volume-unit)."
+    )
 
 
 def mph(export: Export, options: Options, ledger: Ledger) -> tuple[Floats, bool]:

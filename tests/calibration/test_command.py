@@ -64,7 +64,7 @@ def test_a_second_run_builds_on_the_first(report):
 
 def test_a_fit_that_is_refused_can_be_left_out(refusal, report):
     week = "".join(STATION.splitlines(keepends=True)[:600])
-    assert "--fit speed fits the rest" in refusal(week)
+    assert "without it, give --fit speed" in refusal(week)
     assert report(week, "--fit", "speed")["origins"]["demand"] == "inherited from 'sr91-eastbound'"
 
 

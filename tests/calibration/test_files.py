@@ -80,6 +80,11 @@ SAME_HOURS = {
     "a row a lane": csv(
         pd.concat(HOURLY.assign(lane=i, volume=v) for i, v in enumerate(in_lanes(HOURLY.volume), 1))
     ),
+    "an empty speed column": csv(HOURLY.assign(speed=None, free_flow_speed=65)),
+    "hour beside the time": csv(
+        pd.concat([HOURLY[:1]] * 300 + [HOURLY]).assign(hour=lambda rows: rows.time.dt.hour)
+    ),
+    "closing seconds": csv(HOURLY.assign(time=HOURLY.time + HOUR * 3599 / 3600)),
     "both roads": csv(HOURLY[["time"]].assign(express=100, general_purpose=HOURLY.volume - 100)),
 }
 
@@ -96,6 +101,10 @@ UNSURE = {
     "year first": (stamped("%y-%m-%d %H:%M"), "--date-order", "ymd"),
     "no known name": (CLEAN.replace("volume", "Kfz"), "--volume-column", "kfz"),
     "two volumes": (csv(HOURLY.assign(count=1)), "--volume-column", "volume"),
+    "mainline and hov": (
+        csv(HOURLY.assign(hov_flow=5)).replace("volume", "mainline flow"),
+        *("--volume-column", "Mainline Flow"),
+    ),
     "two times": (csv(HOURLY.assign(sent=HOURLY.time + HOUR)), "--time-column", "time"),
     "two directions": (csv(TWO_WAYS), "--where", "dir=n"),
     "two stations": (csv(TWO_WAYS.rename(columns={"dir": "Site ID"})), "--station", "N"),
@@ -151,6 +160,13 @@ def test_workbooks_split_by_week_and_by_quantity(report, refusal, fits):
     assert (scenario["demand"], scenario["speed"]) == fits
 
 
+def test_a_folder_stands_for_its_tables(report, tmp_path):
+    (tmp_path / "weeks").mkdir()
+    for name, text in {"a.csv": csv(HOURLY[:99]), "b.CSV": csv(HOURLY[99:]), "c.md": "?"}.items():
+        (tmp_path / "weeks" / name).write_text(text)
+    assert report({"weeks": None})["scenario"]["demand"] == demand_of(HOURLY)
+
+
 def test_a_workbook_with_a_sheet_a_week(report):
     book = save_workbook("weeks.xlsx", {"One": HOURLY[:200], "Two": HOURLY[200:]})
     assert report(book)["scenario"]["demand"] == demand_of(HOURLY)
@@ -185,6 +201,7 @@ def test_units(report, refusal, fits):
     named = metric.rename(columns={"speed": "Speed [km/h]", "volume": "flow_vph"})
     scenario = report(csv(named.assign(lanes=4), sep=";", decimal=","))["scenario"]
     assert (scenario["demand"], scenario["speed"]) == fits
+    assert "a multiple of 4" in refusal(csv(metric[["time", "volume"]]))
     options = ["--station-lanes", "4"]
     assert "--speed-unit km/h" in refusal(csv(metric), *options)
     options += ["--speed-unit", "km/h"]
@@ -198,24 +215,27 @@ def test_speeds_and_densities_need_no_times(report, fits):
     metric = {"v (km/h)": rows.speed * 1.609344, "Density": rows.volume / rows.speed / 1.609344}
     found = report(csv(pd.DataFrame(metric)))
     assert found["scenario"]["speed"] == fits[1]
-    assert "taken as vehicles per km" in found["notes"][0]
+    assert any("taken as vehicles per km" in note for note in found["notes"])
+    flows = csv(pd.DataFrame({"speed": rows.speed, "flow": rows.volume}))
+    assert report(flows, "--volume-unit", "vphpl")["scenario"]["speed"] == fits[1]
 
 
 def test_what_was_not_measured_is_dropped_and_counted(report):
     frame = QUARTERS[["time", "volume"]].astype({"volume": object}).assign(observed=100)
     frame.loc[200:203, ["volume", "observed"]] = 1, 0
-    frame.loc[[300, 400, 500], "volume"] = -1, 99999, "N/A"
+    frame.loc[[300, 400, 500, 530, 540], "volume"] = -1, 50_000, "N/A", 9999, 0
     frame.loc[96 * 9 : 96 * 10 - 1, "volume"] = 0
     clash = frame.loc[[1100]].assign(volume=5)
     found = report(csv(pd.concat([frame, clash])))
-    kept = QUARTERS.drop([*range(200, 204), 300, 400, 500, *range(96 * 9, 96 * 10), 1100])
+    kept = QUARTERS.drop([*range(200, 204), 300, 400, 500, 530, 540, *range(96 * 9, 96 * 10), 1100])
     assert found["scenario"]["demand"] == demand_of(kept)
     counts = {why.split(" that ")[-1][:22]: count for why, count in found["dropped"].items()}
     assert counts["are 0% observed, so im"] == 4
     assert counts["negative volumes"] == counts["volumes over five time"] == 1
     assert counts["rows on days when the "] == 96
     assert counts["differ from another fo"] == 2
-    assert counts["are not counted in ful"] == 12
+    assert counts["are not counted in ful"] == 18
+    assert counts["are error codes, such "] == counts["is usually busy"] == 1
 
 
 def test_clock_changes_leave_gaps(report):
