@@ -17,7 +17,7 @@ _PAPER_HOURS = {"sr91-eastbound": range(16, 20), "sr91-westbound": range(5, 19)}
 _VARYING_MINUTES = 0.5  # ΔT's deviation across days, below which an hour has little to adjust to
 _BASE_DAYS = 2000
 # Table 14, by hour: a and the exponent in a_k = a / (100 + k)^exponent. Other hours take hour 18's.
-_GAINS = {
+_GAINS: dict[str, dict[int, tuple[float, float]]] = {
     "alpha_plus": {16: (0.5, 1.5), 17: (0.5, 1.8), 18: (0.5, 1.5), 19: (1, 1.5)},
     "alpha_minus": {16: (5, 1.8), 17: (2, 1.5), 18: (5, 1.5), 19: (10, 1.5)},
 }
@@ -68,6 +68,7 @@ def jointly(
     point = search.adam(point, problem.times(150, 20), rate=0.3)
     point = search.coordinates(point, problem.sample(), [1.5])
     point = search.adam(point, problem.times(150, 10), rate=0.12, days=12)
+    point = search.adam(point, problem.times(100), rate=0.05, days=24)
     origin = "a jam" if from_jam else "the base tolls"
     return [(f"Adam from {origin}", search.space.parameters(point))]
 

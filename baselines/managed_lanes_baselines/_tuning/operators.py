@@ -19,7 +19,7 @@ def _fixed(problem: Problem) -> Found:
     for days in (problem.sample(40), problem.sample(500)):
         best = search.revenue(np.outer(tolls, np.ones(24)), days).argmax()
         toll, neighbours = tolls[best], tolls.take([best - 1, best + 1], mode="clip")
-        tolls = np.linspace(*neighbours, 21)
+        tolls = np.linspace(neighbours[0], neighbours[1], 21)
     return [("grid", {"toll": round(float(toll), 2)})]
 
 

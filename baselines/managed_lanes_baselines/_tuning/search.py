@@ -1,6 +1,7 @@
 """The search methods. Each compares variants on the same days, and returns a better point."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Search:
             corners = self.space.scaled(
                 start, np.diag(np.where(start < self.space.highest / 2, 0.5, -0.5))
             )
-            options = {
+            options: Any = {
                 "maxfev": evaluations,
                 "adaptive": True,
                 "initial_simplex": np.vstack([start, corners]),
