@@ -1,0 +1,47 @@
+"""`managed-lanes reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from managed_lanes_bench._cli import options
+from managed_lanes_env._files import json_text
+
+
+def reproduce(
+    table: Annotated[
+        list[str] | None,
+        Option(
+            help="1 to 6, 15, 16, demand, hours, bound-effort or lap-gap. Repeat it for several; "
+            "all by default."
+        ),
+    ] = None,
+    quick: Annotated[
+        bool, Option("--quick", help="200 days and short searches: a minute or two.")
+    ] = False,
+    recompute_bound: Annotated[
+        bool,
+        Option("--recompute-bound", help="Search every day again, though its bound is stored."),
+    ] = False,
+    output: Annotated[Path, Option(help="The folder for the tables.")] = Path("reproduction"),
+    jobs: options.JobsOption = None,
+    cluster: options.ClusterOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Work out the paper's tables again, and show ours beside them.
+
+    Finished work is kept in the folder, so the same command resumes after being killed.
+    """
+    from managed_lanes_bench import _reproduce
+
+    work = _reproduce.Work(output, quick, recompute_bound, jobs, cluster)
+    contents = []
+    for each, content in _reproduce.reproduce(table or list(_reproduce.TABLES), work):
+        contents.append(content)
+        if not as_json:
+            print(each.text(), end="\n\n", flush=True)
+    if as_json:
+        print(json_text(_reproduce.KIND, _reproduce.FORMAT_VERSION, {"tables": contents}), end="")
+    else:
+        print(f"± is a 95% interval over {work.days:,} test days. The tables are in {output}.")

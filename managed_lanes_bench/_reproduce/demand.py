@@ -1,0 +1,68 @@
+"""The simulated demand beside what the paper's Tables 7 to 10 imply (its Figure 13)."""
+
+import math
+
+import numpy as np
+
+from managed_lanes_bench._reproduce.paper import EASTBOUND, WESTBOUND
+from managed_lanes_bench._reproduce.table import Figure, Row, Table
+from managed_lanes_bench._reproduce.work import Work
+from managed_lanes_bench._statistics import Estimate, mean
+from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
+from managed_lanes_env._days import FIRST_TEST_SEED
+from managed_lanes_env._model.layout import Floats
+from managed_lanes_env._scenario.demand import Demand
+
+_Z = 1.96
+
+
+def demand(work: Work) -> Table:
+    rows = []
+    for scenario in (EASTBOUND, WESTBOUND):
+        volumes, model = _volumes(scenario, work.days), load_scenario(scenario).demand
+        means, deviations, correlations = model.hourly_mean(), model.hourly_sd(), _implied(model)
+        for hour, volume in enumerate(volumes):
+            sd = float(volume.std(ddof=1))
+            figures = {
+                "mean": Figure(mean(volume), means[hour]),
+                "sd": Figure(Estimate(sd, _Z * sd / math.sqrt(2 * work.days)), deviations[hour]),
+            }
+            if hour > 0:
+                r = float(np.corrcoef(volumes[hour - 1], volume)[0, 1])
+                margin = _Z * (1 - r * r) / math.sqrt(work.days)
+                figures["autocorrelation"] = Figure(Estimate(r, margin), correlations[hour])
+            rows.append(
+                Row(f"{scenario}, {hour:02}:00", {"scenario": scenario, "hour": hour}, figures)
+            )
+    return Table(
+        "Hourly demand",
+        "Scenario, hour",
+        {
+            "mean": ("Mean", "vehicles"),
+            "sd": ("Deviation", "vehicles"),
+            "autocorrelation": ("Correlation with the hour before", "number"),
+        },
+        rows,
+        "The paper shows these only in a figure. Its columns here are worked out from its Tables "
+        "7 to 10, without the floor at zero vehicles.",
+    )
+
+
+def _volumes(scenario: str, days: int) -> Floats:
+    """The vehicles that arrive, by hour and test day."""
+    envs = ManagedLaneVectorEnv(days, scenario=scenario, toll_interval=60)
+    envs.reset(seed=FIRST_TEST_SEED)
+    actions = np.zeros((days, 1), np.float32)
+    return np.array([envs.step(actions)[-1]["arrivals"] for _ in range(24)])
+
+
+def _implied(model: Demand) -> list[float]:
+    """Each hour's correlation with the one before, by carrying equation 1's covariance forward."""
+    fit = model.autoregressive
+    assert fit is not None
+    covariance, correlations = fit._start_factor() @ fit._start_factor().T, []
+    for *lags, residual in zip(fit.lag3, fit.lag2, fit.lag1, fit.residual_sd_vehicles, strict=True):
+        step = np.array([[0, 1, 0], [0, 0, 1], lags])
+        covariance = step @ covariance @ step.T + np.diag([0, 0, residual**2])
+        correlations.append(covariance[1, 2] / math.sqrt(covariance[1, 1] * covariance[2, 2]))
+    return correlations

@@ -1,0 +1,95 @@
+"""Why eastbound LAP earns less than the paper's: how much is tuning, and how much is demand."""
+
+from typing import Any
+
+import managed_lanes_baselines
+from managed_lanes_baselines._tuned import Tuned
+from managed_lanes_baselines._tuning import lap
+from managed_lanes_baselines._tuning.problem import Problem
+from managed_lanes_bench._reproduce.paper import EASTBOUND, PAPER, published_alphas
+from managed_lanes_bench._reproduce.revenue_tables import earnings, tuned
+from managed_lanes_bench._reproduce.table import Figure, Row, Table
+from managed_lanes_bench._reproduce.work import Run, Work
+from managed_lanes_bench._statistics import gain
+
+_INTERVAL = 20  # the paper's best
+_MORE_DEMAND = 1.015  # within the rounding of Table 7, and what brings Myopic to the paper's
+
+
+def lap_gap(work: Work) -> Table:
+    (*_, paper_myopic), (*_, paper_schedule), (*_, paper_lap) = PAPER["table4"]["policies"]
+    rows = []
+    for scale in (1.0, _MORE_DEMAND):
+        schedule, adjusted, joint = _tuned_policies(work, scale)
+        base, effort = adjusted.shared_parameters, _effort(work)
+        any_hour, any_base = work.results(
+            "Freeing LAP", _freed, [(scale, base, effort, free) for free in ("hours", "tolls")]
+        )
+        steps: dict[str, tuple[str, dict[str, Any], float | None]] = {
+            "Myopic, 1 min": ("myopic", {}, paper_myopic),
+            "Time-of-Use": ("time-of-use", schedule._parameters(60), paper_schedule),
+            "LAP, Table 15's α": ("lap", base | published_alphas("table15", _INTERVAL), None),
+            "LAP, α tuned": ("lap", adjusted._parameters(_INTERVAL), paper_lap),
+            "LAP, α and base tolls tuned": ("lap", base | any_base, None),
+            "LAP, α tuned in all hours": ("lap", base | any_hour, None),
+            "Joint LAP": ("lap", joint._parameters(_INTERVAL), None),
+        }
+        runs = [
+            Run(policy, EASTBOUND, 1 if policy == "myopic" else _INTERVAL, parameters, scale)
+            for policy, parameters, _ in steps.values()
+        ]
+        revenues = work.revenues("LAP's gap", runs)
+        for (label, (policy, _, paper)), ours in zip(steps.items(), revenues, strict=True):
+            figures = earnings(ours, paper, revenues[0], paper_myopic)
+            if policy == "lap":
+                over = paper and paper / paper_schedule - 1
+                figures["over_schedule"] = Figure(gain(ours, revenues[1]), over)
+            rows.append(
+                Row(f"× {scale:g}, {label}", {"demand_scale": scale, "step": label}, figures)
+            )
+    return Table(
+        f"Eastbound LAP at {_INTERVAL} minutes: tuning and demand",
+        "Demand, policy",
+        {
+            "revenue": ("Revenue", "dollars"),
+            "gain": ("Over Myopic", "share"),
+            "over_schedule": ("Over Time-of-Use", "share"),
+        },
+        rows,
+        "Every policy is tuned for its own demand. α act in hours 16 to 19 unless a row says all "
+        "hours; Joint LAP has all hours and its own base tolls.",
+    )
+
+
+def _tuned_policies(work: Work, scale: float) -> list[Tuned]:
+    policies = ("time-of-use", "lap", "joint-lap")
+    if scale == 1:
+        return [tuned(policy, EASTBOUND) for policy in policies]
+    found: list[Tuned] = []
+
+    def tune() -> dict[str, Any]:
+        return managed_lanes_baselines.tune(
+            policies[len(found)],
+            Run("lap", EASTBOUND, _INTERVAL, demand_scale=scale).settings(),
+            base=found[0] if found else None,
+            effort=_effort(work),
+            jobs=work.jobs,
+            cluster=work.cluster,
+        ).model_dump()
+
+    for policy in policies:
+        found.append(Tuned.model_validate(work.once(f"{policy}-{scale}", tune)))
+    return found
+
+
+def _freed(scale: float, base: dict[str, Any], effort: float, free: str) -> dict[str, Any]:
+    """LAP with one of Joint LAP's two freedoms: α in all hours, or base tolls of its own."""
+    settings = Run("lap", EASTBOUND, _INTERVAL, demand_scale=scale).settings()
+    problem = Problem("lap", settings, effort=effort, shared=base)
+    if free == "hours":
+        return lap.alphas_by_adam(problem, range(24))[0][1]
+    return lap.jointly(problem, alpha_hours=lap.adjusted_hours(problem))[0][1]
+
+
+def _effort(work: Work) -> float:
+    return 0.05 if work.quick else 1.0

@@ -1,0 +1,146 @@
+"""The costly parts of a reproduction. Each is kept on disk, so a killed run resumes."""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import managed_lanes_baselines
+import managed_lanes_env
+from managed_lanes_baselines._bound import stored_bound
+from managed_lanes_bench._contestants import Contestant
+from managed_lanes_bench._play import play
+from managed_lanes_env import _files, load_scenario
+from managed_lanes_env._days import FIRST_TEST_SEED
+from managed_lanes_env._jobs import run_jobs
+from managed_lanes_env._model.layout import Floats
+from managed_lanes_env._progress import progress
+from managed_lanes_env._settings import Settings
+
+_KIND, _FORMAT_VERSION = "reproduction-part", 1
+_BOUND_DAYS_A_PART = 5
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """One policy on the test days."""
+
+    policy: str
+    scenario: str
+    toll_interval: int = 60
+    parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+    demand_scale: float = 1.0
+
+    def settings(self) -> Settings:
+        scenario = load_scenario(self.scenario).replace(demand={"scale": self.demand_scale})
+        return Settings(scenario, self.toll_interval, observation="paper")
+
+
+@dataclasses.dataclass(frozen=True)
+class Work:
+    folder: Path
+    quick: bool = False
+    recompute_bound: bool = False
+    jobs: int | None = None
+    cluster: str | None = None
+
+    @property
+    def days(self) -> int:
+        return 200 if self.quick else 1000
+
+    def results(
+        self, label: str, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]
+    ) -> list[Any]:
+        """`function(*call)` for each call, from disk or as parallel jobs."""
+        paths = [self._path(function.__name__, call) for call in calls]
+        found = {path: _read(path) for path in paths}
+        missing = {p: call for p, call in zip(paths, calls, strict=True) if found[p] is None}
+        if missing:
+            done = run_jobs(function, list(missing.values()), jobs=self.jobs, cluster=self.cluster)
+            with progress(label, len(missing)) as advance:
+                for path, result in zip(missing, done, strict=True):
+                    found[path] = _write(path, result)
+                    advance(1)
+        return [found[path] for path in paths]
+
+    def once(self, name: str, compute: Callable[[], Any]) -> Any:
+        """The result of work that runs its own jobs."""
+        path = self._path(name, (self.quick,))
+        found = _read(path)
+        return _write(path, compute()) if found is None else found
+
+    def played(self, label: str, runs: Sequence[Run]) -> list[dict[str, Floats]]:
+        """For each run: `revenue` by day, and `mean_toll` and others by hour."""
+        results = self.results(label, _played, [(run, self.days) for run in runs])
+        return [{key: np.array(value) for key, value in each.items()} for each in results]
+
+    def revenues(self, label: str, runs: Sequence[Run]) -> list[Floats]:
+        return [each["revenue"] for each in self.played(label, runs)]
+
+    def bound(self, scenario: str, days: int, effort: float = 1.0) -> Floats:
+        seeds, settings = _test_seeds(days), Settings(load_scenario(scenario))
+        stored = None if self.recompute_bound or effort != 1 else stored_bound(settings, seeds)
+        if stored is not None:
+            return stored
+        starts = range(0, days, _BOUND_DAYS_A_PART)
+        calls = [(scenario, list(seeds[i : i + _BOUND_DAYS_A_PART]), effort) for i in starts]
+        return np.concatenate(self.results(f"Bound for {scenario}", _bound, calls))
+
+    def _path(self, name: str, call: tuple[Any, ...]) -> Path:
+        identity = json.dumps([_source_digest(), call], default=dataclasses.asdict)
+        digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
+        return self.folder / "parts" / f"{name.strip('_')}-{digest}.json"
+
+
+def _played(run: Run, days: int) -> dict[str, list[float]]:
+    settings = run.settings()
+    policy = managed_lanes_baselines.load(run.policy, settings, **run.parameters)
+    hourly = play(Contestant(run.policy, policy, settings), _test_seeds(days)).hourly
+    share = hourly["managed_vehicles"].sum(axis=0) / hourly["arrivals"].sum(axis=0)
+    means = ("toll", "time_saving", "revenue", "arrivals")
+    return {
+        "revenue": hourly["revenue"].sum(axis=1).tolist(),
+        "managed_share": share.tolist(),
+        **{f"mean_{key}": hourly[key].mean(axis=0).tolist() for key in means},
+    }
+
+
+def _bound(scenario: str, seeds: list[int], effort: float) -> list[float]:
+    bounds = managed_lanes_baselines.foresight_bound(
+        Settings(load_scenario(scenario)), seeds, effort=effort, jobs=1, show_progress=False
+    )
+    return [float(each) for each in bounds]
+
+
+def _test_seeds(days: int) -> range:
+    return range(FIRST_TEST_SEED, FIRST_TEST_SEED + days)
+
+
+def _read(path: Path) -> Any:
+    """None if the part is missing or damaged, so that it is computed again."""
+    with contextlib.suppress(ValueError):
+        return _files.read_json(path, _KIND, _FORMAT_VERSION).get("result")
+    return None
+
+
+def _write(path: Path, result: Any) -> Any:
+    path.parent.mkdir(exist_ok=True)
+    _files.write_json(path, _KIND, _FORMAT_VERSION, {"result": result})
+    return result
+
+
+@functools.cache
+def _source_digest() -> str:
+    """Parts are never reused once the simulator, a policy or its parameters have changed."""
+    simulator = Path(managed_lanes_env.__file__).parent
+    folders = [simulator / name for name in ("_model", "_scenario", "scenarios")]
+    folders += [Path(managed_lanes_baselines.__file__).parent, Path(__file__).parent]
+    paths = (path for folder in folders for path in sorted(folder.rglob("*.*")))
+    sources = (path.read_bytes() for path in paths if path.suffix in (".py", ".toml", ".json"))
+    return hashlib.sha256(b"".join(sources)).hexdigest()
