@@ -1,0 +1,60 @@
+"""How much better each toll did than others on the same day."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.type_aliases import RolloutBufferSamples
+
+from managed_lanes_agents._recipe import Recipe
+from managed_lanes_env._model import sensors
+from managed_lanes_env._model.layout import MINUTES_A_DAY
+
+
+def same_day_advantages(
+    rewards: NDArray[np.float32], time_savings: NDArray[np.float32], recipe: Recipe
+) -> NDArray[np.float32]:
+    """Advantages by step and environment, from a whole day's rewards and observed ΔT.
+
+    Luck in demand moves a day's revenue far more than any one toll does. So each run of
+    `recipe.plays` neighbouring environments plays the same day, and the baseline for the reward
+    still to come is their mean. A critic does worse: its errors hide what a jam is worth.
+    """
+    steps = len(rewards)
+    to_come = rewards.reshape(steps, -1, recipe.plays).copy()
+    # A road in free flow soon forgets a toll, and the evening's noise would drown the night's.
+    threshold = recipe.jam_minutes / (recipe.jam_minutes + sensors.HALF_TIME_SAVING)
+    congested = time_savings.reshape(to_come.shape).max(axis=2, keepdims=True) > threshold
+    fading = math.exp(-MINUTES_A_DAY / steps / recipe.free_flow_memory_minutes)
+    discount = np.where(congested, np.float32(1), np.float32(fading))
+    for step in reversed(range(steps - 1)):
+        to_come[step] += discount[step + 1] * to_come[step + 1]
+    relative = (to_come - to_come.mean(axis=2, keepdims=True)).reshape(steps, -1)
+    # With the same spread at every step, quiet hours are learned as fast as the peak.
+    return np.asarray(relative / (relative.std(axis=1, keepdims=True) + 1e-7))
+
+
+class SameDayBuffer(RolloutBuffer):
+    """SB3's buffer for whole days, with `same_day_advantages` in place of the critic's."""
+
+    def __init__(self, *arguments: Any, recipe: Recipe, **named: Any) -> None:
+        super().__init__(*arguments, **named)
+        self._recipe = recipe
+
+    def compute_returns_and_advantage(
+        self, last_values: torch.Tensor, dones: NDArray[np.bool_]
+    ) -> None:
+        # The critic still learns, for those who train the agent further with stock PPO.
+        self.returns = self.rewards[::-1].cumsum(axis=0)[::-1]
+        time_savings = self.observations[..., sensors.TIME_SAVING]
+        self.advantages = same_day_advantages(self.rewards, time_savings, self._recipe)
+
+    def _get_samples(self, batch_inds: NDArray[np.intp], env: Any = None) -> RolloutBufferSamples:
+        # As in SB3, with one copy of each array where it makes up to three.
+        rows = (each.take(batch_inds, axis=0) for each in (self.observations, self.actions))
+        numbers = (self.values, self.log_probs, self.advantages, self.returns)
+        arrays = (*rows, *(each.take(batch_inds) for each in numbers))
+        return RolloutBufferSamples(*map(torch.from_numpy, arrays))

@@ -1,0 +1,75 @@
+"""A trained actor, run with numpy."""
+
+import abc
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from managed_lanes_agents._weights import Tensors, layer_names
+from managed_lanes_env._model.sensors import TIME_OF_DAY
+from managed_lanes_env._settings import Settings
+
+
+class Agent(abc.ABC):
+    """A learned toll policy. Get one from `load`."""
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        self.name = name
+        self._settings = settings
+
+    @abc.abstractmethod
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[np.float32], Any]:
+        """The action for one observation or for each of a batch, and a recurrent policy's state.
+
+        `deterministic=False` adds the noise with which the agent explored.
+        """
+
+    def __repr__(self) -> str:
+        return f"<Agent {self.name!r} for {self._settings.scenario.name!r}>"
+
+
+class NumpyAgent(Agent):
+    """The actor of `_ppo`'s policy. It works in float64, so that a batch's size has no effect."""
+
+    def __init__(self, name: str, settings: Settings, tensors: Tensors) -> None:
+        super().__init__(name, settings)
+        exact = {key: tensor.astype(np.float64) for key, tensor in tensors.items()}
+        self._scale, self._shift, self._frequency, self._phase = (
+            exact[f"features_extractor.{key}"] for key in ("scale", "shift", "frequency", "phase")
+        )
+        self._layers = [
+            (exact[f"{layer}.weight"].T.copy(), exact[f"{layer}.bias"])
+            for layer in layer_names(tensors, "actor")
+        ]
+        self._deviation = np.exp(exact["log_std"])
+        self._generator = np.random.default_rng(0)
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[np.float32], None]:
+        fields = self._settings.check_observation(observation)
+        clock = fields[..., TIME_OF_DAY, np.newaxis]
+        if clock.size > 1 and (clock == clock[0]).all():  # usual, and sines are slow
+            clock = clock[:1]
+        waves = np.sin(clock * self._frequency + self._phase)
+        (weight, bias), *later = self._layers
+        count = fields.shape[-1]
+        values = (fields * self._scale + self._shift) @ weight[:count]
+        values += waves @ weight[count:] + bias
+        for weight, bias in later:
+            values = np.maximum(values, 0, out=values) @ weight
+            values += bias
+        if not deterministic:
+            values += self._deviation * self._generator.standard_normal(values.shape)
+        return np.clip(values, -1, 1).astype(np.float32), None

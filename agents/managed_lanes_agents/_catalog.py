@@ -1,0 +1,138 @@
+"""Finding an agent's weights: among those in the wheel, or at a path that the user names."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+from managed_lanes_agents._weights import Description, Weights
+from managed_lanes_env import _checks
+from managed_lanes_env._files import PathLike
+from managed_lanes_env._scenario.scenario import Scenario, ScenarioLike, load_scenario
+from managed_lanes_env._settings import Settings
+
+SHIPPED = "ppo"
+AGENT_FILE = "agent.safetensors"
+_SHIPPED_FOLDER = Path(__file__).parent / "trained"
+_MATCHED = ("toll_interval", "observation", "delay_price", "slow_minute_price")
+
+
+def is_available(settings: Settings) -> bool:
+    """Whether `load("ppo", settings)` has an agent to give."""
+    try:
+        find(SHIPPED, settings)
+    except ValueError:
+        return False
+    return True
+
+
+def shipped_delay_prices(scenario: ScenarioLike) -> list[float]:
+    """The prices of delay at which this scenario's shipped agents were trained, 0 included."""
+    return sorted({each.description.delay_price for each in _shipped_for(load_scenario(scenario))})
+
+
+def own_settings(path: PathLike) -> dict[str, Any]:
+    """The arguments that an environment needs to suit the agent at `path`. A .zip names none."""
+    if is_zip(path):
+        return {}
+    return _read(path).description.model_dump(include={"toll_interval", "observation", "action"})
+
+
+def is_zip(source: object) -> bool:
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".zip"
+
+
+def find(source: PathLike, settings: Settings, trained_for: ScenarioLike | None = None) -> Weights:
+    """The weights that `source` stands for, if they suit an environment with these settings."""
+    if source == SHIPPED:
+        scenario = settings.scenario if trained_for is None else load_scenario(trained_for)
+        weights = _choose_shipped(scenario, settings)
+    else:
+        refuse_trained_for(trained_for)
+        weights = _read(source)
+    if reason := _mismatch(weights.description, settings):
+        raise ValueError(f"the agent {source} does not suit this environment: {reason}")
+    return weights
+
+
+def refuse_trained_for(trained_for: ScenarioLike | None) -> None:
+    if trained_for is not None:
+        raise ValueError(f'trained_for chooses among the agents named "{SHIPPED}", and not files')
+
+
+@functools.cache
+def shipped() -> tuple[Weights, ...]:
+    return tuple(map(Weights.read, sorted(_SHIPPED_FOLDER.glob("*.safetensors"))))
+
+
+def _shipped_for(scenario: Scenario) -> list[Weights]:
+    fingerprint = scenario.fingerprint()
+    return [each for each in shipped() if each.description.fingerprint == fingerprint]
+
+
+def _choose_shipped(scenario: Scenario, settings: Settings) -> Weights:
+    candidates = _shipped_for(scenario)
+    if not candidates:
+        names = sorted({each.description.scenario for each in shipped()})
+        changed = " as changed here" if scenario.name in names else ""
+        raise ValueError(
+            f"no trained agent ships for the scenario {scenario.name!r}{changed}; train one with "
+            "`managed-lanes train --scenario ...`, or borrow one with "
+            f'load("{SHIPPED}", env, trained_for=...) from {", ".join(names)}'
+        )
+    asked = {name: getattr(settings, name) for name in _MATCHED}
+    offers = [{name: getattr(each.description, name) for name in _MATCHED} for each in candidates]
+    if asked in offers:
+        return candidates[offers.index(asked)]
+
+    def unusual(arguments: dict[str, Any]) -> dict[str, Any]:
+        return {k: v for k, v in arguments.items() if v != getattr(Settings, k)}
+
+    def words(arguments: dict[str, Any]) -> str:
+        return " and ".join(f"{k}={v!r}" for k, v in unusual(arguments).items()) or "the defaults"
+
+    flags = "".join(f" --{k.replace('_', '-')} {v}" for k, v in unusual(asked).items())
+    raise ValueError(
+        f"no trained agent ships for {scenario.name!r} with {words(asked)}, only with "
+        f"{', '.join(sorted(map(words, offers)))}; train one with "
+        f"`managed-lanes train --scenario {candidates[0].description.scenario}{flags}`"
+    )
+
+
+def _read(source: PathLike) -> Weights:
+    """A weights file, a seed's folder, or the seed of a run that did best on validation days."""
+    allowed = f'"{SHIPPED}", or the path of a run folder, a .safetensors file or an SB3 .zip'
+    if not isinstance(source, str | os.PathLike):
+        raise TypeError(_checks.refusal("agent", source, allowed))
+    path = Path(source).expanduser()
+    if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
+        return Weights.read(path)
+    if not os.path.isdir(path):  # noqa: PTH112
+        raise ValueError(f"agent is {os.fspath(source)!r}; it must be {allowed}")
+    files = [*path.glob(AGENT_FILE), *sorted(path.glob(f"seed-*/{AGENT_FILE}"))]
+    if not files:
+        raise ValueError(
+            f"{path} holds no {AGENT_FILE}: it is not a run folder, or has no checkpoint yet"
+        )
+    return max(map(Weights.read, files), key=lambda each: each.description.validation_reward)
+
+
+def _mismatch(trained: Description, settings: Settings) -> str | None:
+    for name in ("observation", "action", "toll_interval"):
+        own, given = getattr(trained, name), getattr(settings, name)
+        if own != given:
+            return f"it was trained with {name}={own!r}, and the environment has {name}={given!r}"
+    fields = list(settings.observation_fields)
+    if trained.observation_fields != fields:
+        odd = min(set(trained.observation_fields) ^ set(fields), default="their order")
+        return (
+            f"it observes {len(trained.observation_fields)} fields, and the environment has "
+            f"{len(fields)} (they differ in {odd})"
+        )
+    cap = settings.scenario.tolls.max_dollars
+    if trained.max_toll != cap:
+        return (
+            f"its actions span tolls up to ${trained.max_toll:g}, and the environment's "
+            f"up to ${cap:g}"
+        )
+    return None

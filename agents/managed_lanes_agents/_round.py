@@ -1,0 +1,150 @@
+"""One round of training: from a checkpoint to the next. It touches no file, so any worker can."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import ConstantSchedule
+
+from managed_lanes_agents import _ppo
+from managed_lanes_agents._advantages import SameDayBuffer
+from managed_lanes_agents._agent import NumpyAgent
+from managed_lanes_agents._recipe import Recipe, Round
+from managed_lanes_agents._run import Checkpoint, Point
+from managed_lanes_agents._vec_env import ManagedLaneVecEnv
+from managed_lanes_agents._weights import Tensors
+from managed_lanes_env import ManagedLaneVectorEnv
+from managed_lanes_env._days import FIRST_VALIDATION_SEED
+from managed_lanes_env._model.layout import MINUTES_A_DAY
+from managed_lanes_env._settings import Settings
+
+Scalars = dict[str, float]
+
+_FIRST_TRAINING_SEED = 2**64  # far above test, validation and tuning days
+_SCALED_DAY = 3.0  # the critic's target for an untrained day, whatever the road earns
+_LOGGED = ("approx_kl", "clip_fraction", "explained_variance", "learning_rate", "std")
+
+
+def train_round(
+    settings: Settings, recipe: Recipe, work: Round, seed: int, before: Checkpoint | None
+) -> tuple[Checkpoint, list[Scalars]]:
+    """Train and validate. Return the new checkpoint, and what to log for each rollout."""
+    started = time.process_time()
+    curve = before.curve if before else []
+    noise_seed, day_seeds = seeds_for(seed, len(curve), work.environments // recipe.plays)
+    with _lean_torch():
+        scale = before.reward_scale if before else _reward_scale(settings, recipe, day_seeds)
+        staged = dataclasses.replace(settings, toll_interval=work.toll_interval, reward_scale=scale)
+        env = ManagedLaneVecEnv(work.environments, step_info=False, **staged.arguments())
+        model = _new_model(env, recipe, work, noise_seed)
+        env._seeds = [each for each in day_seeds for _ in range(recipe.plays)]
+        if before:
+            _ppo.set_tensors(model, before.policy)
+            _set_optimizer(model, before.optimizer)
+        logs = []
+        for rollout in work.rollouts:
+            model.lr_schedule = ConstantSchedule(rollout.learning_rate)
+            model.policy.log_std.fill_(rollout.log_sigma)
+            model.learn(model.n_steps * env.num_envs, reset_num_timesteps=False)
+            logs.append(_scalars(model, scale))
+    policy = _ppo.tensors_of(model)
+    seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + recipe.validation_days)
+    revenue, reward = _mean_dollars(settings, seeds, NumpyAgent("training", settings, policy))
+    days, steps, seconds = curve[-1][:3] if curve else (0, 0, 0.0)
+    seconds = round(seconds + time.process_time() - started, 2)
+    point = Point(
+        days + work.days, steps + work.steps, seconds, work.toll_interval, revenue, reward
+    )
+    return Checkpoint(policy, _optimizer_tensors(model), scale, [*curve, point]), logs
+
+
+def seeds_for(seed: int, round_index: int, days: int) -> tuple[int, list[int]]:
+    """A round's seed for torch and numpy, and one for each stream of days."""
+    words = np.random.SeedSequence(seed, spawn_key=[round_index]).generate_state(days + 1, "u8")
+    noise, *streams = words.tolist()
+    return noise % 2**32, [_FIRST_TRAINING_SEED + each for each in streams]
+
+
+def _new_model(env: ManagedLaneVecEnv, recipe: Recipe, work: Round, seed: int) -> PPO:
+    network = _ppo.policy_arguments(recipe.harmonics, recipe.actor, recipe.critic)
+    model = PPO(
+        "MlpPolicy",
+        env,
+        n_steps=MINUTES_A_DAY // work.toll_interval,
+        batch_size=work.batch_size,
+        n_epochs=recipe.epochs,
+        gamma=1.0,
+        rollout_buffer_class=SameDayBuffer,
+        rollout_buffer_kwargs={"recipe": recipe},
+        policy_kwargs=network | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}},
+        stats_window_size=env.num_envs,
+        seed=seed,
+        device="cpu",
+    )
+    model.set_logger(Logger(None, []))
+    model.policy.log_std.requires_grad_(False)
+    model.policy.state_dict()["action_net.bias"].fill_(recipe.first_action)
+    return model
+
+
+def _scalars(model: PPO, reward_scale: float) -> Scalars:
+    scalars = {f"train/{key}": float(model.logger.name_to_value[f"train/{key}"]) for key in _LOGGED}
+    reward = np.mean([day["r"] for day in model.ep_info_buffer or ()])
+    return scalars | {"rollout/reward_dollars": float(reward / reward_scale)}
+
+
+def _reward_scale(settings: Settings, recipe: Recipe, seeds: Sequence[int]) -> float:
+    revenue, reward = _mean_dollars(settings, seeds, recipe.first_action)
+    penalty = revenue - reward
+    return _SCALED_DAY / max(revenue + penalty, 1.0)
+
+
+def _mean_dollars(
+    settings: Settings, seeds: Sequence[int], agent: NumpyAgent | float
+) -> tuple[float, float]:
+    """A day's mean revenue and reward, under an agent or a fixed action."""
+    in_dollars = dataclasses.replace(settings, reward_scale=1)
+    env = ManagedLaneVectorEnv(len(seeds), **in_dollars.arguments())
+    observations, _ = env.reset(seed=seeds)
+    revenue = reward = 0.0
+    for _ in range(settings.steps_a_day):
+        if isinstance(agent, NumpyAgent):
+            actions, _ = agent.predict(observations)
+        else:
+            actions = np.full(len(seeds), agent, np.float32)
+        observations, rewards, _, _, infos = env.step(actions)
+        revenue += infos["revenue"].mean()
+        reward += rewards.mean()
+    return float(revenue), float(reward)
+
+
+def _optimizer_tensors(model: PPO) -> Tensors:
+    state = model.policy.optimizer.state_dict()["state"]
+    return {f"{i}/{key}": each.numpy().copy() for i in state for key, each in state[i].items()}
+
+
+def _set_optimizer(model: PPO, tensors: Tensors) -> None:
+    saved = model.policy.optimizer.state_dict()
+    for name, tensor in tensors.items():
+        index, key = name.split("/")
+        saved["state"].setdefault(int(index), {})[key] = torch.tensor(tensor)
+    model.policy.optimizer.load_state_dict(saved)
+
+
+@contextlib.contextmanager
+def _lean_torch() -> Iterator[None]:
+    """On networks this small, threads and argument checks only cost time."""
+    distribution = torch.distributions.Distribution
+    threads, checking = torch.get_num_threads(), distribution._validate_args
+    torch.set_num_threads(1)
+    distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        distribution.set_default_validate_args(checking)

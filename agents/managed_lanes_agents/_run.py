@@ -1,0 +1,168 @@
+"""A run folder: what was asked for, and each seed's checkpoint, best agent and curve."""
+
+import dataclasses
+import importlib.metadata
+import platform
+import shlex
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from pydantic import TypeAdapter, ValidationError
+
+from managed_lanes_agents._catalog import AGENT_FILE
+from managed_lanes_agents._recipe import Recipe
+from managed_lanes_agents._weights import (
+    Description,
+    Tensors,
+    Weights,
+    read_tensors,
+    write_tensors,
+)
+from managed_lanes_env import _files
+from managed_lanes_env._scenario.scenario import BUILT_IN_BY_ID, load_scenario
+from managed_lanes_env._settings import Settings
+
+FORMAT_VERSION = 1
+RUN_FILE, SCENARIO_FILE = "run.json", "scenario.toml"
+CHECKPOINT_FILE, CURVE_FILE = "checkpoint.safetensors", "curve.json"
+ARGUMENTS = ("toll_interval", "observation", "vehicles", "delay_price", "slow_minute_price")
+_LIBRARIES = ("managed-lanes-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+
+
+class Point(NamedTuple):
+    """Where one seed stood at the end of a round. Dollars are a validation day's mean."""
+
+    days: int
+    steps: int
+    seconds: float  # of CPU time, validation included
+    training_interval: int
+    validation_revenue: float
+    validation_reward: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Checkpoint:
+    """All that the next round needs. Random numbers start afresh in each round."""
+
+    policy: Tensors
+    optimizer: Tensors
+    reward_scale: float
+    curve: list[Point]
+
+    @property
+    def best(self) -> Point:
+        return max(self.curve, key=lambda point: point.validation_reward)
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """One `managed-lanes train`: the same environment and recipe for each of some seeds."""
+
+    folder: Path
+    settings: Settings
+    recipe: Recipe
+    seeds: tuple[int, ...]
+
+    def create(self) -> None:
+        folder = self.folder
+        if (folder / RUN_FILE).exists():
+            raise ValueError(
+                f"{folder} already holds a run; carry it on with --resume, or choose another --out"
+            )
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise ValueError(f"{folder} is not an empty folder; choose another --out")
+        folder.mkdir(parents=True, exist_ok=True)
+        self.settings.scenario.save(folder / SCENARIO_FILE)
+        versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+        content = {
+            "scenario": self.settings.scenario.name,
+            "fingerprint": self.settings.scenario.fingerprint(),
+            "environment": {name: getattr(self.settings, name) for name in ARGUMENTS},
+            "seeds": self.seeds,
+            "recipe": dataclasses.asdict(self.recipe),
+            "versions": {"python": platform.python_version(), **versions},
+        }
+        _files.write_json(folder / RUN_FILE, "run", FORMAT_VERSION, content)
+
+    @classmethod
+    def open(cls, folder: Path) -> Self:
+        path = folder / RUN_FILE
+        if not path.is_file():
+            raise ValueError(f"{folder} holds no {RUN_FILE}, so there is no run to resume")
+        content = _files.read_json(path, "run", FORMAT_VERSION)
+        scenario = load_scenario(folder / SCENARIO_FILE)
+        if scenario.fingerprint() != content.get("fingerprint"):
+            raise ValueError(f"{folder / SCENARIO_FILE} is not the scenario that the run began on")
+        recipe = _parsed(Recipe, content, "recipe", path)
+        seeds = _parsed(tuple[int, ...], content, "seeds", path)
+        try:
+            settings = Settings(scenario, **_parsed(dict[str, Any], content, "environment", path))
+        except TypeError as error:
+            raise ValueError(f"{path} is damaged: environment: {error}") from None
+        return cls(folder, settings, recipe, seeds)
+
+    def seed_folder(self, seed: int) -> Path:
+        return self.folder / f"seed-{seed}"
+
+    def checkpoint(self, seed: int) -> Checkpoint | None:
+        path = self.seed_folder(seed) / CHECKPOINT_FILE
+        if not path.exists():
+            return None
+        tensors, content = read_tensors(path, "checkpoint")
+        policy, optimizer = (
+            {k.removeprefix(part): v for k, v in tensors.items() if k.startswith(part)}
+            for part in ("policy/", "optimizer/")
+        )
+        reward_scale = _parsed(float, content, "reward_scale", path)
+        return Checkpoint(
+            policy, optimizer, reward_scale, _parsed(list[Point], content, "curve", path)
+        )
+
+    def save(self, seed: int, checkpoint: Checkpoint) -> None:
+        """Store a round. The checkpoint goes last, so a round that is cut short is run again."""
+        folder = self.seed_folder(seed)
+        folder.mkdir(exist_ok=True)
+        if (latest := checkpoint.curve[-1]) is checkpoint.best:
+            description = Description.of(
+                dataclasses.replace(self.settings, reward_scale=checkpoint.reward_scale),
+                seed=seed,
+                command=self.command(seed),
+                **latest._asdict(),
+            )
+            Weights(checkpoint.policy, description).save(folder / AGENT_FILE)
+        curve = {
+            "seed": seed,
+            "validation_days": self.recipe.validation_days,
+            "points": [point._asdict() for point in checkpoint.curve],
+        }
+        _files.write_json(folder / CURVE_FILE, "curve", FORMAT_VERSION, curve)
+        tensors = {f"policy/{name}": each for name, each in checkpoint.policy.items()}
+        tensors |= {f"optimizer/{name}": each for name, each in checkpoint.optimizer.items()}
+        content = {"reward_scale": checkpoint.reward_scale, "curve": checkpoint.curve}
+        write_tensors(folder / CHECKPOINT_FILE, "checkpoint", tensors, content)
+
+    def command(self, seed: int) -> str:
+        """The command that trains this seed alone. It names no path outside the run folder."""
+        scenario = self.settings.scenario
+        built_in = scenario.name in BUILT_IN_BY_ID.values()
+        built_in = built_in and scenario.fingerprint() == load_scenario(scenario.name).fingerprint()
+        flags: dict[str, object] = {"scenario": scenario.name if built_in else SCENARIO_FILE}
+        for name in ARGUMENTS:
+            if getattr(self.settings, name) != getattr(Settings, name):
+                flags[name] = getattr(self.settings, name)
+        flags["days"] = self.recipe.days
+        if self.recipe.validation_days != Recipe.validation_days:
+            flags["validation_days"] = self.recipe.validation_days
+        words = ["managed-lanes", "train"]
+        for name, value in (flags | {"seed": seed}).items():
+            words += [f"--{name.replace('_', '-')}", str(value)]
+        return shlex.join(words)
+
+
+def _parsed(kind: Any, content: dict[str, Any], key: str, path: Path) -> Any:
+    try:
+        return TypeAdapter(kind).validate_python(content.get(key))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, (key, *first["loc"])))
+        raise ValueError(f"{path} is damaged: {place}: {first['msg']}") from None

@@ -1,0 +1,123 @@
+"""The native vector environment, as Stable-Baselines3 wants it."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from managed_lanes_env import ManagedLaneVectorEnv
+from managed_lanes_env._days import read_options
+from managed_lanes_env._model.episode import INFO_KEYS
+from managed_lanes_env._scenario.scenario import ScenarioLike
+
+
+class ManagedLaneVecEnv(VecEnv):
+    """An SB3 `VecEnv` whose environments all step in one compiled call.
+
+    At the same seed it equals a `DummyVecEnv` of `Monitor`ed environments: a day that ends is
+    reset in the same step, and its last info has `terminal_observation` and `episode`.
+
+    Args:
+        num_envs: How many environments.
+        scenario: A built-in name, an environment id, the path of a TOML file, or a `Scenario`.
+        step_info: False leaves each info empty until midnight. Building the dicts takes about as
+            long as simulating the step, and SB3's algorithms do not read them.
+
+    The other arguments are `ManagedLaneVectorEnv`'s.
+    """
+
+    def __init__(
+        self,
+        num_envs: int,
+        scenario: ScenarioLike = "sr91-eastbound",
+        *,
+        step_info: bool = True,
+        **arguments: Any,
+    ) -> None:
+        self._native = native = ManagedLaneVectorEnv(num_envs, scenario, **arguments)
+        self._step_info = step_info
+        self._actions = np.zeros((native.num_envs, 1), np.float32)
+        self._returns = np.zeros(native.num_envs)
+        self._created = time.monotonic()
+        super().__init__(
+            native.num_envs, native.single_observation_space, native.single_action_space
+        )
+
+    def reset(self) -> NDArray[np.float32]:
+        native = self._native
+        # Checked first, so that a mistake in one environment's options changes none of them.
+        scripts = [read_options(options, native.scenario) for options in self._options]
+        observations = self._begin(self._seeds)
+        for index, script in enumerate(scripts):
+            script.apply(native._state.days, [index])
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: NDArray[np.float32]) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, _, columns = self._native.step(self._actions)
+        self._returns += rewards
+        infos = self._infos(columns, self._step_info or ended[0], {"TimeLimit.truncated": False})
+        if ended[0]:  # all days start together, and so end together
+            steps = self._native._settings.steps_a_day
+            seconds = round(time.monotonic() - self._created, 6)
+            for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
+                info["terminal_observation"] = last
+                info["episode"] = {"r": round(total, 6), "l": steps, "t": seconds}
+            observations = self._begin(None)
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        self._native.close()
+
+    def get_images(self) -> Sequence[Any]:
+        if self.render_mode != "rgb_array":
+            return [None] * self.num_envs
+        return list(self._native.render() or ())
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._native, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise NotImplementedError(
+            f"cannot set {attr_name}: these environments are fixed when they are built"
+        )
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name not in ("read_observation", "toll_to_action"):
+            raise NotImplementedError(
+                f"cannot call {method_name} on each environment, as they only run together; "
+                "read_observation and toll_to_action can be called"
+            )
+        method = getattr(self._native, method_name)
+        return [method(*args, **kwargs) for _ in self._get_indices(indices)]
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        # SB3 asks this to learn whether infos carry `episode`.
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+    def _begin(self, seeds: Sequence[int | None] | None) -> NDArray[np.float32]:
+        observations, columns = self._native.reset(seed=seeds)
+        self._returns[:] = 0
+        self.reset_infos = self._infos(columns, self._step_info, {})
+        return observations
+
+    def _infos(
+        self, columns: dict[str, Any], filled: bool, extra: dict[str, Any]
+    ) -> list[dict[str, Any]]:
+        if not filled:
+            return [{} for _ in range(self.num_envs)]
+        rows = zip(*(columns[key].tolist() for key in INFO_KEYS), strict=True)
+        return [dict(zip(INFO_KEYS, row, strict=True), **extra) for row in rows]

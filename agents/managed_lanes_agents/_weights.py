@@ -1,0 +1,137 @@
+"""The file of a trained agent: safetensors, with a description of what it was trained for."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from managed_lanes_env import _files
+from managed_lanes_env._settings import Settings
+
+Tensors: TypeAlias = dict[str, NDArray[np.float32]]
+
+FORMAT_VERSION = 1
+_MAX_FILE_BYTES = 100_000_000
+_METADATA_KEY = "managed-lanes"
+
+
+class Description(BaseModel):
+    """What an agent was trained for, and how far it got."""
+
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
+
+    scenario: str
+    fingerprint: str
+    toll_interval: int
+    observation: Literal["sensors", "paper"]
+    observation_fields: list[str]
+    action: Literal["normalized"]
+    max_toll: float
+    vehicles: str
+    delay_price: float
+    slow_minute_price: float
+    reward_scale: Annotated[float, Field(gt=0)]  # the critic's unit, for each dollar
+    seed: int
+    days: int  # of training, up to these weights
+    steps: int
+    validation_revenue: float  # dollars a day
+    validation_reward: float  # the same, less the prices of delay and of slow minutes
+    command: str
+
+    @classmethod
+    def of(cls, settings: Settings, **training: Any) -> Self:
+        arguments = settings.arguments()
+        arguments["scenario"] = settings.scenario.name
+        return cls(
+            **arguments,
+            fingerprint=settings.scenario.fingerprint(),
+            observation_fields=list(settings.observation_fields),
+            max_toll=float(settings.scenario.tolls.max_dollars),
+            **training,
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Weights:
+    """An actor and a critic, under the names that SB3 gives their tensors."""
+
+    tensors: Tensors
+    description: Description
+
+    def save(self, path: Path) -> None:
+        write_tensors(path, "agent", self.tensors, self.description.model_dump())
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        tensors, content = read_tensors(path, "agent")
+        try:
+            description = Description.model_validate(content)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise ValueError(f"{path} is damaged: {first['loc'][0]}: {first['msg']}") from None
+        _check_shapes(tensors, len(description.observation_fields), path)
+        return cls(tensors, description)
+
+
+def layer_names(tensors: Mapping[str, Any], network: Literal["actor", "critic"]) -> list[str]:
+    """A network's linear layers, from first to last. A ReLU follows each but the last."""
+    body, head = ("policy_net", "action_net") if network == "actor" else ("value_net", "value_net")
+    names: list[str] = []
+    while f"{(name := f'mlp_extractor.{body}.{2 * len(names)}')}.weight" in tensors:
+        names.append(name)
+    return [*names, head]
+
+
+def write_tensors(path: Path, kind: str, tensors: Tensors, content: Mapping[str, Any]) -> None:
+    metadata = {_METADATA_KEY: _files.json_text(kind, FORMAT_VERSION, content)}
+    with _files.atomic_path(path) as scratch:
+        scratch.write_bytes(safetensors.numpy.save(tensors, metadata))
+
+
+def read_tensors(path: Path, kind: str) -> tuple[Tensors, dict[str, Any]]:
+    """Read what `write_tensors` wrote, refusing another kind of file or a newer format."""
+    if path.stat().st_size > _MAX_FILE_BYTES:
+        raise ValueError(f"{path} is larger than the limit of {_MAX_FILE_BYTES:,} bytes")
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            content = json.loads((file.metadata() or {}).get(_METADATA_KEY, "{}"))
+            if not isinstance(content, dict) or content.get("format") != f"managed-lanes-{kind}":
+                raise ValueError(f"{path} is not the {kind} file of a `managed-lanes train` run")
+            _files.check_version(content.get("format_version"), FORMAT_VERSION, path)
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+    except (safetensors.SafetensorError, json.JSONDecodeError, TypeError) as error:
+        raise ValueError(f"{path} is damaged, or is not a safetensors file: {error}") from None
+    for name, tensor in tensors.items():
+        if tensor.dtype != np.float32 or not np.isfinite(tensor).all():
+            raise ValueError(f"{path} is damaged: {name} must hold finite float32 numbers")
+    return tensors, content
+
+
+def _check_shapes(tensors: Tensors, fields: int, path: Path) -> None:
+    def size(name: str) -> int:
+        return tensors[name].size if name in tensors else 0
+
+    waves = size("features_extractor.frequency")
+    shapes: dict[str, tuple[int, ...]] = {
+        "features_extractor.scale": (fields,),
+        "features_extractor.shift": (fields,),
+        "features_extractor.frequency": (waves,),
+        "features_extractor.phase": (waves,),
+        "log_std": (1,),
+    }
+    for *hidden, head in (layer_names(tensors, "actor"), layer_names(tensors, "critic")):
+        inputs = fields + waves
+        for name, outputs in [*((name, size(f"{name}.bias")) for name in hidden), (head, 1)]:
+            shapes |= {f"{name}.weight": (outputs, inputs), f"{name}.bias": (outputs,)}
+            inputs = outputs
+    for name in sorted(shapes.keys() | tensors.keys()):
+        found, due = tensors[name].shape if name in tensors else None, shapes.get(name)
+        if found != due:
+            raise ValueError(f"{path} is damaged: the shape of {name} is {found}, and not {due}")

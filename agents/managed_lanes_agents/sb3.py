@@ -1,0 +1,13 @@
+"""What joins the environment and the agents to Stable-Baselines3. It needs the extra "train"."""
+
+from managed_lanes_env import _checks
+
+try:
+    from managed_lanes_agents._ppo import load_ppo
+    from managed_lanes_agents._vec_env import ManagedLaneVecEnv
+except ModuleNotFoundError as _missing:
+    if (_missing.name or "").partition(".")[0] not in ("stable_baselines3", "torch"):
+        raise
+    raise ModuleNotFoundError(_checks.needs_extra(__name__, "train"), name=_missing.name) from None
+
+__all__ = ["ManagedLaneVecEnv", "load_ppo"]

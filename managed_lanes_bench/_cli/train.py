@@ -1,0 +1,136 @@
+"""`managed-lanes train`: PPO on any scenario."""
+
+import json
+import re
+import shlex
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from typer import Option
+
+from managed_lanes_agents._loading import require_training_extra
+from managed_lanes_agents._recipe import Recipe
+from managed_lanes_agents._run import ARGUMENTS, Checkpoint, Run
+from managed_lanes_bench._cli import options
+from managed_lanes_env import _checks, load_scenario
+from managed_lanes_env._settings import Settings
+
+_MAX_SEEDS = 1000
+
+
+def train(
+    context: typer.Context,
+    scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
+    out: Annotated[
+        Path | None, Option(help="The run folder. By default, runs/ and the scenario's name.")
+    ] = None,
+    days: Annotated[int, Option(help="Simulated days to train each seed on.")] = Recipe.days,
+    seed: Annotated[int, Option(min=0, help="The first training seed.")] = 0,
+    seeds: Annotated[int, Option(help="How many seeds to train, in parallel.")] = 1,
+    toll_interval: options.TollIntervalOption = Settings.toll_interval,
+    observation: options.ObservationOption = Settings.observation,
+    vehicles: options.VehiclesOption = Settings.vehicles,
+    delay_price: Annotated[
+        float, Option(help="Dollars off the reward for each vehicle-hour of delay.")
+    ] = Settings.delay_price,
+    slow_minute_price: Annotated[
+        float, Option(help="Dollars off for each minute that the managed lanes are below 45 mph.")
+    ] = Settings.slow_minute_price,
+    validation_days: Annotated[
+        int, Option(help="Days on which the best checkpoint is chosen.")
+    ] = Recipe.validation_days,
+    resume: Annotated[
+        bool, Option("--resume", help="Carry on the run in the folder, with its own settings.")
+    ] = False,
+    jobs: options.JobsOption = None,
+    cluster: options.ClusterOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Train a PPO agent, and keep the checkpoint that does best on validation days."""
+    require_training_extra("training", "stable_baselines3", "torch", "tensorboard")
+    settings = Settings(load_scenario(scenario), **{k: context.params[k] for k in ARGUMENTS})
+    folder = out or Path("runs", re.sub(r"[^\w-]", "-", settings.scenario.name))
+    run = Run(
+        folder.expanduser(),
+        settings,
+        Recipe(days, validation_days),
+        tuple(range(seed, seed + _checks.whole("seeds", seeds, 1, _MAX_SEEDS))),
+    )
+    if resume:
+        run = _reopened(run, context)
+    else:
+        run.create()
+    try:
+        from managed_lanes_agents import _training
+
+        checkpoints = _training.train(run, jobs=jobs, cluster=cluster)
+    except KeyboardInterrupt:
+        again = shlex.join(["managed-lanes", "train", "--out", str(run.folder), "--resume"])
+        print(f"Stopped. Carry on from the last checkpoint with: {again}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    summary = _summary(run, checkpoints)
+    if as_json:
+        print(json.dumps(summary, indent=1))
+    else:
+        _print_table(summary)
+
+
+def _reopened(asked: Run, context: typer.Context) -> Run:
+    """The run in the folder, unless an option that was typed contradicts it."""
+
+    def as_options(run: Run) -> dict[str, Any]:
+        scenario = run.settings.scenario
+        return {
+            "scenario": f"{scenario.name} ({scenario.fingerprint()})",
+            "days": run.recipe.days,
+            "validation_days": run.recipe.validation_days,
+            "seed": run.seeds[0],
+            "seeds": len(run.seeds),
+            **{name: getattr(run.settings, name) for name in ARGUMENTS},
+        }
+
+    stored = Run.open(asked.folder)
+    own = as_options(stored)
+    for name, value in as_options(asked).items():
+        source = context.get_parameter_source(name)
+        if source and source.name == "COMMANDLINE" and value != own[name]:
+            raise ValueError(
+                f"--{name.replace('_', '-')} is {value}, but the run in {stored.folder} began "
+                f"with {own[name]}; leave it out to resume, or start a new run with another --out"
+            )
+    return stored
+
+
+def _summary(run: Run, checkpoints: Mapping[int, Checkpoint]) -> dict[str, Any]:
+    return {
+        "folder": str(run.folder),
+        "best_seed": max(checkpoints, key=lambda seed: checkpoints[seed].best.validation_reward),
+        "seeds": [
+            {"seed": seed, "best": each.best._asdict(), "last": each.curve[-1]._asdict()}
+            for seed, each in checkpoints.items()
+        ],
+    }
+
+
+def _print_table(summary: Mapping[str, Any]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, title="Each seed's best checkpoint, on validation days")
+    for heading in ("Seed", "Revenue", "Reward", "After days", "Of", "CPU seconds"):
+        table.add_column(heading, justify="right")
+    for row in summary["seeds"]:
+        best, last = row["best"], row["last"]
+        dollars = (best["validation_revenue"], best["validation_reward"])
+        table.add_row(
+            str(row["seed"]),
+            *(f"${each:,.0f}".replace("$-", "-$") for each in dollars),
+            *(f"{each:,.0f}" for each in (best["days"], last["days"], last["seconds"])),
+        )
+    Console().print(table)
+    folder = summary["folder"]
+    print(f"{folder} stands for seed {summary['best_seed']}. Compare it with the baselines:")
+    print(f"  {shlex.join(['managed-lanes', 'benchmark', '--policy', folder])}")
