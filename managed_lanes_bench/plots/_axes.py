@@ -8,7 +8,8 @@ from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
 from managed_lanes_env import _checks
-from managed_lanes_env._pictures.style import dollar_axis
+from managed_lanes_env._pictures.canvas import fitted
+from managed_lanes_env._pictures.style import dollar_axis, plain
 
 _WIDEST_LINEAR_TOLLS = 40  # dollars
 _LOG_TOLLS = (0, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
@@ -17,6 +18,11 @@ _LOG_TOLLS = (0, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
 def require(name: str, value: object, kind: type, source: str) -> None:
     if not isinstance(value, kind):
         raise TypeError(_checks.refusal(name, value, f"what {source}() returns"))
+
+
+def heading(text: str, inches: float, points: int = 11) -> str:
+    """Bold text with users' names in it: plain, and shortened to fit."""
+    return plain(fitted(text, points, 72 * inches, bold=True), len(text))
 
 
 def over_the_day(axes: Axes, values: ArrayLike, colour: str, **look: Any) -> None:

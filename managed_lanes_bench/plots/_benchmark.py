@@ -13,7 +13,6 @@ from managed_lanes_bench._contestants import REFERENCE
 from managed_lanes_bench._results import BOUND, Results
 from managed_lanes_bench.plots import _axes
 from managed_lanes_env._model.layout import Floats
-from managed_lanes_env._pictures.canvas import fitted
 from managed_lanes_env._pictures.colours import GRID, INK, MUTED, policy_colours
 from managed_lanes_env._pictures.style import clock_axis, dollar_axis, new_figure, plain, styled
 from managed_lanes_env._pictures.words import short_dollars
@@ -43,7 +42,7 @@ def hourly(results: Results) -> Figure:
     figure = new_figure(7.6, 0.3 + 2 * len(names))
     for panel, name in zip(figure.subfigures(len(names), squeeze=False).flat, names, strict=True):
         draw_hourly(panel.subplots(1, 2), results, name)
-        panel.suptitle(plain(name, 60), x=0.01, ha="left")
+        panel.suptitle(_axes.heading(name, 7), x=0.01, ha="left")
     figure.supxlabel(f"{HOURLY_KEY} Dashes are Myopic's means.", size=9, color=MUTED)
     return figure
 
@@ -139,7 +138,9 @@ def _rows_figure(results: Results, draw: Callable[[Axes, Results], None]) -> Fig
     _axes.require("results", results, Results, "benchmark")
     figure = new_figure(6, rows_height(results) + 0.3)
     draw(figure.subplots(), results)
-    figure.suptitle(f"{plain(results._settings.scenario.name, 30)}, {days_played(results)}")
+    figure.suptitle(
+        f"{_axes.heading(results._settings.scenario.name, 3.4)}, {days_played(results)}"
+    )
     return figure
 
 
@@ -149,8 +150,7 @@ def _label_rows(axes: Axes, names: Sequence[str], figures: Sequence[str]) -> Non
     look: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "center"}
     backing = {"color": "white", "pad": 1}
     for row, (name, figure) in enumerate(zip(names, figures, strict=True)):
-        points = 72 * (inches - 0.6) - 5.5 * len(figure)
-        label = plain(fitted(name, 9, points, bold=True), 60)
+        label = _axes.heading(name, inches - 0.6 - 0.075 * len(figure), points=9)
         axes.text(0, -row - 0.22, label, weight="bold", bbox=backing, **look)
         axes.text(1, -row - 0.22, plain(figure), ha="right", bbox=backing, **look)
         axes.axhline(-row, color=GRID, linewidth=0.8, zorder=0.5)

@@ -13,10 +13,10 @@ from matplotlib.ticker import MaxNLocator
 
 from managed_lanes_bench._simulate import Day
 from managed_lanes_bench.plots import _axes
-from managed_lanes_env._model.layout import FREE, MANAGED, Floats
+from managed_lanes_env._model.layout import FREE, Floats
 from managed_lanes_env._pictures import colours
 from managed_lanes_env._pictures.scene import ROAD_NAMES
-from managed_lanes_env._pictures.style import clock_axis, new_figure, plain, styled
+from managed_lanes_env._pictures.style import clock_axis, new_figure, styled
 
 COLUMN_HEIGHTS = (1.2, 0.8, 1, 1.1, 0.8)  # of the axes that `draw_column` fills
 COLUMN_INCHES = 6.4
@@ -33,7 +33,7 @@ def day(day: Day) -> Figure:
     rows = figure.subplots(7, sharex=True, height_ratios=[1.4, 1, 1, 1, 1, 1.3, 1])
     toll, demand, share, saving, revenue, *roads = rows
     colour, minutes = colours.policy_colour(day.policy), day.minutes
-    _draw_toll(toll, day, colour, [day])
+    draw_toll(toll, day, colour, [day])
 
     arrivals = _pooled(minutes["arrivals"])
     _axes.over_the_day(demand, 60 * arrivals, colours.DEMAND, fill=True)
@@ -42,11 +42,11 @@ def day(day: Day) -> Figure:
     _axes.over_the_day(share, managed, colour)
     _axes.share_axis(share, managed.max(), "Share of drivers who take the managed lanes")
 
-    _draw_saving(saving, day, colour, [day])
-    _draw_revenue(revenue, day, colour, [day])
-    speed_key(figure, _draw_roads(roads, day), roads)
+    draw_saving(saving, day, colour, [day])
+    draw_revenue(revenue, day, colour, [day])
+    speed_key(figure, draw_roads(roads, day), roads)
     clock_axis(toll)
-    figure.suptitle(plain(f"{day.policy} on {day.scenario.name}, seed {day.seed}", 70))
+    figure.suptitle(_axes.heading(f"{day.policy} on {day.scenario.name}, seed {day.seed}", 6.8))
     return figure
 
 
@@ -66,17 +66,17 @@ def same_day(days: Iterable[Day]) -> Figure:
     for panel, each in zip(panels, days, strict=False):
         column = panel.subplots(len(COLUMN_HEIGHTS), height_ratios=COLUMN_HEIGHTS, sharex=True)
         draw_column(column, each, colour_of[each.policy], days)
-        panel.suptitle(plain(each.policy, 26))
+        panel.suptitle(_axes.heading(each.policy, 3.3))
     return figure
 
 
 def draw_column(column: Sequence[Axes], day: Day, colour: str, peers: Sequence[Day]) -> None:
     """`peers` are the days whose scales this one shares."""
     toll, saving, revenue, *roads = column
-    _draw_toll(toll, day, colour, peers)
-    _draw_saving(saving, day, colour, peers)
-    _draw_revenue(revenue, day, colour, peers)
-    speed_key(toll.figure, _draw_roads(roads, day, peers), roads)
+    draw_toll(toll, day, colour, peers)
+    draw_saving(saving, day, colour, peers)
+    draw_revenue(revenue, day, colour, peers)
+    speed_key(toll.figure, draw_roads(roads, day, peers), roads)
     clock_axis(toll)
 
 
@@ -89,12 +89,12 @@ def speed_key(figure: Any, image: AxesImage, roads: Sequence[Axes]) -> None:
     key.outline.set_visible(False)
 
 
-def _draw_toll(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
+def draw_toll(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
     _axes.over_the_day(axes, day.minutes["toll"], colour)
     _axes.toll_axis(axes, max(each.minutes["toll"].max() for each in peers))
 
 
-def _draw_saving(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
+def draw_saving(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
     axes.plot(
         _pooled(day.minutes["minute"]) / 60, _pooled(day.minutes["time_saving"]), color=colour
     )
@@ -103,20 +103,19 @@ def _draw_saving(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> Non
     axes.set_ylim(bottom=min(1.06 * savings.min(), 0))
 
 
-def _draw_revenue(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
+def draw_revenue(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
     _axes.over_the_day(axes, 60 * _pooled(day.minutes["revenue"]), colour, fill=True)
     highest = max(60 * _pooled(each.minutes["revenue"]).max() for each in peers)
     title = f"Revenue an hour (${day.minutes['revenue'].sum():,.0f} in the day)"
     _axes.dollars_from_zero(axes, highest, title)
 
 
-def _draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> AxesImage:
-    """Time-space diagrams. A cell is the mean speed of the vehicles that were in it."""
+def draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> AxesImage:
+    """Time-space diagrams, the free road's first. A cell is the mean speed of its vehicles."""
     weights = day.density + 1e-9  # an empty segment keeps its free-flow speed
     mph = _pooled(day.mph * weights) / _pooled(weights)
     fastest = max(each.scenario.speed.free_flow_mph for each in (day, *peers))
-    for road, queue in ((FREE, "free_queue"), (MANAGED, "managed_queue")):
-        axes = roads[road]
+    for road, axes in enumerate(roads):
         image = axes.imshow(
             mph[:, road].T,
             _SPEEDS,
@@ -127,7 +126,7 @@ def _draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> A
             aspect="auto",
             interpolation="nearest",
         )
-        waiting = round(day.minutes[queue].max())
+        waiting = round(day.minutes[("free_queue", "managed_queue")[road]].max())
         axes.set_title(ROAD_NAMES[road] + f": up to {waiting:,} wait to enter" * (waiting > 0))
         axes.set_ylabel("Mile")
         axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))

@@ -33,7 +33,7 @@ def _lettering(text: str, size: int, bold: bool, anchor: str) -> tuple[Image.Ima
 
 def fitted(name: str, size: int, width: float, bold: bool = False) -> str:
     """A user's name, shortened until it is at most `width` wide, in the unit of `size`."""
-    shorter = (one_line(name, most) for most in range(60, 2, -1))
+    shorter = (one_line(name, most) for most in range(100, 2, -1))
     return next(each for each in shorter if _font(size, bold).getlength(each) <= _FINE * width)
 
 

@@ -1,0 +1,17 @@
+"""Saving a figure at the end of a long job."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from managed_lanes_env._pictures.style import save
+
+
+def save_or_say_why(draw: Callable[[], Figure], path: Path) -> None:
+    """The job's results are stored by now, and no fault in a figure may make it look failed."""
+    try:
+        save(draw(), path)
+    except Exception as error:
+        print(f"managed-lanes: {path} was not drawn: {error}", file=sys.stderr)
