@@ -45,3 +45,7 @@ def reproduce(
         print(json_text(_reproduce.KIND, _reproduce.FORMAT_VERSION, {"tables": contents}), end="")
     else:
         print(f"± is a 95% interval over {work.days:,} test days. The tables are in {output}.")
+
+    from managed_lanes_bench.plots._paper.catalog import save_figures
+
+    save_figures(output, quick, [content["table"] for content in contents])
