@@ -152,7 +152,7 @@ def _run_hour(
 
 
 @inner
-def _copy(state: State, seen: Observation, source: int, target: int) -> None:
+def _copy(state: State, seen: Observation, source: int | np.int64, target: int | np.int64) -> None:
     days, roads, segments, cohorts, readings = state
     one_day.copy(
         days[source],

@@ -44,7 +44,7 @@ class Space:
         return self._rules._replace(records=records)
 
     def clip(self, points: Floats) -> Floats:
-        return np.minimum(np.maximum(points, 0), self.highest)
+        return np.asarray(np.minimum(np.maximum(points, 0), self.highest))
 
     def scaled(self, point: Floats, log_ratios: Floats) -> Floats:
         return self.clip(point + (point + self._offsets) * np.expm1(log_ratios))
