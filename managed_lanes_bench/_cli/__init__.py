@@ -1,6 +1,7 @@
 """The `managed-lanes` command. Each subcommand is a module of this package, named after it."""
 
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -38,6 +39,8 @@ def _app(arguments: Sequence[str]) -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line. A user's mistake is a ValueError: one sentence, and exit status 2."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a narrow locale must not lose a result to a "±"
+        sys.stdout.reconfigure(errors="replace")
     try:
         return int(
             _app(arguments)(arguments, prog_name="managed-lanes", standalone_mode=False) or 0

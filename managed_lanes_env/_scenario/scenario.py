@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -122,10 +123,14 @@ def _built_in(name: str) -> Scenario:
 
 
 def _read(path: Path, children: tuple[Path, ...]) -> Scenario:
+    text = read_text(path, _MAX_FILE_BYTES)
     try:
-        content = tomllib.loads(read_text(path, _MAX_FILE_BYTES))
+        content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
+        # Quoting the line in ASCII shows up curly quotes and non-breaking spaces.
+        place = re.search(r"at line (\d+)", str(error))
+        line = ": " + ascii(text.split("\n")[int(place[1]) - 1][:80]) if place else ""
+        raise ValueError(f"{path} is not valid TOML: {error}{line}") from None
     if UNKNOWN in str(content):
         raise ValueError(f"{path} has a name or key that is not UTF-8 text; save it as UTF-8")
     check_version(content.pop("format_version", 1), FORMAT_VERSION, path)

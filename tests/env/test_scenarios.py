@@ -90,6 +90,7 @@ def test_fingerprints_ignore_the_name_and_stay_the_same_for_good():
         ("incidents = {rate_per_day = 1, lanes_lost = 5}", "incidents.lanes_lost is 5"),
         ("incidents.duration_minutes = [9, 2]", "the lowest value must come first"),
         ("format_version = 2", "format_version 2, and this release reads up to 1"),
+        ("road.free_lanes =\N{NO-BREAK SPACE}4", r"line 2.*: 'road.free_lanes =\\xa04'"),
         ("road.free_lanes = ", "is not valid TOML.*line 2"),
         pytest.param("#" * 1_000_001, "larger than the limit of 1,000,000 bytes", id="huge"),
     ],
