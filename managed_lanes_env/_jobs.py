@@ -31,22 +31,24 @@ def run_jobs(
         processes = max(min(count, len(arguments)), 1)
         yield from joblib.Parallel(processes, return_as="generator", batch_size=1)(calls)
         return
-    with _connected(cluster):
-        results = joblib.Parallel(-1, backend="dask", return_as="generator", batch_size=1)(calls)
-        yield from results
+    with _connected(cluster) as client:
+        # Only parallel_config knows the name "dask". It must not stay in force while we yield.
+        with joblib.parallel_config("dask", client=client):
+            parallel = joblib.Parallel(-1, return_as="generator", batch_size=1)
+        yield from parallel(calls)
 
 
 @contextlib.contextmanager
-def _connected(address: str) -> Iterator[None]:
+def _connected(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
         raise ValueError(_checks.needs_extra("a Dask cluster", "cluster")) from None
     connect: Any = distributed.Client
     try:
-        client = connect(address, timeout=_CONNECT_SECONDS)
+        client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         allowed = "the address of a running Dask scheduler"
         raise ValueError(_checks.refusal("cluster", address, allowed)) from None
-    with client:
-        yield
+    with contextlib.closing(client):
+        yield client
