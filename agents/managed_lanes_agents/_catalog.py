@@ -118,7 +118,7 @@ def _read(source: PathLike) -> Weights:
 
 
 def _mismatch(trained: Description, settings: Settings) -> str | None:
-    for name in ("observation", "action", "toll_interval"):
+    for name in ("observation", "action"):
         own, given = getattr(trained, name), getattr(settings, name)
         if own != given:
             return f"it was trained with {name}={own!r}, and the environment has {name}={given!r}"

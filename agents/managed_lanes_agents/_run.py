@@ -5,9 +5,9 @@ import importlib.metadata
 import platform
 import shlex
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import Field, NonNegativeInt, TypeAdapter, ValidationError
 
 from managed_lanes_agents._catalog import AGENT_FILE
 from managed_lanes_agents._recipe import Recipe
@@ -26,6 +26,7 @@ FORMAT_VERSION = 1
 RUN_FILE, SCENARIO_FILE = "run.json", "scenario.toml"
 CHECKPOINT_FILE, CURVE_FILE = "checkpoint.safetensors", "curve.json"
 ARGUMENTS = ("toll_interval", "observation", "vehicles", "delay_price", "slow_minute_price")
+_SEEDS = Annotated[tuple[NonNegativeInt, ...], Field(min_length=1)]
 _LIBRARIES = ("managed-lanes-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 
 
@@ -94,7 +95,7 @@ class Run:
         if scenario.fingerprint() != content.get("fingerprint"):
             raise ValueError(f"{folder / SCENARIO_FILE} is not the scenario that the run began on")
         recipe = _parsed(Recipe, content, "recipe", path)
-        seeds = _parsed(tuple[int, ...], content, "seeds", path)
+        seeds = _parsed(_SEEDS, content, "seeds", path)
         try:
             settings = Settings(scenario, **_parsed(dict[str, Any], content, "environment", path))
         except TypeError as error:
@@ -113,10 +114,10 @@ class Run:
             {k.removeprefix(part): v for k, v in tensors.items() if k.startswith(part)}
             for part in ("policy/", "optimizer/")
         )
-        reward_scale = _parsed(float, content, "reward_scale", path)
-        return Checkpoint(
-            policy, optimizer, reward_scale, _parsed(list[Point], content, "curve", path)
-        )
+        if _parsed(Recipe, content, "recipe", path) != self.recipe:
+            raise ValueError(f"{path} was not made with the recipe in {self.folder / RUN_FILE}")
+        curve = _parsed(list[Point], content, "curve", path)
+        return Checkpoint(policy, optimizer, _parsed(float, content, "reward_scale", path), curve)
 
     def save(self, seed: int, checkpoint: Checkpoint) -> None:
         """Store a round. The checkpoint goes last, so a round that is cut short is run again."""
@@ -138,15 +139,21 @@ class Run:
         _files.write_json(folder / CURVE_FILE, "curve", FORMAT_VERSION, curve)
         tensors = {f"policy/{name}": each for name, each in checkpoint.policy.items()}
         tensors |= {f"optimizer/{name}": each for name, each in checkpoint.optimizer.items()}
-        content = {"reward_scale": checkpoint.reward_scale, "curve": checkpoint.curve}
+        content = {
+            "recipe": dataclasses.asdict(self.recipe),
+            "reward_scale": checkpoint.reward_scale,
+            "curve": checkpoint.curve,
+        }
         write_tensors(folder / CHECKPOINT_FILE, "checkpoint", tensors, content)
+
+    def built_in_scenario(self) -> str | None:
+        scenario = self.settings.scenario
+        known = scenario.name in BUILT_IN_BY_ID.values()
+        return scenario.name if known and scenario == load_scenario(scenario.name) else None
 
     def command(self, seed: int) -> str:
         """The command that trains this seed alone. It names no path outside the run folder."""
-        scenario = self.settings.scenario
-        built_in = scenario.name in BUILT_IN_BY_ID.values()
-        built_in = built_in and scenario.fingerprint() == load_scenario(scenario.name).fingerprint()
-        flags: dict[str, object] = {"scenario": scenario.name if built_in else SCENARIO_FILE}
+        flags: dict[str, object] = {"scenario": self.built_in_scenario() or SCENARIO_FILE}
         for name in ARGUMENTS:
             if getattr(self.settings, name) != getattr(Settings, name):
                 flags[name] = getattr(self.settings, name)

@@ -9,14 +9,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.table import Table
 from typer import Option
 
 from managed_lanes_agents._loading import require_training_extra
 from managed_lanes_agents._recipe import Recipe
-from managed_lanes_agents._run import ARGUMENTS, Checkpoint, Run
+from managed_lanes_agents._run import ARGUMENTS, SCENARIO_FILE, Checkpoint, Run
+from managed_lanes_bench import _text
 from managed_lanes_bench._cli import options
 from managed_lanes_env import _checks, load_scenario
 from managed_lanes_env._settings import Settings
@@ -78,7 +76,7 @@ def train(
     if as_json:
         print(json.dumps(summary, indent=1))
     else:
-        _print_table(summary)
+        _print_table(run, summary)
 
 
 def _reopened(asked: Run, context: typer.Context) -> Run:
@@ -118,19 +116,17 @@ def _summary(run: Run, checkpoints: Mapping[int, Checkpoint]) -> dict[str, Any]:
     }
 
 
-def _print_table(summary: Mapping[str, Any]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, title="Each seed's best checkpoint, on validation days")
-    for heading in ("Seed", "Revenue", "Reward", "After days", "Of", "CPU seconds"):
-        table.add_column(heading, justify="right")
-    for row in summary["seeds"]:
-        best, last = row["best"], row["last"]
-        dollars = (best["validation_revenue"], best["validation_reward"])
-        table.add_row(
-            str(row["seed"]),
-            *(f"${each:,.0f}".replace("$-", "-$") for each in dollars),
-            *(f"{each:,.0f}" for each in (best["days"], last["days"], last["seconds"])),
-        )
-    Console().print(table)
-    folder = summary["folder"]
-    print(f"{folder} stands for seed {summary['best_seed']}. Compare it with the baselines:")
-    print(f"  {shlex.join(['managed-lanes', 'benchmark', '--policy', folder])}")
+def _print_table(run: Run, summary: Mapping[str, Any]) -> None:
+    header = ["Seed", "Revenue", "Reward", "Reached after days", "Of", "CPU seconds"]
+    rows = []
+    for each in summary["seeds"]:
+        best, last = each["best"], each["last"]
+        dollars = (f"${best[key]:,.0f}" for key in ("validation_revenue", "validation_reward"))
+        counts = (f"{count:,.0f}" for count in (best["days"], last["days"], last["seconds"]))
+        rows.append([str(each["seed"]), *(text.replace("$-", "-$") for text in dollars), *counts])
+    print(f"Best checkpoints: daily means over {run.recipe.validation_days:,} validation days\n")
+    print(_text.table(header, rows), end="\n\n")
+    scenario = run.built_in_scenario() or str(run.folder / SCENARIO_FILE)
+    command = ["managed-lanes", "benchmark", "--scenario", scenario, "--policy", str(run.folder)]
+    print(f"{run.folder} stands for seed {summary['best_seed']}. Try it on test days with:")
+    print(f"  {shlex.join(command)}")
