@@ -8,9 +8,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from managed_lanes_bench._cli import options
+from managed_lanes_bench._cli.outputs import check_outputs
 from managed_lanes_env import load_scenario
 from managed_lanes_env._checks import needs_extra
-from managed_lanes_env._files import atomic_path, check_writable
+from managed_lanes_env._files import atomic_path
 
 
 def _column(holding: str) -> Any:
@@ -101,7 +102,7 @@ def calibrate(
     from managed_lanes_env.calibration import _calibrate, _options, _report, _scenario_file
 
     picture = None if no_plot else plot or out.parent / f"{out.stem}-fit.png"
-    _check_outputs(files, out, picture)
+    _check_paths(files, out, picture)
     one_each = {"time": time_column, "date": date_column, "speed": speed_column}
     one_each |= {"density": density_column, "toll": toll_column, "saving": saving_column}
     several = {"volume": volume_column, "managed": managed_column, "free": free_column}
@@ -148,8 +149,8 @@ def calibrate(
     print(report if as_json else f"{report}\n\nWrote {out}{f' and {picture}' if picture else ''}.")
 
 
-def _check_outputs(files: list[Path], out: Path, picture: Path | None) -> None:
-    check_writable(out)
+def _check_paths(files: list[Path], out: Path, picture: Path | None) -> None:
+    check_outputs(out=out, plot=picture)
     if out.is_file() and any(file.exists() and out.samefile(file) for file in files):
         raise ValueError(f"--out is {out}, which is one of the files to read")
     # Under a shell's wildcard, a forgotten name would make a data file the output.

@@ -7,13 +7,14 @@ import functools
 import math
 import re
 import zoneinfo
+from array import array
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from managed_lanes_env._tables.cells import Column
+from managed_lanes_env._tables.cells import Column, is_missing, tidy
 from managed_lanes_env._tables.clocks import SECONDS_A_DAY, clock_seconds
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -42,7 +43,7 @@ class Stamps:
 
     column: Column
     dates: list[str]
-    date_of_row: NDArray[np.intp]  # one past the dates where the cell is missing
+    date_of_row: NDArray[np.intp]  # -1 where the cell is missing
     seconds: NDArray[np.float64]
     offsets: NDArray[np.float64]
 
@@ -120,20 +121,27 @@ class Stamps:
 
 
 def read_stamps(column: Column) -> Stamps:
-    stamps = column.distinct(_split)
     dates: dict[str, int] = {}
-    for cell, stamp in stamps.items():
-        if stamp is None:
-            raise column.refusal(cell, "which is not a date and time such as 2024-03-15 14:30")
-        dates.setdefault(stamp.date, len(dates))
-    rows = [stamps.get(cell) or _Stamp("") for cell in column.cells]
-    return Stamps(
-        column,
-        list(dates),
-        np.array([dates.get(row.date, len(dates)) for row in rows], dtype=np.intp),
-        np.array([row.seconds for row in rows], dtype=float),
-        np.array([row.offset for row in rows], dtype=float),
-    )
+    # Years of rows share a few thousand dates and a few hundred clocks, so each is read once.
+    heads: dict[str, int] = {}
+    tails: dict[str, tuple[float, float]] = {}
+    date_of_row, clocks = array("q"), array("d")
+    for cell in column.cells:
+        head, _, tail = cell.replace("T", " T", 1).partition(" ")
+        date, clock = heads.get(head), tails.get(tail)
+        if date is None or clock is None:
+            if stamp := _split(tidy(cell)):
+                date, clock = dates.setdefault(stamp.date, len(dates)), stamp[1:]
+                if stamp.date == tidy(head):
+                    heads[head], tails[tail] = date, clock
+            elif is_missing(cell):
+                date, clock = -1, (0, math.nan)
+            else:
+                raise column.refusal(cell, "which is not a date and time such as 2024-03-15 14:30")
+        date_of_row.append(date)
+        clocks.extend(clock)
+    seconds, offsets = np.reshape(clocks, (-1, 2)).T.copy()
+    return Stamps(column, list(dates), np.array(date_of_row, dtype=np.intp), seconds, offsets)
 
 
 def is_stamp(text: str) -> bool:
@@ -160,7 +168,7 @@ def _split(text: str) -> _Stamp | None:
     match = _STAMP.fullmatch(text)
     if not match:
         return _Stamp(text) if _days(text) else None
-    date, seconds = match["date"] + (match["year"] or ""), _clock(match["clock"])
+    date, seconds = match["date"] + (match["year"] or ""), clock_seconds(match["clock"])
     if seconds is None or not _days(date):
         return None
     offset = 0.0 if match["zone"] in ("z", "utc", "gmt") else math.nan
@@ -169,9 +177,6 @@ def _split(text: str) -> _Stamp | None:
         hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)
         offset = (3600 * hours + 60 * minutes) * (-1 if ahead[0] == "-" else 1)
     return _Stamp(date, seconds, offset)
-
-
-_clock = functools.lru_cache(maxsize=4096)(clock_seconds)
 
 
 def _since_1970(seconds: float, offset: float) -> _Stamp:

@@ -192,7 +192,7 @@ def _locate(
         if at - 1 in headers and _are_units(names):
             top = at - 1
             pairs = itertools.zip_longest(_names(rows[top]), names, fillvalue="")
-            names = _names([f"{name} {unit}" for name, unit in pairs])
+            names = _names([n if is_missing(unit) else f"{n} {unit}" for n, unit in pairs])
         if run := sum(data[at + 1 : end]):
             table = Table(grid, names, head[at + 1 :], _joined(head[:top]))
             options.append(_Found(any(known(n) or words(n) in own for n in names), run, table))

@@ -51,7 +51,6 @@ def spelt_time(seconds: float) -> str:
 
 
 def spelt_step(seconds: int) -> str:
-    for unit, length in (("day", DAY), ("hour", HOUR), ("minute", 60), ("second", 1)):
-        if seconds % length == 0:
-            return unit if seconds == length else f"{seconds // length} {unit}s"
-    raise AssertionError(seconds)
+    units = {DAY: "day", HOUR: "hour", 60: "minute", 1: "second"}
+    length = next(each for each in units if seconds % each == 0)
+    return units[length] if seconds == length else f"{seconds // length} {units[length]}s"

@@ -43,7 +43,11 @@ def observe(series: Sequence[Series], options: Options, ledger: Ledger) -> Obser
     lanes = _lanes(series)
     skipped = _skipped_days(series, options, ledger)
     detectors = [(each.detector, each.lanes, False) for each in series if not each.step]
-    choices = [each.choices for each in series if not each.step and len(each.choices.columns)]
+    choices = [each.choices for each in series if not each.dated and "toll" in each.choices]
+    for each in series:
+        if each.dated and not each.step:
+            rows = _in_range(each.choices, options, ledger)
+            choices.append(_on_chosen_days(rows, skipped, options, "choice rows", ledger))
     hours, both_roads = [], []
     for step in sorted({each.step for each in series if each.step}):
         group = [each for each in series if each.step == step]

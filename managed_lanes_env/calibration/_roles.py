@@ -18,7 +18,7 @@ _PATTERNS = {
     "lane": r"^lane( id| number| no)?$",
     "lanes": r"^((number of|num|n|no of) )?lanes$|^lane count$",
     "lane points": r"\blane points\b",
-    "observed": r"^((%|pct|percent|percentage) observed|observed( %| pct| percent)?)$",
+    "observed": r"^((%|pct|percent|percentage) )?observed( %| pct| percent)?$",
     "holiday": r"\bholiday\b",
     "other": r"\b(id|date|type|class|samples?|limit|std|sd|revenue|share|vmt|vht)\b"
     rf"|\bfree flow (speed|travel|time)|{_MANAGED}.*\b(speed|density)\b",

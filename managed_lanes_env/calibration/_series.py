@@ -34,6 +34,7 @@ class Series:
     """
 
     source: str
+    dated: bool
     step: int | None
     lanes: int | None
     detector: pd.DataFrame
@@ -44,7 +45,12 @@ class Series:
 def to_series(export: Export, orders: set[str], options: Options, ledger: Ledger) -> Series:
     seconds, step = _timing.row_seconds(export, orders, options, ledger), None
     if seconds is not None:
-        seconds, step = _timing.on_grid(export, seconds, options, ledger)
+        try:
+            seconds, step = _timing.on_grid(export, seconds, options, ledger)
+        except _timing.IrregularError:
+            # Choices are shares, which hold however long their intervals are.
+            if "toll" not in export.numbers or export.numbers.keys() & {"volume", "speed"}:
+                raise
     else:
         ledger.note(f"{export.source} has no dates, so all its rows are used, whatever the day.")
     lanes = _units.station_lanes(export, step, options)
@@ -66,7 +72,8 @@ def to_series(export: Export, orders: set[str], options: Options, ledger: Ledger
         lanes = options.station_lanes or found
     if "flow" in frames[0]:
         _check_flow(export, frames[0]["flow"], lanes)
-    return Series(export.source, step, lanes, frames[0], frames[1], _holidays(export, seconds))
+    holidays = _holidays(export, seconds)
+    return Series(export.source, seconds is not None, step, lanes, frames[0], frames[1], holidays)
 
 
 def _detector(

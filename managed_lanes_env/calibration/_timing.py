@@ -15,6 +15,10 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MOST_OFF_GRID = 0.02
 
 
+class IrregularError(ValueError):
+    """The rows do not come at steps that divide an hour."""
+
+
 def shared_date_orders(exports: Sequence[Export], options: Options) -> set[str]:
     """A week of dates may be ambiguous by itself, and settled by the next week's file."""
     dated = [each.times.stamps for each in exports if each.times and each.times.stamps]
@@ -52,7 +56,7 @@ def on_grid(
             + "; a fit takes a series of them, over 10 days for demand"
         )
     if HOUR % step:
-        raise ValueError(
+        raise IrregularError(
             f"{export.source} has a row every {spelt_step(step)}, and a fit takes one every hour "
             "or a divisor of it; name any column with the time of day in --time-column"
             + ", or choose a --sheet"
@@ -85,7 +89,7 @@ def _drop_irregular(export: Export, starts: Floats, off: Mask, step: int, ledger
     runs = np.flatnonzero(np.diff(np.cumsum(longer)[::12]) == 12) * 12
     if off.mean() > _MOST_OFF_GRID or len(runs):
         where = distinct[runs[0] + 1] if len(runs) else starts[off][0]
-        raise ValueError(
+        raise IrregularError(
             f"{export.source} mostly has a row every {spelt_step(step)}, but not near "
             f"{spelt_time(where)}; put the rows of each interval in a file of their own"
         )

@@ -80,6 +80,9 @@ SAME_HOURS = {
     "a row a lane": csv(
         pd.concat(HOURLY.assign(lane=i, volume=v) for i, v in enumerate(in_lanes(HOURLY.volume), 1))
     ),
+    "a row of units": csv(
+        pd.concat([HOURLY.assign(seen=100), HOURLY.assign(volume=1, seen=0)])
+    ).replace("seen\n", "% Observed\n-,(veh),%\n"),
     "an empty speed column": csv(HOURLY.assign(speed=None, free_flow_speed=65)),
     "hour beside the time": csv(
         pd.concat([HOURLY[:1]] * 300 + [HOURLY]).assign(hour=lambda rows: rows.time.dt.hour)
@@ -296,6 +299,15 @@ def test_the_same_choices(report, content):
     assert found["scenario"]["choice"] == expected.choice.model_dump(mode="json")
     assert found["choice"]["log_likelihood"] == pytest.approx(expected.log_likelihood)
     assert found["demand"] is None
+
+
+def test_choices_may_come_at_any_times(report):
+    rows = CHOICES.assign(time=CHOICES.time + np.arange(len(CHOICES)) % 4 * HOUR / 60)
+    used = rows[rows.time.dt.day_of_week < 5]
+    minute = 60 * used.time.dt.hour + used.time.dt.minute
+    expected = fit_choice(used.managed, used.free, used.toll, used.saving, minute, hourly="toll")
+    found = report(csv(rows), "--hourly", "toll")["scenario"]["choice"]
+    assert found == expected.choice.model_dump(mode="json")
 
 
 @pytest.mark.parametrize(
