@@ -96,6 +96,12 @@ class Results:
                 rows.append([name, seed, *(round(float(v), 4) for v in values), FORMAT_VERSION])
         return csv_text(header, rows)
 
+    def to_html(self) -> str:
+        """The report: one page that works offline."""
+        from managed_lanes_bench._report import report_html  # loads matplotlib
+
+        return report_html(self)
+
     def __str__(self) -> str:
         tables = (_text.table(*each) for each in (self._revenue_table(), self._service_table()))
         return "\n\n".join([self._title(), *tables])

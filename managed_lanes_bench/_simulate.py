@@ -12,7 +12,7 @@ from managed_lanes_env import ManagedLaneEnv, Scenario, _checks
 from managed_lanes_env._days import read_options
 from managed_lanes_env._files import csv_text
 from managed_lanes_env._model.layout import ENTRANCE, Floats
-from managed_lanes_env._scenario.road import Incident
+from managed_lanes_env._pictures.scene import density_and_mph, incidents_of
 
 FORMAT_VERSION = 1
 _ROADS = ("free", "managed")
@@ -90,12 +90,6 @@ def record_day(player: Contestant, seed: int, options: dict[str, Any] | None = N
     for index, road in enumerate(_ROADS):
         minutes[f"{road}_queue"] = segments["queue"][:, index, ENTRANCE]
         minutes[f"{road}_travel_time"] = roads["travel_time"][:, index]
-    segments = segments[:, :, ENTRANCE + 1 :]
-    vehicles = np.maximum(segments["vehicles"], 0)
-    queued_share = np.minimum(segments["queue"] / np.maximum(vehicles, 1e-9), 1)
-    density = vehicles * roads["per_lane_mile"][..., np.newaxis]
-    mph = 60 * segments["speed"] * (1 - queued_share)
-    day = env._state.days[0]
-    closures = day["incidents"][: day["incident_count"]].tolist()
-    incidents = [dict(zip(Incident.model_fields, each, strict=True)) for each in closures]
+    density, mph = density_and_mph(roads, segments)
+    incidents = incidents_of(env._state.days[0])
     return Day(player.name, settings.scenario, seed, minutes, density, mph, incidents)
