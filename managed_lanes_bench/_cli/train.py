@@ -78,6 +78,10 @@ def train(
     else:
         _print_table(run, summary)
 
+    from managed_lanes_bench.plots._training import save_learning_curve
+
+    save_learning_curve(run.folder)
+
 
 def _reopened(asked: Run, context: typer.Context) -> Run:
     """The run in the folder, unless an option that was typed contradicts it."""
