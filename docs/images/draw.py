@@ -1,0 +1,66 @@
+"""Draw the images of the README and the docs: `python docs/images/draw.py [FOLDER]`."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from managed_lanes_bench import benchmark, simulate
+from managed_lanes_bench.plots import _days, _gif
+from managed_lanes_env._pictures import style
+from managed_lanes_env._pictures.colours import INK, policy_colour
+from managed_lanes_env._pictures.frame import draw_frame
+
+TITLES = {"myopic": "Myopic pricing", "ppo": "Jam and harvest (PPO)"}
+SHUT_SHARE = 0.02
+
+
+def typical_seed():
+    """The validation day on which both policies come nearest to their mean revenues."""
+    results = benchmark(list(TITLES), days=200, split="validation", bound=False)
+    distance = sum((each / each.mean() - 1) ** 2 for each in results.revenue.values())
+    return results.seeds[np.argmin(distance)]
+
+
+@style.styled
+def side_by_side(days):
+    figure = style.new_figure(7.4, 3.9)
+    grid = figure.subplots(3, 2, sharex=True)
+    for day, (toll, road, revenue) in zip(days, grid.T, strict=True):
+        colour = policy_colour(day.policy)
+        _days.draw_toll(toll, day, colour, days)
+        speeds = _days.draw_roads([road], day)
+        _days.draw_revenue(revenue, day, colour, days)
+        above = {"xycoords": "axes fraction", "xytext": (0, 21), "textcoords": "offset points"}
+        toll.annotate(TITLES[day.policy], (0, 1), size=11, weight="bold", color=colour, **above)
+    figure.colorbar(speeds, ax=road, label="mph", aspect=8, pad=0).outline.set_visible(False)
+    style.clock_axis(revenue)
+
+    minutes = days[-1].minutes
+    jam = np.argmax(minutes["managed_share"] < SHUT_SHARE)
+    harvest = np.argmax(np.convolve(minutes["revenue"], np.ones(60), "same"))
+    note(toll, "1. Empty the\n    managed lanes", jam / 60, minutes["toll"][jam])
+    note(road, "2. Free lanes jam", np.argmax(minutes["free_queue"] > 0) / 60, 0.6)
+    note(revenue, "3. Sell the time saved", harvest / 60 - 0.7, 36 * minutes["revenue"][harvest])
+    return figure
+
+
+def note(axes, text, hour, height):
+    arrow = {"arrowstyle": "->", "color": INK, "relpos": (1, 0.5)}
+    place = {"xytext": (0.02, 0.66), "textcoords": "axes fraction", "va": "center"}
+    axes.annotate(
+        text, (hour, height), arrowprops=arrow, bbox={"color": "white", "pad": 1.5}, **place
+    )
+
+
+def main(folder):
+    seed = typical_seed()
+    days = [simulate(policy, seed=seed) for policy in TITLES]
+    style.save(side_by_side(days), folder / "day.png")
+    Image.fromarray(draw_frame(_gif.scene_at(days[-1], 17 * 60))).save(folder / "frame.png")
+    print(*days, sep="\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent)
