@@ -24,6 +24,8 @@ def save_gif(day: Day, path: PathLike, *, show_progress: bool = True) -> None:
         # One palette for the whole day: colours do not flicker, and only changes are stored.
         samples = np.vstack([draw_frame(scene_at(day, minute)) for minute in minutes[23::24]])
         palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE)
+        # Pillow matches colours coarsely, and would take a near-white for the background.
+        palette.putpalette([255 if each >= 248 else each for each in palette.getpalette() or ()])
         frames = []
         for minute in minutes:
             frame = Image.fromarray(draw_frame(scene_at(day, minute)))

@@ -132,6 +132,7 @@ def test_simulate_writes_a_picture_and_an_animation(cli, tmp_path, monkeypatch):
     with Image.open(tmp_path / "day.PNG") as picture, Image.open(tmp_path / "day.gif") as gif:
         assert (picture.format, gif.n_frames) == ("PNG", 48)
         gif.seek(47)
+        assert gif.convert("RGB").getpixel((0, 0)) == (255, 255, 255)
         midnight = draw_frame(_gif.scene_at(simulate(), 1440))
         assert np.abs(np.asarray(gif.convert("RGB"), int) - midnight).mean() < 3
 
