@@ -1,4 +1,4 @@
-"""Tuning the operators' rules for revenue: a few numbers each, so a wide draw and Nelder-Mead."""
+"""Tuning the operators' rules for revenue: a few numbers each, searched from a wide draw."""
 
 from collections.abc import Callable
 
@@ -32,8 +32,9 @@ def _density(problem: Problem) -> Found:
     floor = draw(cap / 200, cap / 10)
     starts = [draw(cap / 100, cap) / usual**exponent, exponent, floor, floor * draw(2, 30)]
     found = _from_draws(problem, search, np.vstack([search.space.start, np.transpose(starts)]))
-    found["min_toll"] = min(found["min_toll"], found["max_toll"])
-    return [("Nelder-Mead", found)]
+    for _, parameters in found:
+        parameters["min_toll"] = min(parameters["min_toll"], parameters["max_toll"])
+    return found
 
 
 def _feedback(problem: Problem) -> Found:
@@ -41,13 +42,13 @@ def _feedback(problem: Problem) -> Found:
     draw, cap = _drawer(problem, search), problem.max_toll
     usual = problem.settings.scenario.speed.breakpoint_density
     starts = [draw(usual / 12, 1.6 * usual), draw(cap / 1e5, cap / 200), draw(cap / 200, cap / 10)]
-    return [("Nelder-Mead", _from_draws(problem, search, np.transpose(starts)))]
+    return _from_draws(problem, search, np.transpose(starts))
 
 
 def _adapt_feedback(problem: Problem, parameters: Parameters) -> Found:
     search = problem.search(problem.space(parameters, _FEEDBACK_FIELDS))
-    point = search.nelder_mead(search.space.start[None], problem.sample(), problem.times(40, 10))
-    return [("Nelder-Mead from a nearby interval's", search.space.parameters(point))]
+    point = search.adam(search.space.start, problem.times(120), rate=0.2, days=10)
+    return [("Adam from a nearby interval's", search.space.parameters(point))]
 
 
 def _drawer(problem: Problem, search: Search) -> Callable[[float, float], Floats]:
@@ -55,11 +56,12 @@ def _drawer(problem: Problem, search: Search) -> Callable[[float, float], Floats
     return lambda low, high: np.exp(search.random.uniform(np.log(low), np.log(high), count))
 
 
-def _from_draws(problem: Problem, search: Search, draws: Floats) -> Parameters:
+def _from_draws(problem: Problem, search: Search, draws: Floats) -> Found:
     best = search.space.clip(draws)[np.argsort(-search.revenue(draws, problem.sample(30)))[:3]]
     point = search.nelder_mead(best, problem.sample(40), problem.times(80, 10))
     point = search.nelder_mead(point[None], problem.sample(300), problem.times(50, 10))
-    return search.space.parameters(point)
+    end = search.adam(point, problem.times(200), rate=0.15, days=10)
+    return [("Nelder-Mead", search.space.parameters(point)), ("Adam", search.space.parameters(end))]
 
 
 FIXED = Recipe([_fixed])
