@@ -72,15 +72,14 @@ def train(
         again = shlex.join(["managed-lanes", "train", "--out", str(run.folder), "--resume"])
         print(f"Stopped. Carry on from the last checkpoint with: {again}", file=sys.stderr)
         raise typer.Exit(130) from None
+    from managed_lanes_bench.plots._training import save_learning_curve
+
+    save_learning_curve(run.folder)
     summary = _summary(run, checkpoints)
     if as_json:
         print(json.dumps(summary, indent=1))
     else:
         _print_table(run, summary)
-
-    from managed_lanes_bench.plots._training import save_learning_curve
-
-    save_learning_curve(run.folder)
 
 
 def _reopened(asked: Run, context: typer.Context) -> Run:
