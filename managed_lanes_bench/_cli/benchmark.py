@@ -53,8 +53,11 @@ def benchmark(
     )
     if csv:
         write_text(csv, results.to_csv())
-    print(results.to_json().rstrip() if as_json else results, flush=True)
-    if report:
-        from managed_lanes_bench._report import report_html
+    # Files come first, as the reader of a pipe may leave; a failed report must not lose the tables.
+    try:
+        if report:
+            from managed_lanes_bench._report import report_html
 
-        write_text(report, report_html(results, command_line(context)))
+            write_text(report, report_html(results, command_line(context)))
+    finally:
+        print(results.to_json().rstrip() if as_json else results)

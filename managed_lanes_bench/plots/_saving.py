@@ -15,3 +15,5 @@ def save_or_say_why(draw: Callable[[], Figure], path: Path) -> None:
         save(draw(), path)
     except Exception as error:
         print(f"managed-lanes: {path} was not drawn: {error}", file=sys.stderr)
+    else:
+        print(f"Drew {path}", file=sys.stderr)

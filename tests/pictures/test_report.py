@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from managed_lanes_bench import _report
 from managed_lanes_bench._report import charts
 from managed_lanes_bench.plots import _benchmark
 from managed_lanes_env import load_scenario
@@ -88,3 +89,18 @@ def test_the_reports_command_and_scenario_make_the_same_results(cli, tmp_path):
     assert cli(*command[1 : command.index("--report")], "--json").out == first.out
     (tmp_path / "copy.toml").write_text(next(t for t in texts if t.startswith("format_version")))
     assert load_scenario(tmp_path / "copy.toml") == load_scenario(scenario)
+
+
+def test_a_closed_pipe_loses_no_report_and_a_failed_report_no_table(cli, tmp_path, monkeypatch):
+    arguments = "benchmark", "--policy=myopic", "--days=2", "--report", tmp_path / "report.html"
+    written_by_then = []
+    monkeypatch.setattr(_report, "report_html", lambda *_: "the page")
+    with monkeypatch.context() as patch:
+        patch.setattr("builtins.print", lambda *_: written_by_then.extend(tmp_path.iterdir()))
+        cli(*arguments)
+    assert written_by_then == [tmp_path / "report.html"]
+
+    monkeypatch.setattr(_report, "report_html", lambda *_: int("a fault"))
+    outcome = cli(*arguments)
+    assert (outcome.status, (tmp_path / "report.html").read_text()) == (2, "the page")
+    assert "| myopic" in outcome.out

@@ -14,7 +14,7 @@ from managed_lanes_env._model.layout import Floats
 from managed_lanes_env._pictures.colours import DEMAND, POLICIES
 from managed_lanes_env._pictures.style import clock_axis, new_figure
 
-_DASHES = {"myopic": (0, (3, 1.5)), "joint-lap": (0, (1, 1))}
+_MARKERS = {"myopic": "o", "time-of-use": "s", "lap": "^", "joint-lap": "v"}
 
 
 def myopic_tolls(hours: Stored) -> Figure:
@@ -41,12 +41,14 @@ def revenues(hours: Stored) -> Figure:
     axes, highest = figure.subplots(), 0.0
     for policy, title in TITLES.items():
         revenue = column(hours, "mean_revenue", scenario=EASTBOUND, policy=policy)
-        look = {"label": title, "linestyle": _DASHES.get(policy, "-")}
-        _axes.over_the_day(axes, revenue, POLICIES[policy], **look)
+        line = f"{_MARKERS[policy]}-"
+        axes.plot(
+            np.arange(24) + 0.5, revenue, line, color=POLICIES[policy], markersize=4, label=title
+        )
         highest = max(highest, revenue.max())
     _axes.dollars_from_zero(axes, highest, f"Revenue an hour, mean of {hours['days']:,} days")
     clock_axis(axes)
-    axes.legend(loc="upper left")
+    axes.legend(loc="upper left", frameon=True, framealpha=1, edgecolor="none")
     figure.suptitle("Figure 9: when each policy earns, eastbound")
     return figure
 

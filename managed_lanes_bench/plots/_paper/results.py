@@ -26,7 +26,7 @@ def policies_and_bound(eastbound: Stored, westbound: Stored) -> Figure:
         bars = axes.barh(places, ours, 0.62, color=colours)
         bars[-1].set_fill(False)  # the bound is no policy
         interval = axes.errorbar(ours, places, xerr=high - ours, fmt="none", color=INK, capsize=3)
-        (diamonds,) = axes.plot(printed, places, "D", color=PAPER, markeredgecolor=INK, zorder=4)
+        (diamonds,) = axes.plot(printed, places + 0.36, "v", color=PAPER, markeredgecolor=INK)
         axes.set_yticks(places, [row["label"] for row in table["rows"]])
         axes.grid(axis="y", visible=False)
         axes.set_title(title)
@@ -58,13 +58,14 @@ def heat_maps(table: Stored) -> Figure:
         pair[0].set_yticks(range(len(peaks)), [f"{peak:,}" for peak in peaks])
         pair[0].set_ylabel("Peak, vehicles an hour")
     for axes in grid[-1]:
-        labels = [
-            f"{length}\n" + f"Transition {transition} h" * (length == lengths[len(lengths) // 2])
-            for transition in transitions
-            for length in lengths
-        ]
-        axes.set_xticks(range(len(labels)), labels)
-        axes.set_xlabel("Peak length in hours, for each transition")
+        places = np.arange(len(transitions) * len(lengths))
+        axes.set_xticks(places, [f"{length} h" for length in lengths] * len(transitions))
+        groups = axes.secondary_xaxis("bottom")
+        middles = places.reshape(len(transitions), -1).mean(axis=1)
+        groups.set_xticks(middles, [f"Transition {each} h" for each in transitions])
+        groups.tick_params(length=0, pad=17)
+        groups.spines[:].set_visible(False)
+        groups.set_xlabel("Peak length, for each transition")
     key = figure.colorbar(image, ax=grid, shrink=0.5, format=PercentFormatter(1, decimals=0))
     key.outline.set_visible(False)
     error = table["summary"]["mean_error_points"]
