@@ -10,9 +10,9 @@ def short_dollars(dollars: float) -> str:
     """$4.5, $120k or $1.2M."""
     size, suffix = abs(dollars), ""
     for larger in "kM":
-        if size >= 999.95:
+        if round(size, 6) >= 1000:
             size, suffix = size / 1000, larger
-    return f"{'−' if dollars < 0 else ''}${round(size, 6):.4g}{suffix}"
+    return f"{'−' if dollars < 0 else ''}${round(size, 6):g}{suffix}"
 
 
 def one_line(name: str, most: int) -> str:

@@ -50,13 +50,13 @@ def test_a_policy_keeps_its_colour_and_shares_it_with_none():
 
 
 def test_dollars_are_short_but_exact_on_ticks():
-    amounts = np.array([0, 1e-17, 2.5, 1000, 112_500, 999_999, -4000])
+    amounts = np.array([0, 1e-17, 2.5, 1000, 112_250, 1e6 - 1e-9, -4000])
     assert list(map(short_dollars, amounts)) == [
         "$0",
         "$0",
         "$2.5",
         "$1k",
-        "$112.5k",
+        "$112.25k",
         "$1M",
         "−$4k",
     ]

@@ -1,4 +1,6 @@
 import io
+import runpy
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -108,6 +110,12 @@ def test_a_figure_that_fails_leaves_the_old_file(results, tmp_path):
     with pytest.raises(ValueError, match="frac"):
         save(figure, tmp_path / "old.png")
     assert [each.read_text() for each in tmp_path.iterdir()] == ["kept"]
+
+
+def test_the_readmes_picture_can_be_drawn_again(legible):
+    script = runpy.run_path(Path(__file__).parents[2] / "docs/images/draw.py")
+    days = [simulate(policy, seed=2_000_006) for policy in script["TITLES"]]
+    assert "3. Sell the time saved" in legible(script["side_by_side"](days))
 
 
 def test_a_wrong_argument_is_named(day, results):
