@@ -28,7 +28,10 @@ def tune(
     ],
     scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
     output: Annotated[
-        Path | None, Option(help="The .json file to write. SCENARIO-POLICY.json by default.")
+        Path | None,
+        Option(
+            "--out", "--output", help="The .json file to write. SCENARIO-POLICY.json by default."
+        ),
     ] = None,
     toll_interval: Annotated[
         list[int] | None, Option(help="Minutes between toll changes; 5 by default. Repeatable.")
@@ -87,9 +90,9 @@ def _output_path(output: Path | None, scenario: str, policy: str) -> Path:
     if output is None:
         output = Path(re.sub(r"[^\w-]+", "-", f"{scenario[:60]}-{policy}").strip("-") + ".json")
         if output.exists():
-            raise ValueError(f"{output} exists; name it with --output to replace it")
+            raise ValueError(f"{output} exists; name it with --out to replace it")
     if output.suffix.lower() != ".json":
-        raise ValueError(f"--output is {output}; its name must end in .json")
+        raise ValueError(f"--out is {output}; its name must end in .json")
     return check_writable(output)
 
 
