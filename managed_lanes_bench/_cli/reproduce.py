@@ -24,9 +24,9 @@ def reproduce(
         bool,
         Option("--recompute-bound", help="Search every day again, though its bound is stored."),
     ] = False,
-    output: Annotated[Path, Option("--out", "--output", help="The folder for the tables.")] = Path(
-        "reproduction"
-    ),
+    output: Annotated[
+        Path, Option("--out", "--output", help="The folder for the tables and figures.")
+    ] = Path("reproduction"),
     jobs: options.JobsOption = None,
     cluster: options.ClusterOption = None,
     as_json: options.JsonOption = False,
