@@ -1,0 +1,189 @@
+import json
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from managed_lanes_agents import _catalog, _run, _training
+from managed_lanes_agents._recipe import Recipe
+from managed_lanes_agents._round import train_round
+from managed_lanes_agents._weights import Weights, read_tensors
+from managed_lanes_bench import benchmark
+from managed_lanes_bench._cli import main
+from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
+from managed_lanes_env._settings import Settings
+
+# Three rounds of one rollout each.
+SHORT = ["--days", "1", "--validation-days", "8", "--toll-interval", "60", "--observation", "paper"]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs") / "short"
+    assert main(["train", *SHORT, "--seed", "1", "--out", str(folder)]) == 0
+    return folder
+
+
+def assert_same_training(folder, other):
+    for name, kind in (("agent", "agent"), ("checkpoint", "checkpoint")):
+        tensors = (read_tensors(f / f"seed-1/{name}.safetensors", kind)[0] for f in (folder, other))
+        np.testing.assert_equal(*tensors)
+
+
+def points(folder):
+    return json.loads((folder / "seed-1/curve.json").read_text())["points"]
+
+
+def test_an_agent_learns_to_beat_myopic(cli, tmp_path):
+    options = ["--days", 6000, "--validation-days", 100, "--toll-interval", 60]
+    outcome = cli("train", *options, "--out", tmp_path, "--json")
+    assert json.loads(outcome.out)["seeds"][0]["last"]["days"] >= 6000
+    results = benchmark({"new": tmp_path}, days=200, split="validation", toll_interval=60)
+    assert results.gain("new")["low"] > 0.05
+
+
+def test_the_folder_records_the_run_and_keeps_its_best_checkpoint(finished):
+    record = json.loads((finished / "run.json").read_text())
+    assert (record["seeds"], record["environment"]["toll_interval"]) == ([1], 60)
+    assert {"torch", "stable-baselines3", "managed-lanes-env"} <= set(record["versions"])
+    own = {"toll_interval": 60, "observation": "paper", "action": "normalized"}
+    assert _catalog.own_settings(finished) == own
+
+    curve = [point["validation_revenue"] for point in points(finished)]
+    revenue = benchmark({"run": finished}, days=8, split="validation").revenue["run"]
+    assert revenue.mean() == pytest.approx(max(curve))
+    events = EventAccumulator(str(finished / "seed-1/tensorboard")).Reload()
+    logged = {event.step: event.value for event in events.Scalars("validation/revenue_dollars")}
+    assert logged == pytest.approx({256 * 24 * (i + 1): each for i, each in enumerate(curve)})
+
+
+def test_a_worse_round_leaves_the_best_agent_alone(finished, tmp_path):
+    run = _run.Run.open(shutil.copytree(finished, tmp_path / "copy"))
+    last, agent = run.checkpoint(1), run.seed_folder(1) / "agent.safetensors"
+    kept = agent.read_bytes()
+    worse = last.best._replace(validation_revenue=1e9, validation_reward=0.0)
+    run.save(1, _run.Checkpoint(last.policy, last.optimizer, 1.0, [*last.curve, worse]))
+    assert agent.read_bytes() == kept
+    assert len(run.checkpoint(1).curve) == 4
+
+
+def test_the_recorded_command_gives_the_same_agent(cli, finished, tmp_path):
+    command = Weights.read(finished / "seed-1/agent.safetensors").description.command
+    assert cli(*shlex.split(command)[1:], "--out", tmp_path).status == 0
+    assert_same_training(tmp_path, finished)
+
+
+@pytest.mark.parametrize(
+    ("module", "function"), [(_training, "train_round"), (_run, "write_tensors")]
+)
+def test_an_interrupted_run_resumes_to_the_same_weights(
+    cli, finished, tmp_path, monkeypatch, module, function
+):
+    real, calls = getattr(module, function), []
+
+    def interrupted(*arguments):
+        calls.append(arguments)
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        return real(*arguments)
+
+    monkeypatch.setattr(module, function, interrupted)
+    stopped = cli("train", *SHORT, "--seed", 1, "--out", tmp_path)
+    assert stopped.status == 130
+    assert len(_run.Run.open(tmp_path).checkpoint(1).curve) == 1
+    assert cli(*shlex.split(stopped.err.split("with: ")[1])[1:]).status == 0
+    assert len(calls) == 4
+    assert_same_training(tmp_path, finished)
+    assert len(points(tmp_path)) == 3
+
+
+def test_a_seed_trains_the_same_beside_others(cli, finished, tmp_path):
+    outcome = cli("train", *SHORT, "--seeds", 2, "--jobs", 2, "--out", tmp_path, "--json")
+    first, second = (each["best"] for each in json.loads(outcome.out)["seeds"])
+    assert first["validation_revenue"] != second["validation_revenue"]
+    assert_same_training(tmp_path, finished)
+
+
+def test_plays_share_a_day_and_only_validation_uses_reserved_ones(monkeypatch):
+    reset, seeds = ManagedLaneVectorEnv.reset, []
+
+    def watched(self, *, seed=None):
+        seeds.append(list(seed or []))
+        return reset(self, seed=seed)
+
+    monkeypatch.setattr(ManagedLaneVectorEnv, "reset", watched)
+    recipe = Recipe(days=1, validation_days=3)
+    train_round(Settings("stylized", 60), recipe, recipe.rounds(60)[0], 1_000_000, None)
+    scaling, training, validation = filter(None, seeds)
+    assert min(scaling + training) >= 2**64
+    assert training == [day for day in training[::8] for _ in range(8)]
+    assert validation == [2_000_000, 2_000_001, 2_000_002]
+
+
+def test_a_users_scenario_trains_and_the_advice_runs(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    changes = {"road": {"segments": 3}, "tolls": {"max_dollars": 8}}
+    load_scenario("stylized").replace(name="../my road", **changes).save("road.toml")
+    outcome = cli("train", *SHORT[:6], "--scenario", "road.toml", "--delay-price", 2)
+    assert (tmp_path / "runs/---my-road/seed-0/agent.safetensors").exists()
+    advice = shlex.split(outcome.out.splitlines()[-1])
+    assert cli(*advice[1:], "--days", 2, "--split", "validation").status == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ([], "already holds a run; carry it on with --resume"),
+        (["--resume", "--days", 9], "--days is 9, but the run in"),
+        (["--resume", "--toll-interval", 5], "--toll-interval is 5, but"),
+        (["--resume", "--scenario", "stylized"], "--scenario is stylized"),
+    ],
+)
+def test_a_run_is_never_overwritten_or_changed(cli, finished, options, cause):
+    outcome = cli("train", "--out", finished, *options)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert cause in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--resume"], "no run to resume"),
+        (["--days", 0], "days is 0"),
+        (["--seeds", 0], "seeds is 0"),
+        (["--toll-interval", 7], "toll_interval is 7"),
+        (["--delay-price", "nan"], "delay_price is nan"),
+    ],
+)
+def test_a_mistake_is_named_before_a_folder_is_made(cli, tmp_path, options, cause):
+    outcome = cli("train", "--out", tmp_path / "run", *options)
+    assert outcome.status == 2
+    assert cause in outcome.err
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_folder_in_use_is_left_alone(cli, tmp_path):
+    (tmp_path / "scenario.toml").write_text("mine")
+    assert "not an empty folder" in cli("train", "--out", tmp_path).err
+    assert (tmp_path / "scenario.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "cause"),
+    [
+        ("run.json", '"seeds"', '"sedes"', "run.json is damaged: seeds"),
+        ("run.json", '"plays": 8', '"plays": "x"', "run.json is damaged: recipe.plays"),
+        ("run.json", '"vehicles"', '"cars"', "run.json is damaged: environment"),
+        ("run.json", '"days": 1,', '"days": 900,', "was not made with the recipe"),
+        ("run.json", '"format_version": 1', '"format_version": 2', "upgrade"),
+        ("scenario.toml", "free_lanes = 5", "free_lanes = 4", "not the scenario"),
+    ],
+)
+def test_an_edited_run_is_not_resumed(cli, finished, tmp_path, name, old, new, cause):
+    path = shutil.copytree(finished, tmp_path / "copy") / name
+    path.write_text(path.read_text().replace(old, new))
+    outcome = cli("train", "--out", path.parent, "--resume")
+    assert outcome.status == 2
+    assert cause in outcome.err

@@ -1,0 +1,36 @@
+"""Every example runs, from another folder, with fewer steps and days."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SHORTENED = {
+    "150_000": "400",
+    "= 1000,": "= 50,",
+    'split="validation"': 'split="validation", days=20',
+}
+MYOPIC_THEN = r"(?s)\| myopic .*\| {} +\| +\d+ min \| +\$[1-9]"
+PRINTS = {
+    "audit_agent.py": r"(?s)eastbound.*as it is: \+[1-9].*westbound.*highest ΔT: \d+ minutes",
+    "own_policy.py": MYOPIC_THEN.format("mine"),
+    "sac.py": MYOPIC_THEN.format("sac.zip"),
+    "stock_ppo.py": MYOPIC_THEN.format("stock PPO"),
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.py")))
+def test_an_example_prints_its_results(name, tmp_path, monkeypatch, capsys):
+    source = (EXAMPLES / name).read_text(encoding="utf-8")
+    for full, short in SHORTENED.items():
+        source = source.replace(full, short)
+    monkeypatch.chdir(tmp_path)
+    Path(name).write_text(source, encoding="utf-8")
+    runpy.run_path(name, run_name="__main__")
+    assert re.search(PRINTS[name], capsys.readouterr().out)
+
+
+def test_stock_ppo_takes_ten_lines():
+    assert len((EXAMPLES / "stock_ppo.py").read_text().splitlines()) <= 10
