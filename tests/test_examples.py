@@ -8,7 +8,7 @@ import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SHORTENED = {
-    "150_000": "400",
+    "100_000": "400",
     "= 1000,": "= 50,",
     'split="validation"': 'split="validation", days=20',
 }

@@ -18,7 +18,7 @@ class Stage:
     toll_interval: int | None  # None is the environment's own, and no stage goes below that
     share_of_days: float
     learning_rate: tuple[float, float]
-    log_sigma: tuple[float, float]  # of the action's noise; if learned, it shrinks too early
+    log_sigma: tuple[float, float]  # of the action's noise, which is scheduled and not learned
 
 
 class Rollout(NamedTuple):
