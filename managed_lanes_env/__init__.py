@@ -14,5 +14,7 @@ for _id, _name in _BUILT_IN_BY_ID.items():
         _id,
         entry_point="managed_lanes_env:ManagedLaneEnv",
         vector_entry_point="managed_lanes_env:ManagedLaneVectorEnv",
+        # The passive checker breaks for good if the first reset is refused. Tests run the full one.
+        disable_env_checker=True,
         kwargs={"scenario": _name},
     )

@@ -75,6 +75,8 @@ class Settings:
         """The action that asks for each toll: shape (1,) for one toll, and (n, 1) for n."""
         cap = self.scenario.tolls.max_dollars
         action = np.clip(np.asarray(dollars, dtype=float), 0, cap)
+        if np.isnan(action).any():
+            raise ValueError(_checks.refusal("toll", dollars, "a number of dollars, or several"))
         if self.action == "normalized":
             action = 2 * np.log1p(action) / np.log1p(cap) - 1
         return np.asarray(action, dtype=np.float32)[..., np.newaxis]

@@ -7,7 +7,15 @@ import numpy as np
 
 from managed_lanes_env._model import choice, demand, incidents, traffic
 from managed_lanes_env._model.compiler import inlined, inner
-from managed_lanes_env._model.layout import ENTRANCE, FREE, MANAGED, WINDOW, Record, Records
+from managed_lanes_env._model.layout import (
+    ENTRANCE,
+    FREE,
+    MANAGED,
+    MINUTES_A_DAY,
+    WINDOW,
+    Record,
+    Records,
+)
 
 OVERFLOW = "a road has more cohorts than its storage holds; please report this scenario"
 
@@ -35,7 +43,8 @@ def set_toll(model: Record, day: Record, roads: Records, dollars: float) -> None
         change = model.max_toll_change
         dollars = min(max(dollars, day.toll - change), day.toll + change)
     if model.toll_step > 0:
-        dollars = min(np.floor(dollars / model.toll_step + 0.5) * model.toll_step, model.max_toll)
+        dollars = np.floor(dollars / model.toll_step + 0.5) * model.toll_step
+        dollars = np.rint(dollars * 1e9) / 1e9  # 2.8, and not 28 × 0.1
     day.toll = dollars
     day.arrivals = day.managed_vehicles = day.slow_minutes = 0.0
     for r in range(2):
@@ -70,12 +79,23 @@ def revenue(day: Record) -> float:
 
 @inner
 def clear(model: Record, day: Record, roads: Records, segments: Records, cohorts: Records) -> None:
-    """Run on past midnight with no arrivals, until the last vehicle's delay is counted."""
-    while _occupied(roads, segments, FREE) or _occupied(roads, segments, MANAGED):
+    """Run on past midnight with no arrivals, until the last vehicle's delay is counted.
+
+    What is left after a whole further day is taken to leave at that day's mean rate.
+    """
+    before = roads[FREE].exits, roads[MANAGED].exits
+    for _ in range(MINUTES_A_DAY):
+        if not (_occupied(roads, segments, FREE) or _occupied(roads, segments, MANAGED)):
+            return
         _drive_both(model, day, roads, segments, cohorts, 0.0, 0.0)
         day.minute += 1
         if roads[FREE].overflowed or roads[MANAGED].overflowed:
             raise RuntimeError(OVERFLOW)
+    for r in range(2):
+        rate, remaining = max((roads[r].exits - before[r]) / MINUTES_A_DAY, 1.0), 0.0
+        for s in range(segments.shape[1]):
+            remaining += segments[r, s].vehicles
+        roads[r].delay += remaining * remaining / (2 * rate)
 
 
 @inner

@@ -157,9 +157,10 @@ def _speed_table(curve: SpeedCurve) -> tuple[float, Floats]:
 
 def _fill_incidents(model: Record, scenario: Scenario) -> None:
     incidents = scenario.incidents
-    # A lane leaves a queue at the rate at which it leaves a jammed segment.
+    # By default, a lane leaves a queue at the rate at which it leaves a jammed segment.
     lane_vehicles = scenario.speed.jam_density * scenario.segment_miles
-    model["lane_discharge"] = lane_vehicles / _jam_minutes(scenario)
+    given = incidents.discharge_vehicles_per_lane_hour
+    model["lane_discharge"] = given / 60 if given else lane_vehicles / _jam_minutes(scenario)
     model["incident_rate"] = incidents.rate_per_day
     model["incident_start"] = incidents.start_minute
     model["incident_duration"] = incidents.duration_minutes

@@ -54,7 +54,7 @@ def expand_model(section: Any) -> Any:
 class Choice(Section):
     """Equation 2's logit. Coefficients hold at each full hour and are linear in between."""
 
-    shorthands: ClassVar[tuple[str, ...]] = ("model",)
+    _shorthands: ClassVar[tuple[str, ...]] = ("model",)
 
     utility: Literal["linear", "log", "squared"]
     time_coefficient: Annotated[

@@ -84,4 +84,4 @@ def _keys_at(section: type[Section], path: tuple[Any, ...]) -> list[str]:
         annotation = section.model_fields[name].annotation
         options = (annotation, *get_args(annotation))
         section = next(o for o in options if isinstance(o, type) and issubclass(o, Section))
-    return [*section.model_fields, *getattr(section, "shorthands", ())]
+    return [*section.model_fields, *getattr(section, "_shorthands", ())]

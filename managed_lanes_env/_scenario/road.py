@@ -53,9 +53,16 @@ class SpeedCurve(Section):
                 raise ValueError(
                     f"speed.{field} is {getattr(self, field):g}, which gives {mph:.1f} mph at the "
                     f"breakpoint; that must lie between speed.jam_mph, {self.jam_mph:g}, and "
-                    f"speed.free_flow_mph, {self.free_flow_mph:g}"
+                    f"speed.free_flow_mph, {self.free_flow_mph:g}; the two regimes meet at "
+                    f"span_mph = {self._continuous_span():.4g}"
                 )
         return self
+
+    def _continuous_span(self) -> float:
+        light = self.free_flow_mph - self.slope_mph_per_density * self.breakpoint_density
+        ratio = self.breakpoint_density / self.jam_density
+        openness: float = (1 - ratio**self.inner_exponent) ** self.outer_exponent
+        return (light - self.jam_mph) / max(openness, 1e-12)
 
     def mph(self, density: ArrayLike) -> NDArray[np.float64]:
         """The speed at each density."""
@@ -91,6 +98,8 @@ class Incidents(Section):
     # None means anywhere on the road.
     segment: Annotated[tuple[_Segment, ...], _RANGE, _ASCENDING] | None = None
     lanes_lost: Annotated[tuple[_Lanes, ...], _RANGE, _ASCENDING] = (1, 2)
+    # None means what a lane of a jammed segment passes.
+    discharge_vehicles_per_lane_hour: Annotated[Number, Field(ge=60, le=10_000)] | None = None
 
 
 class Incident(Section):

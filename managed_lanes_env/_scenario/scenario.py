@@ -3,9 +3,11 @@
 import functools
 import hashlib
 import json
+import math
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -27,6 +29,7 @@ BUILT_IN_BY_ID = {
     "ManagedLanes-EB-Incidents-v0": "sr91-eastbound-incidents",
 }
 _BUILT_IN_FOLDER = Path(__file__).parents[1] / "scenarios"
+_CHANGED = "-changed"
 _MAX_FILE_BYTES = 1_000_000
 
 
@@ -36,7 +39,7 @@ class Scenario(Section):
     Get one from `load_scenario`, and vary it with `replace`.
     """
 
-    shorthands: ClassVar[tuple[str, ...]] = ("base", "format_version")
+    _shorthands: ClassVar[tuple[str, ...]] = ("base", "format_version")
 
     name: Annotated[str, Field(strict=True, min_length=1, max_length=255)] = "custom"
     demand: Demand
@@ -53,7 +56,7 @@ class Scenario(Section):
         if self.segment_miles < shortest:
             raise ValueError(
                 f"road.segment_miles is {self.segment_miles:g}; it must be at least one minute's "
-                f"travel at speed.free_flow_mph, {shortest:.4f}"
+                f"travel at speed.free_flow_mph, {math.ceil(shortest * 1e4) / 1e4:g}"
             )
         if self.incidents.rate_per_day:
             segment = max(self.incidents.segment or (1,))
@@ -69,8 +72,18 @@ class Scenario(Section):
         return self.road.segments * self.segment_miles
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A checked copy with some keys changed: `scenario.replace(road={"free_lanes": 4})`."""
-        return checked(Scenario, _merged(self.model_dump(), plain(changes)))
+        """A checked copy with some keys changed: `scenario.replace(road={"free_lanes": 4})`.
+
+        Unless it is given a name, its name says that it was changed.
+        """
+        copy = checked(Scenario, _merged(self.model_dump(), plain(changes)))
+        if "name" in changes or copy == self or self.name.endswith(_CHANGED):
+            return copy
+        return copy.replace(name=self.name[:240] + _CHANGED)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
+        """pydantic's own skips the checks."""
+        return self.replace(**update or {})
 
     def to_toml(self) -> str:
         """The text of a complete scenario file, which needs no base."""
@@ -148,6 +161,8 @@ def _read(path: Path, children: tuple[Path, ...]) -> Scenario:
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """`changes` laid over `base`, key by key. A new kind of demand replaces the base's kind."""
+    if "base" in changes:
+        raise ValueError("base is for files; call replace on the scenario that you start from")
     if "choice" in changes:
         changes = changes | {"choice": expand_model(changes["choice"])}
     demand = changes.get("demand")

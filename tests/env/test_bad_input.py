@@ -107,6 +107,14 @@ def test_bad_argument(make, arguments, message):
         make(**arguments)
 
 
+def test_a_refused_first_reset_leaves_a_made_environment_usable():
+    env = gym.make("ManagedLanes-EB-v0")
+    with pytest.raises(ValueError, match="seed"):
+        env.reset(seed=-1)
+    env.reset(seed=0)
+    assert env.step(env.action_space.sample())[4]["minute"] == 5
+
+
 def test_names_from_numpy_and_enums_are_accepted():
     env = ManagedLaneEnv(action=np.str_("dollars"), toll_interval=np.int64(15))
     assert (env.action_space.high, env.toll_interval) == (100, 15)

@@ -46,6 +46,15 @@ def test_flow_past_a_closure_is_the_open_lanes_capacity(segment):
     assert day["time_saving"][299] > 60
 
 
+def test_the_scenario_may_set_what_an_open_lane_passes():
+    scenario = FREE_ROAD_ONLY.replace(incidents={"discharge_vehicles_per_lane_hour": 1700})
+    closure = {"start_minute": 0, "duration_minutes": 600, "segment": 9, "lanes_lost": 3}
+    options = {"hourly_demand": [6000] * 24, "incidents": [closure]}
+    assert play(100, scenario, options=options, toll_interval=60)["throughput"][5] == pytest.approx(
+        3400
+    )
+
+
 def test_a_closure_with_room_to_spare_delays_nobody():
     closed = steady(2000, duration_minutes=60, segment=4, lanes_lost=1)
     assert closed["time_saving"].tolist() == steady(2000)["time_saving"].tolist()

@@ -71,6 +71,7 @@ def test_noise_touches_only_what_detectors_measure():
     [
         ({"min_dollars": 1, "max_dollars": 8}, [0, 5, 20], [1, 5, 8]),
         ({"step_dollars": 0.25}, [1.1, 1.2, 3.87], [1, 1.25, 3.75]),
+        ({"step_dollars": 0.1}, [2.79], [2.8]),
         ({"max_change_dollars": 2}, [10, 50, 50, 0, 11], [10, 12, 14, 12, 11]),
         (
             {"min_dollars": 0.5, "max_dollars": 2, "step_dollars": 0.5, "max_change_dollars": 1},
@@ -108,6 +109,13 @@ def test_delay_is_time_on_the_road_less_free_flow_time(first_hour):
     # An exit is counted at the end of its minute, so a trip reads up to a minute too long.
     at_most = (vehicle_minutes - 32_000 * 9) / 60
     assert at_most - 32_000 / 60 < day["free_delay"].sum() + day["managed_delay"].sum() < at_most
+
+
+def test_delay_of_a_backlog_that_takes_many_days_to_clear():
+    scenario = EASTBOUND.replace(choice={"time_coefficient": 0})
+    day = play(100, scenario, options={"hourly_demand": [60_000] * 24})
+    backlog = (60_000 - 6680) * 24
+    assert day["free_delay"].sum() == pytest.approx(backlog * (24 + backlog / 6680) / 2, rel=0.02)
 
 
 def test_cost_counts_minutes_below_45_mph():

@@ -50,6 +50,12 @@ def test_a_new_kind_of_demand_or_choice_model_replaces_the_old():
     assert (scenario.choice.utility, scenario.choice.toll_coefficient) == ("linear", (-0.246,) * 24)
 
 
+def test_a_changed_copy_is_checked_and_says_that_it_is_changed():
+    narrow = EASTBOUND.model_copy(update={"road": {"free_lanes": 4}})
+    assert (narrow.name, narrow.road.managed_lanes) == ("sr91-eastbound-changed", 2)
+    assert narrow.replace(road={"free_lanes": 3}).name == narrow.name
+
+
 def test_scenarios_are_immutable():
     with pytest.raises(ValueError, match="frozen"):
         EASTBOUND.road.free_lanes = 1
@@ -70,7 +76,7 @@ def test_fingerprints_ignore_the_name_and_stay_the_same_for_good():
         ("road.free_lanes = 0", "road.free_lanes is 0; it must be greater than or equal to 1"),
         ('road.free_lanes = "4"', "road.free_lanes is '4'; it must be a valid integer"),
         ("road.segments = 100000", "road.segments is 100000; it must be less than or equal to 200"),
-        ("road.segment_miles = 0.5", "road.segment_miles is 0.5; it must be at least .*1.1133"),
+        ("road.segment_miles = 0.5", "road.segment_miles is 0.5; it must be at least .*1.1134"),
         ('road.entry = "x"', "road.entry is 'x'; it must be 'bunch' or 'spread'"),
         ("demand.scale = -1", "demand.scale is -1; it must be greater than or equal to 0"),
         ("demand.scale = inf", "demand.scale is inf; it must be a finite number"),
@@ -84,7 +90,7 @@ def test_fingerprints_ignore_the_name_and_stay_the_same_for_good():
         ('choice.model = "3-3"', "choice.model is '3-3'; it must be one of '1-1'"),
         ("choice.toll_coefficient = 0.2", r"toll_coefficient\[0\] is 0.2; it must be less than 0"),
         ("speed.jam_density = 20", "breakpoint_density is 25; it must be below .*20"),
-        ("speed.span_mph = 200", "speed.span_mph is 200, which gives 154.2 mph"),
+        ("speed.span_mph = 200", "speed.span_mph is 200, which gives 154.2 mph.*span_mph = 69.4"),
         ("tolls.min_dollars = 200", "tolls.min_dollars is 200; it must not exceed"),
         ("tolls.step_dollars = 0.3", "tolls.max_dollars is 100; it must be a multiple of .*0.3"),
         ("incidents = {rate_per_day = 1, lanes_lost = 5}", "incidents.lanes_lost is 5"),
