@@ -12,6 +12,7 @@ from managed_lanes_bench._results import Results
 from managed_lanes_env import Scenario, _checks, load_scenario
 from managed_lanes_env._days import FIRST_TEST_SEED, FIRST_VALIDATION_SEED
 from managed_lanes_env._progress import progress
+from managed_lanes_env._scenario.scenario import ScenarioLike
 from managed_lanes_env._settings import Settings, refuse_unknown, settings_of
 
 MAX_DAYS = 100_000
@@ -25,6 +26,7 @@ def benchmark(
     days: int = 1000,
     split: str = "test",
     bound: bool | None = None,
+    tuned_for: ScenarioLike | None = None,
     show_progress: bool = True,
     **env_arguments: Any,
 ) -> Results:
@@ -33,20 +35,23 @@ def benchmark(
     Args:
         policies: One policy, a list of them, or a dict from names to policies. A policy is
             anything with SB3's `predict`, a function from one observation to an action, or what
-            `managed-lanes benchmark --policy` takes. None means every shipped policy that fits.
+            `managed-lanes benchmark --policy` takes. None means the paper's policies and PPO.
         scenario: A built-in name, an id, a TOML path, a `Scenario`, or an environment whose
             arguments are then used (but not its wrappers).
         days: How many days, up to 100,000.
         split: "test" to report, or "validation" to choose between policies.
         bound: True computes the perfect-foresight bound where none is stored, and False leaves it
             out. By default it is shown where it is stored.
+        tuned_for: Take the named policies that were made for this other scenario, on purpose.
         show_progress: Whether to show progress on standard error.
         env_arguments: `ManagedLaneEnv`'s, such as `toll_interval`.
     """
     settings = settings_for(scenario, env_arguments)
     seeds = seeds_for(split, days)
     _checks.one_of("bound", bound, (None, True, False))
-    contestants = line_up(default_policies(settings) if policies is None else policies, settings)
+    if policies is None:
+        policies = default_policies(settings, tuned_for)
+    contestants = line_up(policies, settings, tuned_for)
     with progress("benchmark", len(contestants) * len(seeds), show_progress) as advance:
         played = [play(contestant, seeds, advance) for contestant in contestants]
     bounds = None if bound is False else stored_bound(settings, seeds)

@@ -1,25 +1,24 @@
 """From what a user names as a policy to something that sets tolls, and the settings it needs."""
 
+import contextlib
 import dataclasses
-import importlib
-import inspect
 import os
 import re
-import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 import managed_lanes_agents
 import managed_lanes_baselines
 from managed_lanes_agents import _catalog as agents
 from managed_lanes_baselines import _catalog as baselines
-from managed_lanes_env import ManagedLaneEnv, _checks
+from managed_lanes_bench import _own_policies
+from managed_lanes_env import _checks, load_scenario
+from managed_lanes_env._scenario.scenario import ScenarioLike
 from managed_lanes_env._settings import Settings
 
 REFERENCE = "myopic"
+_SHIPPED_AGENTS: dict[str, Any] = {"action": "normalized"}
 _AGENT_SUFFIXES = (".safetensors", ".zip")
 _IMPORT_PATH = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
 
@@ -31,15 +30,16 @@ class Contestant:
     settings: Settings
 
 
-def default_policies(settings: Settings) -> list[str]:
-    """Every shipped policy that was made for these settings."""
-    return [
-        *baselines.available(settings),
-        *(["ppo"] if agents.is_available(settings) else []),
-    ]
+def default_policies(settings: Settings, tuned_for: ScenarioLike | None = None) -> list[str]:
+    """The paper's policies and PPO, as far as they ship for these settings."""
+    home = dataclasses.replace(settings, scenario=load_scenario(tuned_for or settings.scenario))
+    has_agent = agents.is_available(dataclasses.replace(home, **_SHIPPED_AGENTS))
+    return [*baselines.available(home), *(["ppo"] if has_agent else [])]
 
 
-def line_up(policies: Any, settings: Settings) -> list[Contestant]:
+def line_up(
+    policies: Any, settings: Settings, tuned_for: ScenarioLike | None = None
+) -> list[Contestant]:
     """Myopic, and then each policy of a list or a mapping, or the one given."""
     if isinstance(policies, Mapping):
         named = [(str(name), policy) for name, policy in policies.items()]
@@ -54,52 +54,56 @@ def line_up(policies: Any, settings: Settings) -> list[Contestant]:
         while unique in contestants:
             copies += 1
             unique = f"{name} ({copies})"
-        contestants[unique] = contestant(unique, policy, settings)
+        contestants[unique] = contestant(unique, policy, settings, tuned_for)
     return list(contestants.values())
 
 
 def name_of(policy: Any) -> str:
     if isinstance(policy, str | os.PathLike):
         return str(os.fspath(policy))
+    if isinstance(policy, managed_lanes_baselines.Policy | managed_lanes_agents.Agent):
+        return policy.name
     return str(getattr(policy, "__name__", type(policy).__name__))
 
 
-def contestant(name: str, policy: Any, settings: Settings) -> Contestant:
+def contestant(
+    name: str, policy: Any, settings: Settings, tuned_for: ScenarioLike | None = None
+) -> Contestant:
     if isinstance(policy, str | os.PathLike):
-        return _from_text(name, str(os.fspath(policy)), settings)
-    return Contestant(name, _from_object(name, policy, settings), settings)
+        return _from_text(name, str(os.fspath(policy)), settings, tuned_for)
+    return Contestant(name, *_own_policies.prepared(name, policy, settings))
 
 
-def _from_text(name: str, text: str, settings: Settings) -> Contestant:
+def _from_text(
+    name: str, text: str, settings: Settings, tuned_for: ScenarioLike | None
+) -> Contestant:
     """`text` is a name, `fixed=DOLLARS`, a path or `module:callable`, and perhaps `@MINUTES`."""
     asked: dict[str, Any] = {}
     if (match := re.fullmatch(r"(.+)@(\d+)", text)) and not Path(text).exists():
         text, asked = match[1], {"toll_interval": int(match[2])}
-    path = Path(text)
+    path, suffix = Path(text), Path(text).suffix.lower()
 
     def adapted(own: Mapping[str, Any]) -> Settings:
         return dataclasses.replace(settings, **{**own, **asked})
 
-    if text == "fixed" or text.startswith("fixed="):
-        try:
-            toll = float(text.removeprefix("fixed=").removeprefix("$"))
-        except ValueError:
-            raise ValueError(_checks.refusal("policy", text, "like fixed=4.50")) from None
+    policy: Any
+    if text.startswith("fixed="):
         settings = adapted({})
-        policy: Any = managed_lanes_baselines.load("fixed", settings, toll=toll)
+        policy = managed_lanes_baselines.load("fixed", settings, toll=_fixed_toll(text, settings))
     elif text == "ppo":
-        settings = adapted({})
-        policy = managed_lanes_agents.load(text, settings)
-    elif text in baselines.NAMES or (path.is_file() and path.suffix.lower() not in _AGENT_SUFFIXES):
+        settings = adapted(_SHIPPED_AGENTS)
+        policy = managed_lanes_agents.load(text, settings, trained_for=tuned_for)
+    elif suffix == ".py":
+        raise ValueError(_checks.refusal("policy", text, f"like {path.stem}:my_policy"))
+    elif text in baselines.NAMES or (path.is_file() and suffix not in _AGENT_SUFFIXES):
         interval = baselines.own_interval(text)
         settings = adapted({"toll_interval": interval} if interval else {})
-        policy = managed_lanes_baselines.load(text, settings)
+        policy = managed_lanes_baselines.load(text, settings, tuned_for=tuned_for)
     elif path.exists():
         settings = adapted(agents.own_settings(path))
         policy = managed_lanes_agents.load(path, settings)
     elif _IMPORT_PATH.fullmatch(text):
-        settings = adapted({})
-        policy = _from_object(name, _imported(text), settings)
+        policy, settings = _own_policies.prepared(name, _own_policies.imported(text), adapted({}))
     else:
         names = ", ".join([*baselines.NAMES, "ppo"])
         raise ValueError(
@@ -109,39 +113,11 @@ def _from_text(name: str, text: str, settings: Settings) -> Contestant:
     return Contestant(name, policy, settings)
 
 
-def _imported(text: str) -> Any:
-    module, attributes = text.split(":")
-    # A console script does not search the working folder, where the user's module usually is.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    try:
-        found: Any = importlib.import_module(module)
-    except (ModuleNotFoundError, SyntaxError) as error:
-        raise ValueError(f"policy {text!r} cannot be imported: {error}") from None
-    for attribute in attributes.split("."):
-        if not hasattr(found, attribute):
-            raise ValueError(f"policy {text!r} cannot be imported: there is no {attribute!r}")
-        found = getattr(found, attribute)
-    return found
-
-
-def _from_object(name: str, policy: Any, settings: Settings) -> Any:
-    if callable(policy) and (inspect.isclass(policy) or not hasattr(policy, "predict")):
-        if "env" in inspect.signature(policy).parameters:
-            policy = policy(env=ManagedLaneEnv(**settings.arguments()))
-        elif inspect.isclass(policy):
-            policy = policy()
-    if hasattr(policy, "predict"):
-        return policy
-    if callable(policy):
-        return _OneAtATime(policy)
-    allowed = "a name, a path, an object with predict(), or a function of an observation"
-    raise ValueError(_checks.refusal(f"policy {name!r}", policy, allowed))
-
-
-@dataclasses.dataclass(frozen=True)
-class _OneAtATime:
-    function: Callable[[Any], Any]
-
-    def predict(self, observations: Any) -> list[Any]:
-        return [np.squeeze(self.function(observation)) for observation in observations]
+def _fixed_toll(text: str, settings: Settings) -> float:
+    cap = settings.scenario.tolls.max_dollars
+    with contextlib.suppress(ValueError):
+        if 0 <= (toll := float(text.removeprefix("fixed=").removeprefix("$"))) <= cap:
+            return toll
+    raise ValueError(
+        _checks.refusal("policy", text, f"like fixed=4.50, from 0 to the cap of {cap:g}")
+    )

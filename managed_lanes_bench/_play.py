@@ -2,18 +2,25 @@
 
 import dataclasses
 import inspect
+import traceback
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from managed_lanes_bench._contestants import Contestant
-from managed_lanes_env import ManagedLaneVectorEnv, _checks
+from managed_lanes_bench._own_policies import Function
+from managed_lanes_env import ManagedLaneEnv, ManagedLaneVectorEnv, _checks
+from managed_lanes_env._model.episode import INFO_KEYS
 from managed_lanes_env._model.layout import Floats
 from managed_lanes_env._threads import core_count
 
 _BATCH_DAYS = 2000
+_FUNCTION_BATCH_DAYS = 50  # progress moves once a batch
 _DAYS_A_THREAD = 500
+_SURELY_DOLLARS = 2
 _SUMMED = ("revenue", "arrivals", "free_delay", "managed_delay", "throughput", "cost")
 _AVERAGED = ("toll", "time_saving")
 
@@ -41,8 +48,9 @@ def play(
     interval = contestant.settings.toll_interval
     keys = (*_SUMMED, *_AVERAGED, "managed_vehicles")
     hourly = {key: np.zeros((24, len(seeds))) for key in keys}
-    for first in range(0, len(seeds), _BATCH_DAYS):
-        batch = slice(first, first + _BATCH_DAYS)
+    size = _FUNCTION_BATCH_DAYS if isinstance(contestant.policy, Function) else _BATCH_DAYS
+    for first in range(0, len(seeds), size):
+        batch = slice(first, first + size)
         for step, info in enumerate(steps(contestant, seeds[batch])):
             info["managed_vehicles"] = info["arrivals"] * info["managed_share"]
             for key, totals in hourly.items():
@@ -56,27 +64,69 @@ def play(
 def steps(
     contestant: Contestant, seeds: Sequence[int], options: dict[str, Any] | None = None
 ) -> Iterator[dict[str, Any]]:
-    """Yield the `info` of each step of one batch of days."""
+    """Yield the `info` of each step of one batch of days, as arrays by day."""
+    one_by_one = isinstance(contestant.policy, Function)
+    yield from (_day_by_day if one_by_one else _side_by_side)(contestant, seeds, options)
+
+
+def _side_by_side(
+    contestant: Contestant, seeds: Sequence[int], options: dict[str, Any] | None
+) -> Iterator[dict[str, Any]]:
     days, settings = len(seeds), contestant.settings
     threads = max(min(core_count(), days // _DAYS_A_THREAD), 1)
-    envs = ManagedLaneVectorEnv(days, threads=threads, **settings.arguments())
     predict = contestant.policy.predict
     accepted = inspect.signature(predict).parameters
     takes_any = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
-    field, allowed = f"the action of {contestant.name!r}", f"one number for each of {days} days"
-    try:
+    with closing(ManagedLaneVectorEnv(days, threads=threads, **settings.arguments())) as envs:
         observations, _ = envs.reset(seed=list(seeds), options=options)
         state = None
         for step in range(settings.steps_a_day):
-            offered = dict(state=state, episode_start=np.full(days, step == 0), deterministic=True)  # noqa: C408
+            starts = np.full(days, step == 0)
+            offered = {"state": state, "episode_start": starts, "deterministic": True}
             taken = {key: offered[key] for key in offered if takes_any or key in accepted}
-            answer = predict(observations, **taken)
-            actions, state = answer if isinstance(answer, tuple) else (answer, None)
-            try:
-                actions = _checks.finite_array(field, actions, [(days, 1), (days,)], allowed)
-            except TypeError as error:  # the caller's arguments were right; the policy is wrong
-                raise ValueError(str(error)) from None
-            observations, _, _, _, info = envs.step(actions)  # type: ignore[arg-type]
+            actions, state = _ask(contestant, days, predict, observations, **taken)
+            observations, _, _, _, info = envs.step(actions)
             yield info
-    finally:
-        envs.close()
+
+
+def _day_by_day(
+    contestant: Contestant, seeds: Sequence[int], options: dict[str, Any] | None
+) -> Iterator[dict[str, Any]]:
+    env = ManagedLaneEnv(**contestant.settings.arguments())
+    table = np.empty((contestant.settings.steps_a_day, len(INFO_KEYS), len(seeds)))
+    for day, seed in enumerate(seeds):
+        observation, _ = env.reset(seed=seed, options=options)
+        for row in table:
+            action, _ = _ask(contestant, 1, contestant.policy.act, observation)
+            observation, _, _, _, info = env.step(action)
+            row[:, day] = list(info.values())
+    for row in table:
+        yield dict(zip(INFO_KEYS, row, strict=True))
+
+
+def _ask(
+    contestant: Contestant, days: int, act: Callable[..., Any], seen: Any, **keywords: Any
+) -> tuple[Any, Any]:
+    """A policy's checked actions, and its state."""
+    try:
+        answer = act(seen, **keywords)
+    except (ValueError, OSError) as error:  # the command line prints these with no traceback
+        place = traceback.extract_tb(error.__traceback__)[:2][-1]
+        where = f"{place.filename}, line {place.lineno}"
+        raise ValueError(f"policy {contestant.name!r} failed in {where}: {error}") from error
+    has_state = isinstance(answer, tuple) and len(answer) == 2
+    actions, state = answer if has_state else (answer, None)
+    field = f"the action of {contestant.name!r}"
+    allowed = f"one number for each of {days} days" if days > 1 else "one number"
+    try:
+        shapes = [(days, 1), (days,), *([()] if days == 1 else [])]
+        actions = _checks.finite_array(field, actions, shapes, allowed).ravel()
+    except TypeError as error:  # the caller's arguments were right; the policy is wrong
+        raise ValueError(str(error)) from None
+    if contestant.settings.action == "normalized" and actions.min() > _SURELY_DOLLARS:
+        warnings.warn(
+            f"{field} is far above 1, which asks for the highest toll; "
+            'if it is in dollars, pass --action dollars or action="dollars"',
+            stacklevel=1,
+        )
+    return actions, state

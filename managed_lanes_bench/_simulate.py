@@ -13,6 +13,7 @@ from managed_lanes_env._days import read_options
 from managed_lanes_env._files import csv_text
 from managed_lanes_env._model.layout import ENTRANCE, Floats
 from managed_lanes_env._pictures.scene import density_and_mph, incidents_of
+from managed_lanes_env._scenario.scenario import ScenarioLike
 
 FORMAT_VERSION = 1
 _ROADS = ("free", "managed")
@@ -61,15 +62,16 @@ def simulate(
     *,
     seed: int = 0,
     options: dict[str, Any] | None = None,
+    tuned_for: ScenarioLike | None = None,
     **env_arguments: Any,
 ) -> Day:
     """Play the day that `reset(seed=seed, options=options)` starts.
 
-    `policy`, `scenario` and `env_arguments` are as in `benchmark`.
+    `policy`, `scenario`, `tuned_for` and `env_arguments` are as in `benchmark`.
     """
     settings = settings_for(scenario, env_arguments)
     read_options(options, settings.scenario)
-    player = contestant(name_of(policy), policy, settings)
+    player = contestant(name_of(policy), policy, settings, tuned_for)
     return record_day(player, _checks.whole("seed", seed, 0), options)
 
 

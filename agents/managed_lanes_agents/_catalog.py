@@ -8,7 +8,12 @@ from typing import Any
 from managed_lanes_agents._weights import Description, Weights
 from managed_lanes_env import _checks
 from managed_lanes_env._files import PathLike
-from managed_lanes_env._scenario.scenario import Scenario, ScenarioLike, load_scenario
+from managed_lanes_env._scenario.scenario import (
+    BUILT_IN_BY_ID,
+    Scenario,
+    ScenarioLike,
+    load_scenario,
+)
 from managed_lanes_env._settings import Settings
 
 SHIPPED = "ppo"
@@ -55,6 +60,16 @@ def find(source: PathLike, settings: Settings, trained_for: ScenarioLike | None 
     return weights
 
 
+def find_start(source: str, settings: Settings) -> Weights:
+    """The weights to train on from: a built-in scenario's revenue agent, or those at a path."""
+    if source in BUILT_IN_BY_ID.values():
+        return find(SHIPPED, Settings(settings.scenario, observation=settings.observation), source)
+    if source == SHIPPED or is_zip(source) or not Path(source).expanduser().exists():
+        allowed = "a built-in scenario's name, a run folder or a .safetensors file"
+        raise ValueError(f"start_from is {source!r}; it must be {allowed}")
+    return find(source, settings)
+
+
 def refuse_trained_for(trained_for: ScenarioLike | None) -> None:
     if trained_for is not None:
         raise ValueError(f'trained_for chooses among the agents named "{SHIPPED}", and not files')
@@ -77,7 +92,7 @@ def _choose_shipped(scenario: Scenario, settings: Settings) -> Weights:
         changed = " as changed here" if scenario.name in names else ""
         raise ValueError(
             f"no trained agent ships for the scenario {scenario.name!r}{changed}; train one with "
-            "`managed-lanes train --scenario ...`, or borrow one with "
+            "`managed-lanes train --scenario ...`, or borrow one with --tuned-for or "
             f'load("{SHIPPED}", env, trained_for=...) from {", ".join(names)}'
         )
     asked = {name: getattr(settings, name) for name in _MATCHED}

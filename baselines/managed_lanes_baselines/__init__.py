@@ -2,6 +2,8 @@
 
 from managed_lanes_baselines._bound import foresight_bound
 from managed_lanes_baselines._catalog import load
+from managed_lanes_baselines._policies import Policy
 from managed_lanes_baselines._tune import tune
+from managed_lanes_baselines._tuned import Tuned
 
-__all__ = ["foresight_bound", "load", "tune"]
+__all__ = ["Policy", "Tuned", "foresight_bound", "load", "tune"]

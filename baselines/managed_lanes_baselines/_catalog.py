@@ -107,7 +107,7 @@ def _shipped(
 def _how_to_tune(name: str, scenario: Scenario) -> str:
     return (
         f"run managed-lanes tune {name} --scenario {scenario_argument(scenario)} and load the "
-        "file that it writes, or borrow another scenario's with load(..., tuned_for=SCENARIO)"
+        "file that it writes, or borrow another scenario's with --tuned-for or tuned_for=SCENARIO"
     )
 
 

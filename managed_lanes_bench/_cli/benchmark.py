@@ -1,5 +1,7 @@
 """`managed-lanes benchmark`."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +21,7 @@ def benchmark(
     scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
     days: Annotated[int, Option(help="How many days.")] = 1000,
     split: Annotated[str, Option(help="test to report, or validation to choose.")] = "test",
+    tuned_for: options.TunedForOption = None,
     toll_interval: options.TollIntervalOption = 5,
     observation: options.ObservationOption = "sensors",
     action: options.ActionOption = "normalized",
@@ -35,22 +38,24 @@ def benchmark(
 ) -> None:
     """Compare policies with Myopic on the same days.
 
-    With no --policy, it shows every shipped policy that was made for the scenario.
+    With no --policy, it shows the paper's policies and PPO, as far as they ship for the scenario.
     """
-    check_outputs(csv=csv, report=report)
+    check_outputs(policy or [], scenario, csv=csv, report=report)
     if report and report.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"cannot write {report}: a report must end in .html")
-    results = _benchmark.benchmark(
-        policy or None,
-        scenario,
-        days=days,
-        split=split,
-        bound=bound,
-        toll_interval=toll_interval,
-        observation=observation,
-        action=action,
-        vehicles=vehicles,
-    )
+    with redirect_stdout(sys.stderr):  # a user's policy may print
+        results = _benchmark.benchmark(
+            policy or None,
+            scenario,
+            days=days,
+            split=split,
+            bound=bound,
+            tuned_for=tuned_for,
+            toll_interval=toll_interval,
+            observation=observation,
+            action=action,
+            vehicles=vehicles,
+        )
     if csv:
         write_text(csv, results.to_csv())
     # Files come first, as the reader of a pipe may leave; a failed report must not lose the tables.

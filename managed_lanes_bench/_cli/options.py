@@ -25,6 +25,10 @@ JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 ActionOption = Annotated[
     str, Option("--action", help="What your own policy returns: normalized or dollars.")
 ]
+TunedForOption = Annotated[
+    str | None,
+    Option("--tuned-for", help="Take the policies made for this other scenario, on purpose."),
+]
 
 POLICY_HELP = (
     "A shipped policy's name, fixed=DOLLARS, a tuned .json, a schedule .csv, a run folder, "

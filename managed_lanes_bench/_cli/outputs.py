@@ -1,6 +1,8 @@
 """The files that a command writes besides its result."""
 
+import re
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 
 from typer import Context
@@ -8,9 +10,12 @@ from typer import Context
 from managed_lanes_env._files import check_writable
 
 
-def check_outputs(**paths: Path | None) -> None:
-    """Refuse, before the work, a path that cannot be written or that two options share."""
-    options: dict[Path, str] = {}
+def check_outputs(policies: Sequence[str] = (), scenario: str = "", **paths: Path | None) -> None:
+    """Refuse, before the work, a path that cannot be written, is an input, or is named twice."""
+    options = {Path(re.sub(r"@\d+$", "", each)).resolve(): "policy" for each in policies}
+    options[Path(scenario).resolve()] = "scenario"
+    if (csv := paths.get("csv")) and csv.suffix.lower() in (".xlsx", ".xls"):
+        raise ValueError(f"cannot write {csv}: the file is CSV, so let its name end in .csv")
     for option, path in paths.items():
         if path is not None:
             first = options.setdefault(check_writable(path).resolve(), option)

@@ -1,6 +1,7 @@
 """`managed-lanes simulate`."""
 
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +17,7 @@ def simulate(
     policy: Annotated[str, Option(help=options.POLICY_HELP)] = "myopic",
     scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
     seed: Annotated[int, Option(help="The day. Test days are 1000000 and up.")] = 0,
+    tuned_for: options.TunedForOption = None,
     toll_interval: options.TollIntervalOption = 5,
     observation: options.ObservationOption = "sensors",
     action: options.ActionOption = "normalized",
@@ -32,7 +34,7 @@ def simulate(
 
     The CSV goes to standard output when no file is asked for.
     """
-    check_outputs(csv=csv, plot=plot, gif=gif)
+    check_outputs([policy], scenario, csv=csv, plot=plot, gif=gif)
     if gif and gif.suffix.lower() != ".gif":
         raise ValueError(f"cannot write {gif}: an animation must end in .gif")
     if plot or gif:
@@ -40,15 +42,17 @@ def simulate(
         from managed_lanes_env._pictures import style
     if plot:
         style.check_picture_path(plot)
-    day = _simulate.simulate(
-        policy,
-        scenario,
-        seed=seed,
-        toll_interval=toll_interval,
-        observation=observation,
-        action=action,
-        vehicles=vehicles,
-    )
+    with redirect_stdout(sys.stderr):  # a user's policy may print
+        day = _simulate.simulate(
+            policy,
+            scenario,
+            seed=seed,
+            tuned_for=tuned_for,
+            toll_interval=toll_interval,
+            observation=observation,
+            action=action,
+            vehicles=vehicles,
+        )
     if csv:
         write_text(csv, day.to_csv())
     if plot:

@@ -15,6 +15,7 @@ OWN_POLICIES = """
 import numpy as np
 
 def function(observation):
+    print("thinking")
     return 0.0
 
 def factory(env):
@@ -72,6 +73,59 @@ def test_a_recurrent_policy_gets_its_state_back():
     assert results.revenue["Counter"][0] == pytest.approx(
         play(range(24), seed=10**6)["revenue"].sum()
     )
+
+
+def test_a_function_that_keeps_state_plays_whole_days():
+    def make(env):
+        tolls = iter(list(range(24)) * 3)
+        return lambda observation: (next(tolls), None)
+
+    results = benchmark(make, days=3, toll_interval=60, action="dollars")
+    expected = [play(range(24), seed=seed)["revenue"].sum() for seed in results.seeds]
+    assert results.revenue["make"] == pytest.approx(expected)
+
+
+def test_a_loaded_policy_keeps_the_settings_that_it_was_loaded_for():
+    env = gym.make("ManagedLanes-EB-v0", action="dollars", observation="paper", toll_interval=60)
+    lap = managed_lanes_baselines.load("lap", env)
+    results = benchmark({"object": lap, "method": lap.predict, "name": "lap@60"}, days=2)
+    assert results.revenue["object"] == pytest.approx(results.revenue["name"], rel=1e-4)
+    assert results.revenue["method"].tolist() == results.revenue["object"].tolist()
+    with pytest.raises(ValueError, match="was loaded for 'sr91-eastbound', whose toll cap"):
+        benchmark(lap, EASTBOUND.replace(tolls={"max_dollars": 15}))
+
+
+def test_a_model_is_read_by_its_own_spaces():
+    class Model:
+        action_space = gym.spaces.Box(0, 100, (1,))
+        observation_space = gym.spaces.Box(-1, 1, (2,))
+
+        def predict(self, observations):
+            return np.full(len(observations), 2.0 + observations.shape[1])
+
+    assert benchmark(Model, days=2).summary()["Model"]["average_toll_paid"] == pytest.approx(4)
+    Model.observation_space = gym.spaces.Box(-1, 1, (5,))
+    with pytest.raises(ValueError, match="has the observation space"):
+        benchmark(Model, days=2)
+
+
+def test_dollars_taken_for_normalized_actions_get_a_warning():
+    with pytest.warns(UserWarning, match="--action dollars"):
+        benchmark(lambda observation: 4.5, days=1)
+
+
+def test_a_failing_policy_is_named_with_its_line():
+    with pytest.raises(ValueError, match=r"'<lambda>' failed in .*test_benchmark.py, line \d+: "):
+        benchmark(lambda observation: observation @ [1, 2], days=1)
+
+
+def test_policies_can_be_borrowed_from_another_scenario(cli, tmp_path):
+    road = tmp_path / "road.toml"
+    EASTBOUND.replace(detectors={"delay_minutes": 5}).save(road)
+    command = ["benchmark", "--scenario", road, "--days", 2, "--action", "dollars", "--json"]
+    assert "--tuned-for" in cli(*command, "--policy", "lap").err
+    borrowed = json.loads(cli(*command, "--tuned-for", "sr91-eastbound").out)["policies"]
+    assert {"time-of-use", "lap", "ppo"} < set(borrowed)
 
 
 def test_no_name_displaces_another():
@@ -132,9 +186,13 @@ def test_a_users_own_callable(cli, tmp_path, monkeypatch, name):
     [
         (["--policy", "lapp"], "policy is 'lapp'; it must be one of myopic"),
         (["--policy", "no_such_module:f"], "cannot be imported: No module named"),
-        (["--policy", "math:nothing"], "there is no 'nothing'"),
+        (["--policy", "math:nothing"], "has no 'nothing'"),
         (["--policy", "math:pi"], "it must be a name, a path, an object with predict"),
-        (["--policy", "numpy:copy"], "must be one number for each of 1000 days"),
+        (["--policy", "numpy:copy"], "it must be one number, but has shape (27,)"),
+        (["--policy", "operator:add"], "a function of one observation"),
+        (["--policy", "mine.py"], "it must be like mine:my_policy"),
+        (["--policy", "fixed=101"], "to the cap of 100"),
+        (["--policy", "a.csv", "--csv", "a.csv"], "--policy and --csv both name a.csv"),
         (["--policy", "fixed=x"], "it must be like fixed=4.50"),
         (["--policy", "myopic@7"], "toll_interval is 7"),
         (["--days", "0"], "days is 0; it must be a whole number from 1 to 100,000"),
