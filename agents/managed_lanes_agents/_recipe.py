@@ -94,5 +94,15 @@ class Recipe:
         return rounds
 
 
+# For an agent that already knows the jam: smaller steps, and less noise.
+FINE_TUNING = Recipe(
+    days=40_000,
+    stages=(
+        Stage(15, 0.7, (1.5e-3, 6e-4), (-1.8, -2.6)),
+        Stage(None, 0.3, (6e-4, 2e-5), (-2.3, -3.0)),
+    ),
+)
+
+
 def _along(ends: tuple[float, float], fraction: float) -> float:
     return ends[0] + fraction * (ends[1] - ends[0])

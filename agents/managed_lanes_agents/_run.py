@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, NonNegativeInt, TypeAdapter, ValidationError
 
-from managed_lanes_agents._catalog import AGENT_FILE
+from managed_lanes_agents._catalog import AGENT_FILE, find_start
 from managed_lanes_agents._recipe import Recipe
 from managed_lanes_agents._weights import (
     Description,
@@ -24,6 +24,7 @@ from managed_lanes_env._settings import Settings
 
 FORMAT_VERSION = 1
 RUN_FILE, SCENARIO_FILE = "run.json", "scenario.toml"
+START_FILE = "start.safetensors"
 CHECKPOINT_FILE, CURVE_FILE = "checkpoint.safetensors", "curve.json"
 ARGUMENTS = ("toll_interval", "observation", "vehicles", "delay_price", "slow_minute_price")
 _SEEDS = Annotated[tuple[NonNegativeInt, ...], Field(min_length=1)]
@@ -63,6 +64,7 @@ class Run:
     settings: Settings
     recipe: Recipe
     seeds: tuple[int, ...]
+    start_from: str | None = None  # as typed: a built-in scenario, for its agent, or a path
 
     def create(self) -> None:
         folder = self.folder
@@ -72,7 +74,10 @@ class Run:
             )
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise ValueError(f"{folder} is not an empty folder; choose another --out")
+        start = None if self.start_from is None else find_start(self.start_from, self.settings)
         folder.mkdir(parents=True, exist_ok=True)
+        if start:
+            start.save(folder / START_FILE)
         self.settings.scenario.save(folder / SCENARIO_FILE)
         versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
         content = {
@@ -80,6 +85,7 @@ class Run:
             "fingerprint": self.settings.scenario.fingerprint(),
             "environment": {name: getattr(self.settings, name) for name in ARGUMENTS},
             "seeds": self.seeds,
+            "start_from": self.start_from,
             "recipe": dataclasses.asdict(self.recipe),
             "versions": {"python": platform.python_version(), **versions},
         }
@@ -100,15 +106,21 @@ class Run:
             settings = Settings(scenario, **_parsed(dict[str, Any], content, "environment", path))
         except TypeError as error:
             raise ValueError(f"{path} is damaged: environment: {error}") from None
-        return cls(folder, settings, recipe, seeds)
+        return cls(
+            folder, settings, recipe, seeds, _parsed(str | None, content, "start_from", path)
+        )
 
     def seed_folder(self, seed: int) -> Path:
         return self.folder / f"seed-{seed}"
 
     def checkpoint(self, seed: int) -> Checkpoint | None:
+        """Where the seed stands. None if it has yet to begin, from random weights."""
         path = self.seed_folder(seed) / CHECKPOINT_FILE
         if not path.exists():
-            return None
+            if self.start_from is None:
+                return None
+            start = Weights.read(self.folder / START_FILE)
+            return Checkpoint(start.tensors, {}, start.description.reward_scale, [])
         tensors, content = read_tensors(path, "checkpoint")
         policy, optimizer = (
             {k.removeprefix(part): v for k, v in tensors.items() if k.startswith(part)}
@@ -157,6 +169,9 @@ class Run:
         for name in ARGUMENTS:
             if getattr(self.settings, name) != getattr(Settings, name):
                 flags[name] = getattr(self.settings, name)
+        if self.start_from is not None:
+            shipped = self.start_from in BUILT_IN_BY_ID.values()
+            flags["start_from"] = self.start_from if shipped else START_FILE
         flags["days"] = self.recipe.days
         if self.recipe.validation_days != Recipe.validation_days:
             flags["validation_days"] = self.recipe.validation_days

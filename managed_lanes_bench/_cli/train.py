@@ -1,5 +1,6 @@
 """`managed-lanes train`: PPO on any scenario."""
 
+import dataclasses
 import json
 import re
 import shlex
@@ -12,7 +13,7 @@ import typer
 from typer import Option
 
 from managed_lanes_agents._loading import require_training_extra
-from managed_lanes_agents._recipe import Recipe
+from managed_lanes_agents._recipe import FINE_TUNING, Recipe
 from managed_lanes_agents._run import ARGUMENTS, SCENARIO_FILE, Checkpoint, Run
 from managed_lanes_bench import _text
 from managed_lanes_bench._cli import options
@@ -28,7 +29,17 @@ def train(
     out: Annotated[
         Path | None, Option(help="The run folder. By default, runs/ and the scenario's name.")
     ] = None,
-    days: Annotated[int, Option(help="Simulated days to train each seed on.")] = Recipe.days,
+    start_from: Annotated[
+        str | None,
+        Option(help="Fine-tune an agent: a built-in scenario's, a run folder or a .safetensors."),
+    ] = None,
+    days: Annotated[
+        int | None,
+        Option(
+            help=f"Simulated days for each seed: {Recipe.days:,} by default, "
+            f"or {FINE_TUNING.days:,} with --start-from."
+        ),
+    ] = None,
     seed: Annotated[int, Option(min=0, help="The first training seed.")] = 0,
     seeds: Annotated[int, Option(help="How many seeds to train, in parallel.")] = 1,
     toll_interval: options.TollIntervalOption = Settings.toll_interval,
@@ -54,11 +65,14 @@ def train(
     require_training_extra("training", "stable_baselines3", "torch", "tensorboard")
     settings = Settings(load_scenario(scenario), **{k: context.params[k] for k in ARGUMENTS})
     folder = out or Path("runs", re.sub(r"[^\w-]", "-", settings.scenario.name))
+    recipe = Recipe() if start_from is None else FINE_TUNING
+    days = recipe.days if days is None else days
     run = Run(
         folder.expanduser(),
         settings,
-        Recipe(days, validation_days),
+        dataclasses.replace(recipe, days=days, validation_days=validation_days),
         tuple(range(seed, seed + _checks.whole("seeds", seeds, 1, _MAX_SEEDS))),
+        start_from,
     )
     if resume:
         run = _reopened(run, context)
@@ -89,6 +103,7 @@ def _reopened(asked: Run, context: typer.Context) -> Run:
         scenario = run.settings.scenario
         return {
             "scenario": f"{scenario.name} ({scenario.fingerprint()})",
+            "start_from": run.start_from,
             "days": run.recipe.days,
             "validation_days": run.recipe.validation_days,
             "seed": run.seeds[0],

@@ -122,6 +122,16 @@ def test_plays_share_a_day_and_only_validation_uses_reserved_ones(monkeypatch):
     assert validation == [2_000_000, 2_000_001, 2_000_002]
 
 
+def test_fine_tuning_begins_where_a_shipped_agent_stands(cli, tmp_path):
+    options = ["--days", 1, "--validation-days", 50, "--toll-interval", 15, "--delay-price", 1]
+    assert cli("train", "--start-from", "sr91-eastbound", *options, "--out", tmp_path).status == 0
+    results = benchmark({"tuned": tmp_path}, days=200, split="validation")
+    assert results.gain("tuned")["mean"] > 0.2
+    command = Weights.read(tmp_path / "seed-0/agent.safetensors").description.command
+    assert "--start-from sr91-eastbound --days 1" in command
+    assert cli("train", "--out", tmp_path, "--resume").status == 0
+
+
 def test_a_users_scenario_trains_and_the_advice_runs(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     changes = {"road": {"segments": 3}, "tolls": {"max_dollars": 8}}
@@ -152,6 +162,8 @@ def test_a_run_is_never_overwritten_or_changed(cli, finished, options, cause):
     [
         (["--resume"], "no run to resume"),
         (["--days", 0], "days is 0"),
+        (["--start-from", "ppo"], "start_from is 'ppo'; it must be a built-in scenario"),
+        (["--start-from", "stylized"], "no trained agent ships"),
         (["--seeds", 0], "seeds is 0"),
         (["--toll-interval", 7], "toll_interval is 7"),
         (["--delay-price", "nan"], "delay_price is nan"),
