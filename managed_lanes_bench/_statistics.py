@@ -44,8 +44,14 @@ def mean(values: Floats) -> Estimate:
 
 def gain(values: Floats, reference: Floats) -> Estimate | None:
     """mean(values) / mean(reference) − 1 on the same days, by the delta method."""
-    base = float(np.mean(reference))
-    if base <= 0:
-        return None
-    ratio = float(np.mean(values)) / base
-    return Estimate(ratio - 1, mean((values - ratio * reference) / base).margin)
+    return mean(daily_gains(values, reference)) if np.mean(reference) > 0 else None
+
+
+def daily_gains(values: Floats, reference: Floats) -> Floats:
+    """The gain, linearised by day: their mean is the gain, and their spread gives its interval.
+
+    Differences of these, day by day, give the interval for a difference of two gains.
+    """
+    base = np.mean(reference)
+    ratio = np.mean(values) / base
+    return np.asarray(ratio - 1 + (values - ratio * reference) / base)

@@ -1,0 +1,43 @@
+"""`managed-lanes study`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from managed_lanes_bench._benchmark import seeds_for
+from managed_lanes_bench._cli import options
+from managed_lanes_bench._results import versions
+from managed_lanes_bench._studies import delay, incidents, robustness
+from managed_lanes_env import _checks
+from managed_lanes_env._files import json_text
+
+_STUDIES = {"incidents": incidents.study, "delay": delay.study, "robustness": robustness.study}
+
+
+def study(
+    question: Annotated[str, Argument(help="incidents, delay or robustness.")],
+    days: Annotated[int, Option(help="How many test days.")] = 1000,
+    plot: Annotated[Path | None, Option(help="Draw the answer in this file.")] = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Answer a question that goes beyond the paper, on SR 91 eastbound.
+
+    incidents: how much more is adapting worth with them? delay: what does jam-and-harvest cost
+    drivers? robustness: how much of each policy's gain survives a different road?
+    """
+    _checks.one_of("question", question, _STUDIES)
+    if plot:
+        from managed_lanes_bench._studies import figures
+        from managed_lanes_env._pictures import style
+
+        style.check_picture_path(plot)
+    finding = _STUDIES[question](seeds_for("test", days))
+    estimates = {
+        row: {column: estimate.as_json() for column, estimate in columns.items()}
+        for row, columns in finding.estimates.items()
+    }
+    content = {"study": question, "days": days, "estimates": estimates, "versions": versions()}
+    print(json_text("study", 1, content).rstrip() if as_json else finding)
+    if plot:
+        style.save(getattr(figures, question)(finding), plot)

@@ -1,0 +1,100 @@
+"""A figure for each study, named after it."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+
+from managed_lanes_bench._studies.delay import PRICED
+from managed_lanes_bench._studies.finding import ADAPTIVE, Finding
+from managed_lanes_bench._studies.robustness import UNCHANGED
+from managed_lanes_env._pictures.colours import INK, policy_colour, policy_colours
+from managed_lanes_env._pictures.style import dollar_axis, new_figure, plain, styled
+
+
+@styled
+def incidents(finding: Finding) -> Figure:
+    figure = new_figure(6.4, 3.2)
+    axes = figure.subplots()
+    names = ("myopic", *ADAPTIVE)
+    cases = (("calm_gain", "calm", -0.2, 0.45), ("incidents_gain", "incidents", 0.2, 1.0))
+    ticks = {}
+    for place, name in enumerate(names):
+        for key, label, offset, opacity in cases:
+            gain, margin = finding.estimates[name][key]
+            bar = axes.barh(
+                place + offset, gain, 0.36, xerr=margin, color=policy_colour(name), alpha=opacity
+            )
+            axes.bar_label(bar, [f"{gain:+.1%}"], padding=3)
+            ticks[place + offset] = f"{name}, {label}"
+    axes.set_yticks(list(ticks), list(ticks.values()))
+    axes.invert_yaxis()
+    axes.axvline(0, color=policy_colour("time-of-use"))
+    axes.margins(x=0.15)
+    axes.grid(axis="y", visible=False)
+    axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    axes.set_xlabel("Revenue over Time-of-Use tuned for the same road")
+    figure.suptitle("What adapting is worth, with and without incidents")
+    return figure
+
+
+@styled
+def delay(finding: Finding) -> Figure:
+    figure = new_figure(7.2, 4.2)
+    axes = figure.subplots()
+    agents = [name for name in finding.estimates if name == "ppo" or name.startswith(PRICED)]
+    colours = policy_colours(finding.estimates) | dict.fromkeys(agents, policy_colour("ppo"))
+    points = {name: (e["delay_hours"], e["revenue"]) for name, e in finding.estimates.items()}
+    for index, (name, (hours, dollars)) in enumerate(points.items()):
+        axes.errorbar(
+            hours.value,
+            dollars.value,
+            dollars.margin,
+            hours.margin,
+            marker="o" if name in agents else "sD^vP<>X"[index % 8],
+            color=colours[name],
+            linestyle="none",
+            elinewidth=1,
+            label=None if name in agents[1:] else plain(name),
+        )
+    frontier = np.array([[each.value for each in points[name]] for name in agents])
+    axes.plot(*frontier.T, color=colours["ppo"], linewidth=1, zorder=1)
+    for name, point in zip(agents, frontier, strict=True):
+        price = plain("$" + (name.removeprefix(PRICED) if name != "ppo" else "0"))
+        axes.annotate(price, point, (-5, 6), textcoords="offset points", ha="right", color=INK)
+    axes.set_xlim(left=0)
+    axes.margins(y=0.08)
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    dollar_axis(axes.yaxis)
+    axes.set(xlabel="Delay on both roads, vehicle-hours a day", ylabel="Revenue a day")
+    axes.set_title("PPO's points are marked with the price of an hour's delay in its reward")
+    figure.legend(loc="outside right center")
+    figure.suptitle("What jam-and-harvest costs drivers")
+    return figure
+
+
+@styled
+def robustness(finding: Finding) -> Figure:
+    figure = new_figure(6.8, 4.6)
+    axes = figure.subplots()
+    names, places = list(finding.estimates[UNCHANGED]), np.arange(len(finding.estimates))
+    height = 0.8 / len(names)
+    for index, name in enumerate(names):
+        gains = [road[name] for road in finding.estimates.values()]
+        axes.barh(
+            places - 0.4 + (index + 0.5) * height,
+            [gain.value for gain in gains],
+            height,
+            xerr=[gain.margin or 0 for gain in gains],
+            color=policy_colour(name),
+            error_kw={"linewidth": 0.8},
+            label=name,
+        )
+    axes.set_yticks(places, list(finding.estimates))
+    axes.invert_yaxis()
+    axes.axvline(0, color=policy_colour("myopic"))
+    axes.grid(axis="y", visible=False)
+    axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    axes.set_xlabel("Revenue over Myopic on the same road")
+    figure.legend(loc="outside lower center", ncols=len(names))
+    figure.suptitle("How much of each gain survives, with no retuning")
+    return figure
