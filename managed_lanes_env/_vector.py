@@ -22,6 +22,7 @@ from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
 from managed_lanes_env._threads import Threads
 
 Array = NDArray[np.float32]
+_DAYS_A_PART = 256  # enough work to hide the cost of a call
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 
 
@@ -130,7 +131,8 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
                 self._model, *self._state, first, last, flat, observations, results
             )
 
-        ended, cohorts = map(max, zip(*self._threads.split(step_part, n), strict=True))
+        parts_each = max(n // (self._threads.count * _DAYS_A_PART), 1)
+        ended, cohorts = map(max, zip(*self._threads.split(step_part, n, parts_each), strict=True))
         if cohorts > self._crowded:
             self._state, self._crowded = growing_state(self._settings, n, self._state)
         if len(self._finished):
