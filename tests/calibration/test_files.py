@@ -49,7 +49,7 @@ LINES = CLEAN.splitlines(keepends=True)
 HOUR = pd.Timedelta(hours=1)
 SAME_HOURS = {
     "clean": CLEAN,
-    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "gzip": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     "code page": ("Débit à l'entrée\n\n" + CLEAN.upper().replace(",", ";")).encode("cp1252"),
     "title and total": "Counts, hourly, by time\nSite,12\n\n" + CLEAN + "Total,1234567\n",
     "header again": "".join(LINES[:5]) + LINES[0] + "".join(LINES[5:]),

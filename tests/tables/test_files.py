@@ -74,11 +74,11 @@ def test_a_workbooks_numbers_are_never_ambiguous(read):
     ("content", "options", "message"),
     [
         (CLEAN * 100, {"max_bytes": 1000}, "more than the limit of 0.001 MB"),
-        (gzip.compress(CLEAN * 100), {"max_bytes": 1000}, "more than the limit of 0.001 MB"),
+        (gzip.compress(CLEAN * 100, mtime=0), {"max_bytes": 1000}, "more than the limit of 0.001 MB"),
         (workbook(data=SHEET), {"max_bytes": 10_000}, "more than the limit of 0.01 MB"),
         (workbook(data=SHEET | {"XFD1048576": 1}), {}, "limit of 25,000,000 cells"),
         (CLEAN + b"1," * 60_000, {}, "line 4: longer than the limit of 100,000 characters"),
-        (gzip.compress(CLEAN)[:-9], {}, "damaged or incomplete gzip"),
+        (gzip.compress(CLEAN, mtime=0)[:-9], {}, "damaged or incomplete gzip"),
         (workbook(data=SHEET)[:-50], {}, "cannot be opened as a workbook"),
         (workbook(data=SHEET), {"sheet": "x"}, "--sheet is 'x', and .* has 'Sheet', 'data'"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "neither text nor a workbook"),

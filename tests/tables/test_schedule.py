@@ -32,7 +32,7 @@ def read(tmp_path):
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         CLEAN.encode("utf-32"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", ",,\r\n\r\n"),
         CLEAN.replace(",", "\t").upper(),
