@@ -74,7 +74,11 @@ def test_a_workbooks_numbers_are_never_ambiguous(read):
     ("content", "options", "message"),
     [
         (CLEAN * 100, {"max_bytes": 1000}, "more than the limit of 0.001 MB"),
-        (gzip.compress(CLEAN * 100, mtime=0), {"max_bytes": 1000}, "more than the limit of 0.001 MB"),
+        (
+            gzip.compress(CLEAN * 100, mtime=0),
+            {"max_bytes": 1000},
+            "more than the limit of 0.001 MB",
+        ),
         (workbook(data=SHEET), {"max_bytes": 10_000}, "more than the limit of 0.01 MB"),
         (workbook(data=SHEET | {"XFD1048576": 1}), {}, "limit of 25,000,000 cells"),
         (CLEAN + b"1," * 60_000, {}, "line 4: longer than the limit of 100,000 characters"),
