@@ -11,8 +11,8 @@ from managed_lanes_bench._play import steps
 from managed_lanes_env import ManagedLaneEnv, Scenario, _checks
 from managed_lanes_env._days import read_options
 from managed_lanes_env._files import csv_text
-from managed_lanes_env._model.layout import ENTRANCE, Floats
-from managed_lanes_env._pictures.scene import density_and_mph, incidents_of
+from managed_lanes_env._model.layout import Floats
+from managed_lanes_env._pictures.scene import incidents_of, traffic_of
 from managed_lanes_env._scenario.scenario import ScenarioLike
 
 FORMAT_VERSION = 1
@@ -81,17 +81,15 @@ def record_day(player: Contestant, seed: int, options: dict[str, Any] | None = N
     settings = dataclasses.replace(player.settings, toll_interval=1, action="dollars")
     env = ManagedLaneEnv(**settings.arguments())
     env.reset(seed=seed, options=options)
-    infos, road_states, segment_states = [], [], []
+    infos, moments = [], []
     for toll in np.repeat(tolls, player.settings.toll_interval, axis=0):
         infos.append(env.step(toll)[4])
-        road_states.append(env._state.roads[0].copy())
-        segment_states.append(env._state.segments[0].copy())
-    roads, segments = np.stack(road_states), np.stack(segment_states)
+        moments.append(traffic_of(env._batch.state, 0))
+    mph, density, queues, travel_times = map(np.stack, zip(*moments, strict=True))
 
     minutes = {key: np.array([info[key] for info in infos]) for key in infos[0]}
     for index, road in enumerate(_ROADS):
-        minutes[f"{road}_queue"] = segments["queue"][:, index, ENTRANCE]
-        minutes[f"{road}_travel_time"] = roads["travel_time"][:, index]
-    density, mph = density_and_mph(roads, segments)
-    incidents = incidents_of(env._state.days[0])
+        minutes[f"{road}_queue"] = queues[:, index]
+        minutes[f"{road}_travel_time"] = travel_times[:, index]
+    incidents = incidents_of(env._batch.state.days[0])
     return Day(player.name, settings.scenario, seed, minutes, density, mph, incidents)

@@ -50,7 +50,7 @@ def finite_array(
         raise TypeError(refusal(field, value, allowed))
     if array.shape not in shapes:
         raise ValueError(f"{refusal(field, value, allowed)}, but has shape {array.shape}")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # quicker than all()
         index = np.argwhere(~np.isfinite(array))[0].tolist()
         place = f"{field}{index}" if array.size > 1 else field
         raise ValueError(refusal(place, array[tuple(index)], "finite"))

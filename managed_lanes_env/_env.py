@@ -9,11 +9,12 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from managed_lanes_env import _checks
+from managed_lanes_env._batch import Batch
 from managed_lanes_env._days import read_options
 from managed_lanes_env._model import episode
 from managed_lanes_env._model.episode import INFO_KEYS
 from managed_lanes_env._model.layout import MINUTES_A_DAY
-from managed_lanes_env._model.tables import growing_state, model_for, next_keys
+from managed_lanes_env._model.tables import next_keys
 from managed_lanes_env._rendering import LOGGED, Renderer
 from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
@@ -101,8 +102,7 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
         self.metadata = self.metadata | {"render_fps": self._renderer.frames_a_second}
         self.observation_space = self._settings.observation_space()
         self.action_space = self._settings.action_space()
-        self._model = model_for(self._settings)
-        self._state, self._crowded = growing_state(self._settings, 1)
+        self._batch = Batch(self._settings, 1)
         self._action = np.zeros(1)
         self._observation = np.zeros((1, len(self.observation_fields)), np.float32)
         self._results = np.zeros((episode.RESULT_ROWS, 1))
@@ -113,20 +113,9 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
     ) -> tuple[Array, dict[str, Any]]:
         script = read_options(options, self.scenario)
         super().reset(seed=None if seed is None else _checks.whole("seed", seed, 0))
-        days, roads, segments, _, readings = self._state
         which, keys = np.arange(1), next_keys([self.np_random])
-        episode.begin_days(
-            self._model,
-            days,
-            roads,
-            segments,
-            readings,
-            which,
-            keys,
-            self._observation,
-            self._results,
-        )
-        script.apply(days, which)
+        self._batch.begin(which, keys, self._observation, self._results)
+        script.apply(self._batch.state.days, which)
         observation, _, _, _, info = self._outcome()
         return observation, info
 
@@ -139,16 +128,14 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
         if not (usual and math.isfinite(value := action.item())):
             value = _checks.finite_array("action", action, [(1,), ()], "one number").item()
         self._action[0] = value
-        _, cohorts = episode.step_days(
-            self._model, *self._state, 0, 1, self._action, self._observation, self._results
-        )
-        if cohorts > self._crowded:
-            self._state, self._crowded = growing_state(self._settings, 1, self._state)
+        self._batch.step(self._action, self._observation, self._results)
         return self._outcome()
 
     def render(self) -> Any:
         """An image of 400 × 640 × 3 bytes for "rgb_array", and a string for "ansi"."""
-        return self._renderer.frames(self.render_mode, self._state, self._minute is not None)[0]
+        return self._renderer.frames(self.render_mode, self._batch.state, self._minute is not None)[
+            0
+        ]
 
     def close(self) -> None:
         self._renderer.close()
@@ -161,4 +148,4 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
             self._renderer.log.append(results[LOGGED])
             if self.render_mode == "human":
                 self.render()
-        return self._observation[0].copy(), results[-1], self._minute == MINUTES_A_DAY, False, info
+        return self._observation.flatten(), results[-1], self._minute == MINUTES_A_DAY, False, info

@@ -1,10 +1,8 @@
 """Threads for kernels that release the GIL."""
 
 import os
-from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -18,7 +16,7 @@ def core_count() -> int:
 
 
 class Threads:
-    """Splits a range of days among threads, the caller's included. Safe to copy and to fork."""
+    """A number of threads, the caller's included. Safe to copy and to fork."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -28,36 +26,37 @@ class Threads:
     def __reduce__(self) -> tuple[Any, ...]:
         return Threads, (self.count,)
 
-    def split(self, work: Callable[[int, int], T], days: int, parts_each: int = 1) -> list[T]:
-        """Call `work(first, last)` on parts of `range(days)`, and return the results in order.
+    def each(self, work: Callable[[int], T]) -> list[T]:
+        """Call `work(thread)` on each thread, and return the results in order.
 
-        A thread takes the next part when it is free. With several parts each, a thread that wakes
-        late or meets slow days holds nobody up.
+        The caller is thread 0. It also makes the calls that have not begun when its own is done.
         """
-        if min(self.count, days) <= 1:
-            return [work(0, days)]
+        if self.count == 1:
+            return [work(0)]
         if self._pool is None or self._process != os.getpid():  # threads do not survive a fork
             self._pool, self._process = ThreadPoolExecutor(self.count - 1), os.getpid()
-        parts = min(self.count * parts_each, days)
-        waiting = deque(pairwise(days * part // parts for part in range(parts + 1)))
-        results: dict[int, T] = {}
-
-        def take_parts() -> None:
-            while True:
-                try:
-                    first, last = waiting.popleft()
-                except IndexError:
-                    return
-                results[first] = work(first, last)
-
-        helpers = [self._pool.submit(take_parts) for _ in range(min(self.count, parts) - 1)]
+        calls = [self._pool.submit(work, thread) for thread in range(1, self.count)]
         try:
-            take_parts()
-        finally:
-            for helper in helpers:
-                if not helper.cancel():
-                    helper.result()
-        return [results[first] for first in sorted(results)]
+            results = [work(0)]
+            for thread, call in enumerate(calls, 1):
+                results.append(work(thread) if call.cancel() else call.result())
+            return results
+        except BaseException:
+            wait([call for call in calls if not call.cancel()])  # they write to the caller's arrays
+            raise
+
+    def split(self, work: Callable[[int, int], None], count: int) -> None:
+        """Call `work(first, last)` on a part of `range(count)` for each thread."""
+        parts = min(self.count, count)
+
+        def do_part(part: int) -> None:
+            if part < parts:
+                work(count * part // parts, count * (part + 1) // parts)
+
+        if parts == 1:
+            work(0, count)
+        else:
+            self.each(do_part)
 
     def close(self) -> None:
         if self._pool is not None and self._process == os.getpid():

@@ -11,18 +11,17 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from managed_lanes_env import _checks
+from managed_lanes_env._batch import Batch
 from managed_lanes_env._days import read_options
 from managed_lanes_env._model import episode
 from managed_lanes_env._model.episode import INFO_KEYS
 from managed_lanes_env._model.layout import MINUTES_A_DAY, Floats
-from managed_lanes_env._model.tables import growing_state, model_for, next_keys
+from managed_lanes_env._model.tables import next_keys
 from managed_lanes_env._rendering import LOGGED, Renderer
 from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
-from managed_lanes_env._threads import Threads
 
 Array = NDArray[np.float32]
-_DAYS_A_PART = 256  # enough work to hide the cost of a call
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 
 
@@ -66,7 +65,7 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         refuse_unknown(unknown, "render_mode", "num_envs", "threads")
         _checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
         self.num_envs = _checks.whole("num_envs", num_envs, 1)
-        self._threads = Threads(_checks.whole("threads", threads, 1, 1024))
+        threads = _checks.whole("threads", threads, 1, 1024)
         self._settings = Settings(
             load_scenario(scenario),
             toll_interval,
@@ -80,8 +79,7 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         self.render_mode = render_mode
         self._renderer = Renderer(self._settings)
         self.metadata = self.metadata | {"render_fps": self._renderer.frames_a_second}
-        self._model = model_for(self._settings)
-        self._state, self._crowded = growing_state(self._settings, self.num_envs)
+        self._batch = Batch(self._settings, self.num_envs, threads)
         self.single_observation_space = self._settings.observation_space()
         self.single_action_space = self._settings.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -89,6 +87,7 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         self._observation_shape = (self.num_envs, len(self.observation_fields))
         self._generators: dict[int, np.random.Generator] = {}
         self._finished = np.arange(0)
+        self._full_masks = np.ones((len(INFO_KEYS), self.num_envs), bool)
 
     def reset(
         self,
@@ -108,10 +107,9 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         observations = np.empty(self._observation_shape, np.float32)
         results = np.zeros((episode.RESULT_ROWS, self.num_envs))
         if not mask.all():
-            days, roads, segments, _, readings = self._state
-            episode.observe_days(self._model, days, roads, segments, readings, observations)
+            self._batch.observe(observations)
         self._begin(which, observations, results)
-        script.apply(self._state.days, which)
+        script.apply(self._batch.state.days, which)
         self._finished = np.setdiff1d(self._finished, which)
         return observations, _infos(results, np.tile(mask, (len(INFO_KEYS), 1)))
 
@@ -125,39 +123,27 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         flat = _checks.finite_array("actions", actions, ((n, 1), (n,)), allowed).ravel()
         observations = np.empty(self._observation_shape, np.float32)
         results = np.empty((episode.RESULT_ROWS, n))
-
-        def step_part(first: int, last: int) -> tuple[int, int]:
-            return episode.step_days(
-                self._model, *self._state, first, last, flat, observations, results
-            )
-
-        parts_each = max(n // (self._threads.count * _DAYS_A_PART), 1)
-        ended, cohorts = map(max, zip(*self._threads.split(step_part, n, parts_each), strict=True))
-        if cohorts > self._crowded:
-            self._state, self._crowded = growing_state(self._settings, n, self._state)
+        ended = self._batch.step(flat, observations, results)
         if len(self._finished):
             self._begin(self._finished, observations, results)
         if self.render_mode is not None:
             self._renderer.log.append(results[LOGGED].copy())
-        terminated = results[episode.MINUTE] == MINUTES_A_DAY
+        terminated = results[episode.MINUTE] == MINUTES_A_DAY if ended else np.zeros(n, bool)
         if ended or len(self._finished):
             self._finished = np.flatnonzero(terminated)
-        infos = _infos(results, np.ones((len(INFO_KEYS), n), bool))
+        infos = _infos(results, self._full_masks.copy())
         return observations, results[episode.REWARD], terminated, np.zeros(n, bool), infos
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each environment."""
-        return self._renderer.frames(self.render_mode, self._state, bool(self._generators))
+        return self._renderer.frames(self.render_mode, self._batch.state, bool(self._generators))
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._threads.close()
+        self._batch.close()
 
     def _begin(self, which: NDArray[np.intp], observations: Array, results: Floats) -> None:
-        days, roads, segments, _, readings = self._state
         keys = next_keys(self._generators[i] for i in which.tolist())
-        episode.begin_days(
-            self._model, days, roads, segments, readings, which, keys, observations, results
-        )
+        self._batch.begin(which, keys, observations, results)
 
     def _seed_for_each(self, seed: Any) -> Sequence[int | None]:
         if seed is None:
@@ -181,7 +167,8 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
 
 
 def _infos(results: Floats, masks: NDArray[np.bool_]) -> dict[str, Any]:
-    infos: dict[str, Any] = dict(zip(INFO_KEYS, results, strict=False))
+    # Neither zip reads past the last key: an array's end raises an error, which is slow to make.
+    infos: dict[str, Any] = dict(zip(INFO_KEYS, results))  # noqa: B905
     infos["minute"] = infos["minute"].astype(np.int64)
-    infos.update(zip(_MASK_KEYS, masks, strict=True))
+    infos.update(zip(_MASK_KEYS, masks))  # noqa: B905
     return infos

@@ -54,7 +54,7 @@ class ManagedLaneVecEnv(VecEnv):
         scripts = [read_options(options, native.scenario) for options in self._options]
         observations = self._begin(self._seeds)
         for index, script in enumerate(scripts):
-            script.apply(native._state.days, [index])
+            script.apply(native._batch.state.days, [index])
         self._reset_seeds()
         self._reset_options()
         return observations

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from managed_lanes_baselines._rules import DAILY_FIELDS, HOURLY_FIELDS, Rules, toll_for
 from managed_lanes_env._model import day as one_day
-from managed_lanes_env._model import episode
-from managed_lanes_env._model.compiler import inlined, inner, kernel
-from managed_lanes_env._model.layout import Floats, Record, Records, State
+from managed_lanes_env._model import episode, packs
+from managed_lanes_env._model.compiler import inlined, inner, kernel, merged
+from managed_lanes_env._model.layout import PACK, Floats, Pack, Record, Records, State
 from managed_lanes_env._model.sensors import Observation
+from managed_lanes_env._model.simd import Each, Which, days_where, each, replaced, some
 from managed_lanes_env._model.tables import keys_for, model_for, new_state
 from managed_lanes_env._settings import Settings
 from managed_lanes_env._threads import Threads
@@ -26,9 +27,10 @@ Days = slice | NDArray[np.intp]
 ALL_DAYS = slice(None)
 
 _HOURS = 24
-_RUNNING = _HOURS  # the row of the state that runs; row h keeps the start of hour h
+_RUNNING = _HOURS  # the pack that runs; pack h keeps the start of hour h
 _SAME = 1e-4  # vehicles, minutes or dollars
 _TOLL, _TIME_SAVING = range(2)
+_RUN = np.dtype([(name, "i8") for name in ("day", "variant", "hour", "apart")])
 _keys_for = functools.lru_cache(maxsize=8)(keys_for)
 
 
@@ -37,6 +39,15 @@ class Trace(NamedTuple):
 
     tolls: Floats
     time_savings: Floats
+
+
+class _Room(NamedTuple):
+    """What the kernel works in. But for the state, each has a row for each place in a pack."""
+
+    state: State
+    runs: Records  # _RUN
+    seen: Observation
+    first_revenue: Floats  # by hour
 
 
 class Rollouts:
@@ -63,12 +74,17 @@ class Rollouts:
 
     def _run(self, rules: Rules, keys: NDArray[np.uint64], trace: Floats) -> Floats:
         model, changed = model_for(self.settings), _changed_hours(rules.records)
-        revenue = np.empty((len(keys), len(rules.records)))
+        revenue = np.zeros((len(keys), len(rules.records)))
 
         def work(first: int, last: int) -> None:
-            part, state = slice(first, last), new_state(self.settings, _HOURS + 1)
-            seen = np.zeros((_HOURS + 1, state.readings.shape[-1]), np.float32)
-            _roll_out(model, *rules, changed, keys[part], *state, seen, revenue[part], trace[part])
+            part = slice(first, last)
+            room = _Room(
+                new_state(self.settings, PACK * (_HOURS + 1)),
+                np.zeros(PACK, _RUN),
+                np.zeros((PACK, len(self.settings.observation_fields)), np.float32),
+                np.zeros((PACK, _HOURS)),
+            )
+            _roll_out(model, rules, changed, keys[part], room, revenue[part], trace[part])
 
         self._threads.split(work, len(keys))
         return revenue.T
@@ -91,95 +107,120 @@ def _changed_hours(records: Records) -> NDArray[np.bool_]:
 @kernel
 def _roll_out(
     models: Records,
-    rules: Records,
-    base_savings: Floats,
+    rules: Rules,
     changed: NDArray[np.bool_],
     keys: NDArray[np.uint64],
-    days: Records,
-    roads: Records,
-    segments: Records,
-    cohorts: Records,
-    readings: Observation,
-    seen: Observation,
+    room: _Room,
     revenue: Floats,
     trace: Floats,
 ) -> None:
-    model, state, now = models[0], State(days, roads, segments, cohorts, readings), _RUNNING
-    first_revenue = np.zeros(_HOURS)
-    for i in range(len(keys)):
-        episode.begin(
-            model, days[now], roads[now], segments[now], readings[now], keys[i], seen[now]
-        )
-        for variant in range(len(rules)):
-            total, apart = 0.0, False
-            for hour in range(_HOURS):
-                if variant == 0:
-                    _copy(state, seen, np.int64(now), hour)
-                elif changed[variant, hour]:
-                    if not apart:
-                        _copy(state, seen, hour, np.int64(now))
-                    apart = True
-                elif not apart or _has_rejoined(state, hour):
-                    total, apart = total + first_revenue[hour], False
-                    continue
-                earned = _run_hour(model, rules[variant], base_savings, state, seen[now], trace[i])
-                if variant == 0:
-                    first_revenue[hour] = earned
-                total += earned
-            revenue[i, variant] = total
+    model = models[0]
+    for first in range(0, len(keys), PACK):
+        days = slice(first, first + PACK)
+        _run_first_variant(model, rules, keys[days], room, revenue[days], trace[days])
+        _run_other_variants(model, rules, changed, room, revenue[days], trace[:0])
+
+
+@merged
+def _run_first_variant(
+    model: Record,
+    rules: Rules,
+    keys: NDArray[np.uint64],
+    room: _Room,
+    revenue: Floats,
+    trace: Floats,
+) -> None:
+    pack, running = packs.pack_of(room.state, _RUNNING), each(0)
+    for d in range(len(keys)):
+        episode.begin(model, pack, d, keys[d], room.seen[d])
+        room.runs[d].variant, running = 0, replaced(running, d, 1)
+    for hour in range(_HOURS):
+        if len(rules.records) > 1:
+            packs.copy(pack, packs.pack_of(room.state, hour))
+        earned = _run_hour(model, rules, room, running > 0, trace)
+        for d in range(len(keys)):
+            room.first_revenue[d, hour] = earned[d]
+            revenue[d, 0] += earned[d]
+
+
+@merged
+def _run_other_variants(
+    model: Record,
+    rules: Rules,
+    changed: NDArray[np.bool_],
+    room: _Room,
+    revenue: Floats,
+    trace: Floats,
+) -> None:
+    """Each place in the pack runs one day under one variant, and then takes the next such pair."""
+    days, variants = revenue.shape
+    taken = days
+    for d in range(PACK):
+        room.runs[d].hour = _HOURS
+    while True:
+        running = each(0)
+        for d in range(PACK):
+            run = room.runs[d]
+            _skip_shared_hours(changed, room, d, revenue)
+            while run.hour == _HOURS and taken < days * variants:
+                run.variant, run.day, run.hour, run.apart = taken // days, taken % days, 0, False
+                taken += 1
+                _skip_shared_hours(changed, room, d, revenue)
+            running = replaced(running, d, run.hour < _HOURS)
+        if not some(running > 0):
+            return
+        earned = _run_hour(model, rules, room, running > 0, trace)
+        for d in days_where(running > 0):
+            run = room.runs[d]
+            revenue[run.day, run.variant] += earned[d]
+            run.hour += 1
 
 
 @inner
-def _run_hour(
-    model: Record,
-    rule: Record,
-    base_savings: Floats,
-    state: State,
-    seen: Observation,
-    trace: Floats,
-) -> float:
-    day, roads, segments = state.days[_RUNNING], state.roads[_RUNNING], state.segments[_RUNNING]
-    cohorts, readings = state.cohorts[_RUNNING], state.readings[_RUNNING]
-    earned = 0.0
+def _skip_shared_hours(changed: NDArray[np.bool_], room: _Room, d: int, revenue: Floats) -> None:
+    """Bring place `d` to its next hour that differs from the first variant's, or to midnight."""
+    run, pack = room.runs[d], packs.pack_of(room.state, _RUNNING)
+    while run.hour < _HOURS:
+        kept = packs.pack_of(room.state, run.hour)
+        if changed[run.variant, run.hour]:
+            if not run.apart:
+                packs.copy_day(kept, run.day, pack, d)
+            run.apart = True
+            return
+        if run.apart and _gap(kept, run.day, pack, d) >= _SAME:
+            return
+        revenue[run.day, run.variant] += room.first_revenue[run.day, run.hour]
+        run.hour, run.apart = run.hour + 1, False
+
+
+@inner
+def _run_hour(model: Record, rules: Rules, room: _Room, running: Which, trace: Floats) -> Each:
+    pack, earned = packs.pack_of(room.state, _RUNNING), each(0.0)
     for _ in range(60 // model.toll_interval):
-        step, time_saving = day.minute // model.toll_interval, day.time_saving
-        toll = toll_for(model, rule, base_savings, seen)
-        episode.charge(model, day, roads, segments, cohorts, readings, toll, seen)
-        earned += one_day.revenue(day)
-        if len(trace):
-            trace[step, _TOLL], trace[step, _TIME_SAVING] = day.toll, time_saving
+        for d in days_where(running):
+            day, rule = pack.days[d], rules.records[room.runs[d].variant]
+            episode.observe(model, pack, d, room.seen[d])
+            one_day.set_toll(
+                model, pack, d, toll_for(model, rule, rules.base_savings, room.seen[d])
+            )
+            if trace.size:
+                step = day.minute // model.toll_interval
+                trace[d, step, _TOLL], trace[d, step, _TIME_SAVING] = day.toll, day.time_saving
+        episode.charge(model, pack, running, False)
+        for d in days_where(running):
+            earned = replaced(earned, d, earned[d] + one_day.revenue(pack.days[d]))
     return earned
 
 
-@inner
-def _copy(state: State, seen: Observation, source: int | np.int64, target: int | np.int64) -> None:
-    days, roads, segments, cohorts, readings = state
-    one_day.copy(
-        days[source],
-        roads[source],
-        segments[source],
-        cohorts[source],
-        days[target:],
-        roads[target],
-        segments[target],
-        cohorts[target],
-    )
-    for field in range(seen.shape[1]):
-        seen[target, field] = seen[source, field]
-        for slot in range(readings.shape[1]):
-            readings[target, slot, field] = readings[source, slot, field]
-
-
 @inlined
-def _has_rejoined(state: State, hour: int) -> bool:
-    """Whether the running day is where the first variant's was at this hour."""
-    days, _, segments, _, readings = state
-    gap = abs(days[_RUNNING].toll - days[hour].toll)
-    gap += abs(days[_RUNNING].time_saving - days[hour].time_saving)
+def _gap(one: Pack, d: int, other: Pack, e: int) -> float:
+    """How far day `d` of one pack is from day `e` of another."""
+    gap = abs(one.days[d].toll - other.days[e].toll)
+    gap += abs(one.days[d].time_saving - other.days[e].time_saving)
     for r in range(2):
-        for s in range(segments.shape[2]):
-            gap += abs(segments[_RUNNING, r, s].vehicles - segments[hour, r, s].vehicles)
-    for slot in range(readings.shape[1]):
-        for field in range(readings.shape[2]):
-            gap += abs(readings[_RUNNING, slot, field] - readings[hour, slot, field])
-    return bool(gap < _SAME)
+        for s in range(one.segments.shape[1]):
+            gap += abs(one.segments[r, s].vehicles[d] - other.segments[r, s].vehicles[e])
+    for slot in range(one.readings.shape[1]):
+        for field in range(one.readings.shape[2]):
+            gap += abs(one.readings[d, slot, field] - other.readings[e, slot, field])
+    return float(gap)

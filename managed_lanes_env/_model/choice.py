@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from managed_lanes_env._model import draws
 from managed_lanes_env._model.compiler import inlined, inner
 from managed_lanes_env._model.layout import LOG, SQUARED, Record
@@ -21,10 +23,9 @@ def felt_saving(model: Record, time_saving: float) -> float:
 @inlined
 def managed_share(model: Record, minute: int, time_saving: float, toll: float) -> float:
     """Equation 2."""
-    utility = (
-        model.time_coefficient[minute] * felt_saving(model, time_saving)
-        + model.toll_coefficient[minute] * toll
-    )
+    now = np.uint64(minute)  # so that numba does not check for a negative index
+    utility = model.time_coefficient[now] * felt_saving(model, time_saving)
+    utility += model.toll_coefficient[now] * toll
     return 1 / (1 + math.exp(-utility))
 
 

@@ -15,19 +15,27 @@ from numba.core import event
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fast-math: with it, one day could round differently in the environment and in a tuner.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# No runtime: nothing may allocate, and numba counts no references, most of a short call's cost.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def inlined(function: F) -> F:
-    """Compile a small function into its compiled callers. It may not allocate."""
-    # Without the runtime, numba counts no references, which is most of the cost of a short call.
-    return cast(F, numba.njit(forceinline=True, _nrt=False, **_INNER_OPTIONS)(function))
+    """Compile a small function into its compiled callers."""
+    return cast(F, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))
 
 
 def inner(function: F) -> F:
-    """Compile a large or rarely needed function for compiled callers. It may not allocate."""
-    return cast(F, numba.njit(_nrt=False, **_INNER_OPTIONS)(function))
+    """Compile a large or rarely needed function for compiled callers."""
+    return cast(F, numba.njit(**_INNER_OPTIONS)(function))
+
+
+def merged(function: F) -> F:
+    """Compile a function only as part of its caller.
+
+    For those that enclose the traffic module, which each of them would otherwise compile again.
+    """
+    return cast(F, numba.njit(inline="always", **_INNER_OPTIONS)(function))
 
 
 def kernel(function: F) -> F:
@@ -46,7 +54,9 @@ def kernel(function: F) -> F:
 @functools.cache
 def _digest(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    compiled = b"".join(source for source in sources if b"_model.compiler" in source)
+    compiled = b"".join(
+        source for source in sources if b"_model.compiler" in source or b"llvmlite" in source
+    )
     layout = Path(__file__).with_name("layout.py").read_bytes()
     return hashlib.sha256(compiled + layout + Path(__file__).read_bytes()).hexdigest()[:8]
 

@@ -1,28 +1,27 @@
-"""One day on both roads: the loop of the paper's Figure 3, and the contract on tolls.
-
-Each function takes one day's part of a `State`.
-"""
+"""Days on both roads: the loop of the paper's Figure 3, and the contract on tolls."""
 
 import numpy as np
 
-from managed_lanes_env._model import choice, demand, incidents, traffic
-from managed_lanes_env._model.compiler import inlined, inner
+from managed_lanes_env._model import choice, demand, incidents, packs, traffic
+from managed_lanes_env._model.compiler import inlined, inner, merged
 from managed_lanes_env._model.layout import (
     ENTRANCE,
     FREE,
     MANAGED,
     MINUTES_A_DAY,
     WINDOW,
+    Pack,
     Record,
-    Records,
 )
+from managed_lanes_env._model.simd import Which, days_where, flags, load, some, store
 
 OVERFLOW = "a road has more cohorts than its storage holds; please report this scenario"
 
 
 @inner
-def start(model: Record, day: Record, roads: Records, segments: Records, key: int) -> None:
-    """Empty the roads, and draw the demand and the incidents that belong to `key`."""
+def start(model: Record, pack: Pack, d: int, key: int) -> None:
+    """Empty a day's roads, and draw the demand and the incidents that belong to `key`."""
+    day = pack.days[d]
     day.key = key
     day.minute = 0
     day.toll = day.time_saving = day.unrounded = 0.0
@@ -32,12 +31,13 @@ def start(model: Record, day: Record, roads: Records, segments: Records, key: in
     demand.draw_demand(model, day)
     incidents.draw_incidents(model, day)
     for r in range(2):
-        traffic.empty(model, roads[r], segments[r], model.lanes[r])
+        traffic.empty(model, pack.roads[r], pack.segments[r], pack.cohorts[r], d, model.lanes[r])
 
 
 @inlined
-def set_toll(model: Record, day: Record, roads: Records, dollars: float) -> None:
+def set_toll(model: Record, pack: Pack, d: int, dollars: float) -> None:
     """Post the nearest toll that the contract allows, and start new totals."""
+    day = pack.days[d]
     dollars = min(max(dollars, model.min_toll), model.max_toll)
     if day.minute > 0:
         change = model.max_toll_change
@@ -48,26 +48,33 @@ def set_toll(model: Record, day: Record, roads: Records, dollars: float) -> None
     day.toll = dollars
     day.arrivals = day.managed_vehicles = day.slow_minutes = 0.0
     for r in range(2):
-        roads[r].delay = roads[r].exits = 0.0
+        pack.roads[r].delay[d] = pack.roads[r].exits[d] = 0.0
 
 
 @inner
-def run(
-    model: Record, day: Record, roads: Records, segments: Records, cohorts: Records, minutes: int
-) -> None:
-    """Run some minutes at the posted toll. The caller stops at midnight."""
-    for _ in range(minutes):
-        arrivals = demand.arrivals(model, day)
-        managed = choice.choose(model, day, arrivals)
-        _drive_both(model, day, roads, segments, cohorts, arrivals - managed, managed)
-        day.time_saving = roads[FREE].travel_time - roads[MANAGED].travel_time
-        day.arrived[np.uint64(day.minute) % np.uint64(WINDOW)] = arrivals
-        day.arrivals += arrivals
-        day.managed_vehicles += managed
-        day.slow_minutes += roads[MANAGED].travel_time > model.slow_travel_time
-        day.minute += 1
-    if roads[FREE].overflowed or roads[MANAGED].overflowed:
-        raise RuntimeError(OVERFLOW)
+def run(model: Record, pack: Pack, running: Which, minutes: int, has_next: bool) -> None:
+    """Run some minutes at the posted tolls. A day that is not `running` has no arrivals."""
+    days, free, managed = pack.days, pack.roads[FREE], pack.roads[MANAGED]
+    store(free.arriving, 0.0)
+    store(managed.arriving, 0.0)
+    for minute in range(minutes):
+        if has_next:
+            packs.prefetch_next(pack, minute, minutes)
+        for d in days_where(running):
+            day = days[d]
+            arrivals = demand.arrivals(model, day)
+            takers = choice.choose(model, day, arrivals)
+            free.arriving[d], managed.arriving[d] = arrivals - takers, takers
+            free.has_closure[d] = incidents.any_closure(day)
+            day.arrived[np.uint64(day.minute) % np.uint64(WINDOW)] = arrivals
+            day.arrivals += arrivals
+            day.managed_vehicles += takers
+        _drive_both(model, pack)
+        for d in days_where(running):
+            day = days[d]
+            day.time_saving = free.travel_time[d] - managed.travel_time[d]
+            day.slow_minutes += managed.travel_time[d] > model.slow_travel_time
+            day.minute += 1
 
 
 @inlined
@@ -77,63 +84,45 @@ def revenue(day: Record) -> float:
     return dollars
 
 
-@inner
-def clear(model: Record, day: Record, roads: Records, segments: Records, cohorts: Records) -> None:
-    """Run on past midnight with no arrivals, until the last vehicle's delay is counted.
+@merged
+def add_late_delay(model: Record, pack: Pack, ended: Which, spare: Pack) -> None:
+    """Add the delay still ahead of those on the road at midnight, on the days that have `ended`.
 
-    What is left after a whole further day is taken to leave at that day's mean rate.
+    A copy of the pack runs on with no arrivals until those roads are empty. What is left after a
+    whole further day is taken to leave at that day's mean rate.
     """
-    before = roads[FREE].exits, roads[MANAGED].exits
-    for _ in range(MINUTES_A_DAY):
-        if not (_occupied(roads, segments, FREE) or _occupied(roads, segments, MANAGED)):
-            return
-        _drive_both(model, day, roads, segments, cohorts, 0.0, 0.0)
-        day.minute += 1
-        if roads[FREE].overflowed or roads[MANAGED].overflowed:
-            raise RuntimeError(OVERFLOW)
+    packs.copy(pack, spare)
     for r in range(2):
-        rate, remaining = max((roads[r].exits - before[r]) / MINUTES_A_DAY, 1.0), 0.0
-        for s in range(segments.shape[1]):
-            remaining += segments[r, s].vehicles
-        roads[r].delay += remaining * remaining / (2 * rate)
+        store(spare.roads[r].arriving, 0.0)
+    for _ in range(MINUTES_A_DAY):
+        ended = ended & (_is_occupied(spare, FREE) | _is_occupied(spare, MANAGED))
+        if not some(ended):
+            return
+        for d in days_where(ended):
+            spare.roads[FREE].has_closure[d] = incidents.any_closure(spare.days[d])
+        _drive_both(model, spare)
+        for d in days_where(ended):
+            spare.days[d].minute += 1
+            for r in range(2):
+                pack.roads[r].delay[d] = spare.roads[r].delay[d]
+    for d in days_where(ended):
+        for r in range(2):
+            rate = max((spare.roads[r].exits[d] - pack.roads[r].exits[d]) / MINUTES_A_DAY, 1.0)
+            remaining = 0.0
+            for s in range(spare.segments.shape[1]):
+                remaining += spare.segments[r, s].vehicles[d]
+            pack.roads[r].delay[d] += remaining * remaining / (2 * rate)
+
+
+@inlined
+def _is_occupied(pack: Pack, r: int) -> Which:
+    road, entrance = pack.roads[r], pack.segments[r, ENTRANCE]
+    return (load(road.cohort_count) > 0) | flags(road.has_queue) | (load(entrance.queue) > 0)
 
 
 @inner
-def copy(
-    day: Record,
-    roads: Records,
-    segments: Records,
-    cohorts: Records,
-    to_days: Records,
-    to_roads: Records,
-    to_segments: Records,
-    to_cohorts: Records,
-) -> None:
-    """Copy a day as it stands. `to_days` is an array, and its first record is written."""
-    to_days[0] = day
-    for r in range(2):
-        to_roads[r] = roads[r]
-        for s in range(segments.shape[1]):
-            to_segments[r, s] = segments[r, s]
-        for i in range(roads[r].cohort_count):
-            to_cohorts[r, i] = cohorts[r, i]
-
-
-@inlined
-def _occupied(roads: Records, segments: Records, r: int) -> bool:
-    return bool(roads[r].cohort_count > 0 or roads[r].has_queue or segments[r, ENTRANCE].queue > 0)
-
-
-@inlined
-def _drive_both(
-    model: Record,
-    day: Record,
-    roads: Records,
-    segments: Records,
-    cohorts: Records,
-    free: float,
-    managed: float,
-) -> None:
-    closure = incidents.any_closure(day)
-    traffic.drive(model, day, roads[FREE], segments[FREE], cohorts[FREE], free, closure)
-    traffic.drive(model, day, roads[MANAGED], segments[MANAGED], cohorts[MANAGED], managed, False)
+def _drive_both(model: Record, pack: Pack) -> None:
+    for r in range(len(pack.roads)):
+        traffic.drive(model, pack.days, pack.roads[r], pack.segments[r], pack.cohorts[r])
+        if pack.roads[r].overflowed:
+            raise RuntimeError(OVERFLOW)

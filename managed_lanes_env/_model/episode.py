@@ -6,10 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from managed_lanes_env._model import day as one_day
-from managed_lanes_env._model import sensors
-from managed_lanes_env._model.compiler import inlined, inner, kernel
-from managed_lanes_env._model.layout import FREE, MANAGED, MINUTES_A_DAY, Floats, Record, Records
+from managed_lanes_env._model import packs, sensors
+from managed_lanes_env._model.compiler import inlined, inner, kernel, merged
+from managed_lanes_env._model.layout import (
+    FREE,
+    MANAGED,
+    MINUTES_A_DAY,
+    PACK,
+    Floats,
+    Pack,
+    Record,
+    Records,
+    State,
+)
 from managed_lanes_env._model.sensors import Observation
+from managed_lanes_env._model.simd import Which, days_where, each, replaced, some
 
 # The rows of a step's results: `info`, and then the reward.
 INFO_KEYS = (
@@ -29,34 +40,22 @@ RESULT_ROWS = REWARD + 1
 
 
 @inner
-def begin(
-    model: Record,
-    day: Record,
-    roads: Records,
-    segments: Records,
-    readings: Observation,
-    key: int,
-    observation: Observation,
-) -> None:
+def begin(model: Record, pack: Pack, d: int, key: int, observation: Observation) -> None:
     """Start the day that belongs to `key`, and write its first observation."""
-    one_day.start(model, day, roads, segments, key)
-    for slot in range(len(readings)):
-        sensors.read_detectors(model, day, roads, segments, readings[slot])
-    observe(model, day, roads, segments, readings, observation)
+    one_day.start(model, pack, d, key)
+    for slot in range(pack.readings.shape[1]):
+        sensors.read_detectors(
+            model, pack.days[d], pack.roads, pack.segments, d, pack.readings[d, slot]
+        )
+    observe(model, pack, d, observation)
 
 
-@inner
-def observe(
-    model: Record,
-    day: Record,
-    roads: Records,
-    segments: Records,
-    readings: Observation,
-    observation: Observation,
-) -> None:
+@inlined
+def observe(model: Record, pack: Pack, d: int, observation: Observation) -> None:
     """Write what the operator sees between two steps."""
+    day, readings = pack.days[d], pack.readings[d]
     if model.detector_delay == 0:
-        sensors.read_detectors(model, day, roads, segments, observation)
+        sensors.read_detectors(model, day, pack.roads, pack.segments, d, observation)
     else:
         reading = readings[day.minute // model.toll_interval % len(readings)]
         for field in range(len(observation)):
@@ -64,30 +63,21 @@ def observe(
     sensors.read_clock_and_sign(model, day, observation)
 
 
-@inlined
-def charge(
-    model: Record,
-    day: Record,
-    roads: Records,
-    segments: Records,
-    cohorts: Records,
-    readings: Observation,
-    dollars: float,
-    observation: Observation,
-) -> None:
-    """Hold a toll for one toll interval, and write the observation at its end."""
-    one_day.set_toll(model, day, roads, dollars)
+@merged
+def charge(model: Record, pack: Pack, running: Which, has_next: bool) -> None:
+    """Hold the posted tolls for one toll interval."""
     interval, delay = model.toll_interval, model.detector_delay
     if delay == 0:
-        one_day.run(model, day, roads, segments, cohorts, interval)
-    else:
-        # Read the detectors `delay` minutes before the step at whose end the reading is due.
-        early = delay % interval
-        one_day.run(model, day, roads, segments, cohorts, interval - early)
-        due = (day.minute + delay) // interval
-        sensors.read_detectors(model, day, roads, segments, readings[due % len(readings)])
-        one_day.run(model, day, roads, segments, cohorts, early)
-    observe(model, day, roads, segments, readings, observation)
+        one_day.run(model, pack, running, interval, has_next)
+        return
+    # Read the detectors `delay` minutes before the step at whose end the reading is due.
+    early = delay % interval
+    one_day.run(model, pack, running, interval - early, has_next)
+    for d in days_where(running):
+        day, readings = pack.days[d], pack.readings[d]
+        due = readings[(day.minute + delay) // interval % len(readings)]
+        sensors.read_detectors(model, day, pack.roads, pack.segments, d, due)
+    one_day.run(model, pack, running, early, has_next)
 
 
 @inlined
@@ -100,9 +90,10 @@ def _toll_for(model: Record, action: float) -> float:
 
 
 @inlined
-def _report(model: Record, day: Record, roads: Records, results: Floats, i: int) -> None:
+def _report(model: Record, pack: Pack, d: int, results: Floats, i: int) -> None:
+    day, roads = pack.days[d], pack.roads
     revenue = one_day.revenue(day)
-    free_hours, managed_hours = roads[FREE].delay / 60, roads[MANAGED].delay / 60
+    free_hours, managed_hours = roads[FREE].delay[d] / 60, roads[MANAGED].delay[d] / 60
     penalty = model.delay_price * (free_hours + managed_hours)
     penalty += model.slow_minute_price * day.slow_minutes
     results[MINUTE, i] = day.minute
@@ -113,7 +104,7 @@ def _report(model: Record, day: Record, roads: Records, results: Floats, i: int)
     results[SHARE, i] = day.managed_vehicles / day.arrivals if day.arrivals > 0 else 0.0
     results[DELAYS + FREE, i] = free_hours
     results[DELAYS + MANAGED, i] = managed_hours
-    results[THROUGHPUT, i] = roads[FREE].exits + roads[MANAGED].exits
+    results[THROUGHPUT, i] = roads[FREE].exits[d] + roads[MANAGED].exits[d]
     results[COST, i] = day.slow_minutes
     results[REWARD, i] = model.reward_scale * (revenue - penalty)
 
@@ -121,10 +112,7 @@ def _report(model: Record, day: Record, roads: Records, results: Floats, i: int)
 @kernel
 def begin_days(
     models: Records,
-    days: Records,
-    roads: Records,
-    segments: Records,
-    readings: Observation,
+    state: State,
     which: NDArray[np.intp],
     keys: NDArray[np.uint64],
     observations: Observation,
@@ -134,21 +122,19 @@ def begin_days(
     model = models[0]
     for n in range(len(which)):
         i = which[n]
-        begin(model, days[i], roads[i], segments[i], readings[i], keys[n], observations[i])
-        _report(model, days[i], roads[i], results, i)
+        pack = packs.pack_of(state, i // PACK)
+        begin(model, pack, i % PACK, keys[n], observations[i])
+        _report(model, pack, i % PACK, results, i)
 
 
 @kernel
 def observe_days(
     models: Records,
-    days: Records,
-    roads: Records,
-    segments: Records,
-    readings: Observation,
+    state: State,
     observations: Observation,
 ) -> None:
-    for i in range(len(days)):
-        observe(models[0], days[i], roads[i], segments[i], readings[i], observations[i])
+    for i in range(len(state.days)):
+        observe(models[0], packs.pack_of(state, i // PACK), i % PACK, observations[i])
 
 
 @kernel
@@ -159,73 +145,57 @@ def step_days(
     segments: Records,
     cohorts: Records,
     readings: Observation,
-    first: int,
-    last: int,
     actions: Floats,
     observations: Observation,
     results: Floats,
-) -> tuple[int, int]:
-    """Step days `first` to `last` of a batch, but for those already over.
+    tally: NDArray[np.int64],
+    thread: int,
+) -> tuple[bool, int]:
+    """Step a batch's days, but for those already over. Threads that share a `tally` share the work.
 
-    Returns how many of them ended, and the most cohorts on any of their roads.
+    Returns whether any of this thread's days ended, and the most cohorts on any of their roads.
     """
-    model = models[0]
-    ended, cohort_count = _step_each(
-        model, days, roads, segments, cohorts, readings, first, last, actions, observations, results
-    )
-    if ended:
-        spare_cohorts = np.empty((2, model.most_cohorts), cohorts.dtype)
-        spare = days[:1].copy(), roads[0].copy(), segments[0].copy(), spare_cohorts
-        for i in range(first, last):
-            if results[MINUTE, i] == MINUTES_A_DAY:
-                _add_late_delay(model, days[i], roads[i], segments[i], cohorts[i], spare)
-                _report(model, days[i], roads[i], results, i)
-    return ended, cohort_count
+    model, state = models[0], State(days, roads, segments, cohorts, readings)
+    ended, cohort_count = False, 0
+    while True:
+        first, last = packs.take_turn(tally, thread, len(roads))
+        if first == last:
+            return ended, cohort_count
+        for p in range(first, last):
+            ended |= _step_pack(model, state, p, actions, observations, results)
+            cohort_count = max(cohort_count, roads[p, FREE].rows, roads[p, MANAGED].rows)
 
 
-@inner
-def _step_each(
-    model: Record,
-    days: Records,
-    roads: Records,
-    segments: Records,
-    cohorts: Records,
-    readings: Observation,
-    first: int,
-    last: int,
-    actions: Floats,
-    observations: Observation,
-    results: Floats,
-) -> tuple[int, int]:
-    ended = cohort_count = 0
-    for i in range(first, last):
-        day = days[i]
-        if day.minute == MINUTES_A_DAY:
-            results[MINUTE, i] = 0
-            continue
-        toll = _toll_for(model, actions[i])
-        charge(model, day, roads[i], segments[i], cohorts[i], readings[i], toll, observations[i])
-        _report(model, day, roads[i], results, i)
-        ended += day.minute == MINUTES_A_DAY
-        for r in range(2):
-            cohort_count = max(cohort_count, int(np.int64(roads[i, r].cohort_count)))
-    return ended, cohort_count
+@merged
+def _step_pack(
+    model: Record, state: State, p: int, actions: Floats, observations: Observation, results: Floats
+) -> bool:
+    pack, minutes = packs.pack_of(state, p), each(MINUTES_A_DAY)
+    for d in range(len(pack.days)):
+        minutes = replaced(minutes, d, pack.days[d].minute)
+        results[MINUTE, PACK * p + d] = 0
+    running = minutes < MINUTES_A_DAY
+    for d in days_where(running):
+        one_day.set_toll(model, pack, d, _toll_for(model, actions[PACK * p + d]))
+    if some(running):
+        charge(model, pack, running, p + 1 < len(state.roads))
+    for d in days_where(running):
+        observe(model, pack, d, observations[PACK * p + d])
+        _report(model, pack, d, results, PACK * p + d)
+    return bool(some(minutes + model.toll_interval == MINUTES_A_DAY))
 
 
-@inner
-def _add_late_delay(
-    model: Record,
-    day: Record,
-    roads: Records,
-    segments: Records,
-    cohorts: Records,
-    spare: tuple[Records, Records, Records, Records],
+@kernel
+def end_days(
+    models: Records, state: State, first: int, last: int, results: Floats, spare: Pack
 ) -> None:
-    """Add the delay still ahead of those on the road at midnight, by clearing a copy of it."""
-    spare_days, spare_roads, spare_segments, spare_cohorts = spare
-    one_day.copy(
-        day, roads, segments, cohorts, spare_days, spare_roads, spare_segments, spare_cohorts
-    )
-    one_day.clear(model, spare_days[0], spare_roads, spare_segments, spare_cohorts)
-    for r in range(2):
-        roads[r].delay = spare_roads[r].delay
+    """Add the delay after midnight to the results of the days that just ended in these packs."""
+    for p in range(first, last):
+        pack, minutes = packs.pack_of(state, p), each(0)
+        for d in range(len(pack.days)):
+            minutes = replaced(minutes, d, int(results[MINUTE, PACK * p + d]))
+        ended = minutes == MINUTES_A_DAY
+        if some(ended):
+            one_day.add_late_delay(models[0], pack, ended, spare)
+        for d in days_where(ended):
+            _report(models[0], pack, d, results, PACK * p + d)

@@ -50,7 +50,7 @@ def any_closure(day: Record) -> bool:
 
 
 @inner
-def flow_limit(model: Record, day: Record, road: Record, segment: Record, s: int) -> float:
+def flow_limit(model: Record, day: Record, road: Record, segment: Record, s: int, d: int) -> float:
     """The most vehicles that may leave segment `s` this minute. The worst closure there counts.
 
     Once the lanes reopen, the queue still leaves lane by lane. Let go all at once, it would crawl
@@ -60,9 +60,10 @@ def flow_limit(model: Record, day: Record, road: Record, segment: Record, s: int
     for index in range(day.incident_count):
         if _is_active(day, index) and day.incidents[index, SEGMENT] == s:
             lost = max(lost, day.incidents[index, LANES_LOST])
-    congested = segment.vehicles * road.per_lane_mile > model.breakpoint_density
-    segment.restricted = lost > 0 or (segment.restricted and (segment.queue > 0 or congested))
-    if not segment.restricted:
+    congested = segment.vehicles[d] * road.per_lane_mile > model.breakpoint_density
+    lingers = segment.restricted[d] and (segment.queue[d] > 0 or congested)
+    segment.restricted[d] = lost > 0 or lingers
+    if not segment.restricted[d]:
         return math.inf
     limit: float = (road.lanes - lost) * model.lane_discharge
     if model.sampled:

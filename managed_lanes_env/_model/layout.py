@@ -13,7 +13,9 @@ Records: TypeAlias = Any
 Floats: TypeAlias = NDArray[np.float64]
 
 MINUTES_A_DAY = 1440
+PACK = 4  # days whose traffic moves together, with vector instructions
 FREE, MANAGED = 0, 1
+VECTOR_BYTES = 8 * PACK
 ENTRANCE = 0  # stored as segment 0, ahead of the road's segments 1 to n
 WINDOW = 5  # minutes over which discharge and recent arrivals are taken
 SPEED_CELLS = 256
@@ -22,6 +24,15 @@ LINEAR, LOG, SQUARED = 0, 1, 2
 
 def _record(**fields: Any) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
+
+
+def _pack_record(**fields: Any) -> np.dtype[np.void]:
+    """A record padded so that no vector in an array of them lies across two cache lines."""
+    return _record(**fields, padding=("u1", -_record(**fields).itemsize % VECTOR_BYTES))
+
+
+def _each(kind: str) -> tuple[str, int]:
+    return kind, PACK
 
 
 # A scenario and an environment's settings, as numbers and tables. Nothing in it ever changes.
@@ -50,7 +61,6 @@ MODEL = _record(
     speed_cells_per_density="f8",
     speed_cubics=("f8", (SPEED_CELLS + 1, 4)),
     entry_cohorts="i8",
-    most_cohorts="i8",
     # Incidents; each pair is the lowest and the highest value
     lane_discharge="f8",  # vehicles a minute out of a queue
     incident_rate="f8",
@@ -96,50 +106,59 @@ DAY = _record(
     incidents=("i2", (MAX_INCIDENTS, 4)),  # start minute, duration, segment, lanes lost
 )
 
-ROAD = _record(
+# The records below belong to a pack. A field made with `_each` has a value for each of its days.
+ROAD = _pack_record(
+    arriving=_each("f8"),  # in this minute
+    travel_time=_each("f8"),
+    fullest=_each("f8"),  # the most vehicles in any segment
+    delay=_each("f8"),  # vehicle-minutes since the toll was last set
+    exits=_each("f8"),  # since then too
     lanes="f8",
     segment_capacity="f8",
     per_lane_mile="f8",  # a segment's density for each vehicle in it
-    cohort_count="u8",
-    travel_time="f8",
-    fullest="f8",  # the most vehicles in any segment after the first
-    has_queue="?",  # or a closure, in a segment; the entrance does not count
+    cohort_count=_each("u4"),
+    rows="u4",  # of COHORTS, in use
+    now="u4",  # this minute's slot in `left`
+    first_slot=_each("u1"),  # that of the day's first minute
+    has_closure=_each("u1"),
+    has_queue=_each("u1"),  # or a restricted segment; the entrance does not count
     overflowed="?",
-    # Totals since the toll was last set
-    delay="f8",  # vehicle-minutes
-    exits="f8",
 )
 
-SEGMENT = _record(
-    vehicles="f8",  # moving and queued
-    queue="f8",
-    speed="f8",  # of the moving part, in miles a minute
-    left=("f8", WINDOW),  # by minute modulo WINDOW
-    newcomer="i4",  # heads the chain of cohorts that just crossed into it
-    restricted="?",  # by a closure, or by the queue that one left
+SEGMENT = _pack_record(
+    vehicles=_each("f8"),  # moving and queued
+    queue=_each("f8"),
+    speed=_each("f8"),  # of the moving part, in miles a minute
+    left=("f8", (WINDOW, PACK)),  # a slot for each of the latest minutes
+    newcomer=_each("i4"),  # heads the chain of cohorts that just crossed into it
+    restricted=_each("u1"),  # by a closure, or by the queue that one left
 )
 
-# Vehicles that share a position. A road's cohorts are one list, in no particular order.
-COHORT = _record(
-    position="f8",
-    amount="f8",
-    segment="u2",
-    crossed="?",  # into its segment, in this minute
-    next_newcomer="i4",
+# A cohort is vehicles that share a position.
+COHORTS = _pack_record(
+    position=_each("f8"),
+    amount=_each("f8"),
+    next_newcomer=_each("i4"),
+    segment=_each("u2"),
+    crossed=_each("u1"),  # into its segment, in this minute
 )
 
 
 class State(NamedTuple):
-    """Everything that changes, for a batch of days. The first axis is the day."""
+    """Everything that changes, for a batch of days. Day i is number i % PACK of pack i // PACK."""
 
-    days: Records  # DAY
-    roads: Records  # ROAD, by road
-    segments: Records  # SEGMENT, by road and segment
-    cohorts: Records  # COHORT, by road and place in the list
-    readings: NDArray[np.float32]  # observations that a detector delay holds back
+    days: Records  # DAY, by day
+    roads: Records  # ROAD, by pack and road
+    segments: Records  # SEGMENT, by pack, road and segment
+    cohorts: Records  # COHORTS, by pack, road and row
+    readings: NDArray[np.float32]  # by day: observations that a detector delay holds back
 
-    def rows(self, index: Any) -> "State":
-        return State(*(array[index] for array in self))
 
-    def copy(self) -> "State":
-        return State(*(array.copy() for array in self))
+class Pack(NamedTuple):
+    """One pack's part of a `State`. A batch's last pack may have fewer than `PACK` days."""
+
+    days: Records
+    roads: Records
+    segments: Records
+    cohorts: Records
+    readings: NDArray[np.float32]

@@ -49,7 +49,7 @@ def _error(model: Record, day: Record, field: int) -> float:
 
 @inner
 def read_detectors(
-    model: Record, day: Record, roads: Records, segments: Records, out: Observation
+    model: Record, day: Record, roads: Records, segments: Records, d: int, out: Observation
 ) -> None:
     """Fill the fields that come from the road, and so may be noisy or late."""
     out[TIME_SAVING] = _squash(day.time_saving * _error(model, day, TIME_SAVING), HALF_TIME_SAVING)
@@ -64,12 +64,12 @@ def read_detectors(
     out[SURPRISE] = _squash(recent - usual[0], HALF_SURPRISE * usual[1])
     count = segments.shape[1] - 1
     for r in range(2):
-        queue = segments[r, ENTRANCE].queue * _error(model, day, QUEUES + r)
+        queue = segments[r, ENTRANCE].queue[d] * _error(model, day, QUEUES + r)
         out[QUEUES + r] = _squash(queue, HALF_QUEUE_PER_LANE * roads[r].lanes)
         per_vehicle = roads[r].per_lane_mile / model.jam_density
         densities = out[DENSITIES + r * count :]
         for s in range(count):
-            densities[s] = min(max(segments[r, s + 1].vehicles * per_vehicle, 0.0), 1.0)
+            densities[s] = min(max(segments[r, s + 1].vehicles[d] * per_vehicle, 0.0), 1.0)
     if model.detector_noise > 0:
         for field in range(DENSITIES, len(out)):
             out[field] = min(out[field] * _error(model, day, field), 1.0)

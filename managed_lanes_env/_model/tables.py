@@ -3,13 +3,22 @@
 import functools
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from gymnasium.utils.seeding import np_random
 from numpy.typing import NDArray
 
 from managed_lanes_env._model import layout
-from managed_lanes_env._model.layout import MINUTES_A_DAY, WINDOW, Floats, Record, Records, State
+from managed_lanes_env._model.layout import (
+    MINUTES_A_DAY,
+    PACK,
+    WINDOW,
+    Floats,
+    Record,
+    Records,
+    State,
+)
 from managed_lanes_env._scenario.demand import Demand
 from managed_lanes_env._scenario.road import SpeedCurve
 from managed_lanes_env._scenario.scenario import Scenario
@@ -44,31 +53,41 @@ def new_state(settings: Settings, days: int, cohorts: int | None = None) -> Stat
     scenario = settings.scenario
     delay = scenario.detectors.delay_minutes
     late_readings = delay // settings.toll_interval + 1 if delay else 0
+    packs = math.ceil(days / PACK)
     parts = (
-        ((), layout.DAY),
-        ((2,), layout.ROAD),
-        ((2, scenario.road.segments + 1), layout.SEGMENT),
-        ((2, cohorts or most_cohorts(scenario)), layout.COHORT),
-        ((late_readings, len(settings.observation_fields)), np.dtype(np.float32)),
+        ((days,), layout.DAY),
+        ((packs, 2), layout.ROAD),
+        ((packs, 2, scenario.road.segments + 1), layout.SEGMENT),
+        ((packs, 2, cohorts or most_cohorts(scenario)), layout.COHORTS),
+        ((days, late_readings, len(settings.observation_fields)), np.dtype(np.float32)),
     )
-    day_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in parts)
-    if days * day_bytes > _MAX_STATE_BYTES:
+    size = sum(math.prod(shape) * dtype.itemsize for shape, dtype in parts)
+    if size > _MAX_STATE_BYTES:
         raise ValueError(
-            f"num_envs is {days:,}; it must be at most {_MAX_STATE_BYTES // day_bytes:,} for this "
-            "scenario, which fills the limit of 8 GiB"
+            f"num_envs is {days:,}; it must be at most {_MAX_STATE_BYTES * days // size:,} for "
+            "this scenario, which fills the limit of 8 GiB"
         )
-    return State(*(np.zeros((days, *shape), dtype) for shape, dtype in parts))
+    return State(*(_aligned_zeros(shape, dtype) for shape, dtype in parts))
 
 
-def growing_state(settings: Settings, days: int, state: State | None = None) -> tuple[State, int]:
-    """A small state, or `state` with twice the room; and the cohort count at which to grow again.
+def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Records:
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.zeros(size + layout.VECTOR_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % layout.VECTOR_BYTES)
+
+
+def growing_state(
+    settings: Settings, days: int, state: State | None = None, cohorts: int = 0
+) -> tuple[State, int]:
+    """A small state, or `state` with room to spare for `cohorts`; and the count at which to grow.
 
     The worst case grows with the square of the segments, and is hardly ever met. An environment
     keeps room for one more step's worst case only.
     """
-    scenario, a_step = settings.scenario, _cohorts_a_step(settings)
-    usual = 6 * scenario.road.segments * _entry_cohorts(scenario)
-    room = min(2 * state.cohorts.shape[2] if state else usual + a_step, most_cohorts(scenario))
+    scenario = settings.scenario
+    a_step = settings.toll_interval * _cohorts_a_minute(scenario)
+    usual = 5 * scenario.road.segments * _entry_cohorts(scenario)
+    room = min(max(usual, cohorts * 5 // 4) + a_step, most_cohorts(scenario))
     grown = new_state(settings, days, room)
     if state:
         grown.cohorts[:, :, : state.cohorts.shape[2]] = state.cohorts
@@ -90,11 +109,12 @@ def most_cohorts(scenario: Scenario) -> int:
     """A count that no road can pass.
 
     Each minute the entrance adds its cohorts, and each queue at most one. None stays in a segment
-    for longer than it takes at the jam speed.
+    for longer than it takes at the jam speed, and no road runs for more than two days.
     """
     segments = scenario.road.segments
     segments_ahead = _entry_cohorts(scenario) * segments + segments * (segments - 1) // 2
-    return (_jam_minutes(scenario) + 1) * segments_ahead
+    ever = 2 * MINUTES_A_DAY * _cohorts_a_minute(scenario)
+    return min((_jam_minutes(scenario) + 1) * segments_ahead, ever)
 
 
 def _jam_minutes(scenario: Scenario) -> int:
@@ -102,10 +122,9 @@ def _jam_minutes(scenario: Scenario) -> int:
     return math.ceil(scenario.segment_miles / (scenario.speed.jam_mph / 60))
 
 
-def _cohorts_a_step(settings: Settings) -> int:
-    """The most that a step can add to a road."""
-    scenario = settings.scenario
-    return settings.toll_interval * (_entry_cohorts(scenario) + scenario.road.segments - 1)
+def _cohorts_a_minute(scenario: Scenario) -> int:
+    """The most that a minute can add to a road."""
+    return _entry_cohorts(scenario) + scenario.road.segments - 1
 
 
 def _entry_cohorts(scenario: Scenario) -> int:
@@ -141,7 +160,6 @@ def _fill_traffic(model: Record, scenario: Scenario) -> None:
     model["speed_slope"] = scenario.speed.slope_mph_per_density / 60
     model["breakpoint_density"] = scenario.speed.breakpoint_density
     model["speed_cells_per_density"], model["speed_cubics"] = _speed_table(scenario.speed)
-    model["most_cohorts"] = most_cohorts(scenario)
     model["entry_cohorts"] = _entry_cohorts(scenario)
 
 

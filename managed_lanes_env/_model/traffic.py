@@ -1,277 +1,272 @@
 """The traffic module (section 1.3 of the paper): one minute on one road.
 
 The paper moves vehicles one by one. Those that share a position stay together, so moving each
-such cohort as a whole gives the same result.
+such cohort as a whole gives the same result. All the days of a pack move at once: most values here
+have a number for each day (see `simd`), and `d` picks one day.
 """
 
 import math
 
 import numpy as np
 
-from managed_lanes_env._model.compiler import inlined, inner
+from managed_lanes_env._model import cohorts
+from managed_lanes_env._model.compiler import inlined, inner, merged
 from managed_lanes_env._model.incidents import flow_limit
-from managed_lanes_env._model.layout import ENTRANCE, WINDOW, Record, Records
+from managed_lanes_env._model.layout import ENTRANCE, PACK, WINDOW, Record, Records
+from managed_lanes_env._model.simd import (
+    Each,
+    days_where,
+    each,
+    every,
+    flags,
+    load,
+    look_up,
+    maximum,
+    minimum,
+    pick,
+    replaced,
+    set_flags,
+    some,
+    store,
+    where,
+    whole,
+)
 
 _ROUNDING = 1e-9  # vehicles or miles
 _NOBODY = -1
 
 
-@inlined
-def drive(
-    model: Record,
-    day: Record,
-    road: Record,
-    segments: Records,
-    cohorts: Records,
-    arrivals: float,
-    has_closure: bool,
-) -> None:
-    """Move the road's vehicles, let the arrivals enter, and find the new travel time."""
-    now = np.uint64(day.minute) % np.uint64(WINDOW)
-    most_left = _move(model, road, segments, cohorts, now)
-    if has_closure or road.has_queue or _any_overfull(road, segments, now, most_left):
-        _hold_back(model, day, road, segments, cohorts, now, has_closure)
-    _enter(model, road, segments, cohorts, now, arrivals)
+@merged
+def drive(model: Record, days: Records, road: Record, segments: Records, rows: Records) -> None:
+    """Move the road's vehicles, let `road.arriving` enter, and find the new travel time."""
+    now = road.now
+    _move(model, road, segments, rows, now)
+    if some(flags(road.has_closure) | flags(road.has_queue)) or _any_overfull(road, segments, now):
+        _hold_back(model, days, road, segments, rows, now)
+    _enter(model, road, segments, rows, now)
     _measure(model, road, segments, now)
+    cohorts.drop_blank_rows(road)
 
 
 @inlined
-def empty(model: Record, road: Record, segments: Records, lanes: float) -> None:
-    """The road at midnight."""
+def empty(
+    model: Record, road: Record, segments: Records, rows: Records, d: int, lanes: float
+) -> None:
+    """One day's road at midnight."""
     capacity = model.jam_density * lanes * model.segment_miles
     road.lanes = lanes
     road.segment_capacity = np.floor(capacity) if model.sampled else capacity
     road.per_lane_mile = 1 / (lanes * model.segment_miles)
-    road.cohort_count = 0
-    road.has_queue = road.overflowed = False
-    road.fullest = road.delay = road.exits = 0.0
-    road.travel_time = (len(segments) - 1) * model.segment_miles / model.free_flow_speed
+    cohorts.make_blank(road, rows, d, 0)
+    road.has_queue[d] = road.overflowed = False
+    road.fullest[d] = road.delay[d] = road.exits[d] = 0.0
+    road.travel_time[d] = (len(segments) - 1) * model.segment_miles / model.free_flow_speed
+    road.first_slot[d] = road.now
     for s in range(len(segments)):
-        segments[s].vehicles = segments[s].queue = 0.0
-        segments[s].speed, segments[s].restricted = model.free_flow_speed, False
-        for minute in range(WINDOW):
-            segments[s].left[minute] = 0.0
+        segment = segments[s]
+        segment.vehicles[d] = segment.queue[d] = 0.0
+        segment.speed[d] = 0.0 if s == ENTRANCE else model.free_flow_speed
+        segment.restricted[d] = False
+        for slot in range(WINDOW):
+            segment.left[slot, d] = 0.0
 
 
 @inlined
-def speed_at(model: Record, density: float) -> float:
+def speed_at(model: Record, density: Each) -> Each:
     """Equation 3 in miles a minute. Its curved part comes from a table of short cubic pieces."""
-    if density <= model.breakpoint_density:
-        return float(model.free_flow_speed - model.speed_slope * density)
-    place = min(density, model.jam_density) - model.breakpoint_density
-    place *= model.speed_cells_per_density
-    cell = np.int32(place)
-    cubic, x = model.speed_cubics[np.uint32(cell)], place - cell
-    speed: float = cubic[0] + x * cubic[1] + x * x * (cubic[2] + x * cubic[3])
+    speed = model.free_flow_speed - model.speed_slope * density
+    heavy = density > model.breakpoint_density
+    if some(heavy):
+        excess = where(heavy, minimum(density, model.jam_density) - model.breakpoint_density, 0.0)
+        place = excess * model.speed_cells_per_density
+        a, b, c, e = look_up(model.speed_cubics, whole(place))
+        x = place - whole(place)
+        speed = where(heavy, a + x * b + x * x * (c + x * e), speed)
     return speed
 
 
 @inlined
-def _move(
-    model: Record, road: Record, segments: Records, cohorts: Records, now: np.uint64
-) -> float:
+def _move(model: Record, road: Record, segments: Records, rows: Records, now: int) -> None:
     """Move every cohort at its segment's speed, and pass on those that reach the end.
 
     There is nearly always room in the next segment. Where there is not, `_hold_back` corrects it.
-    Returns the most vehicles that left any one segment.
     """
     length, last = model.segment_miles, len(segments) - 1
-    most_left, exits, exit_place = 0.0, 0, np.uint64(0)
-    for i in range(road.cohort_count):
-        cohort = cohorts[i]
-        s, amount = cohort.segment, cohort.amount
-        position = cohort.position + segments[s].speed
+    exits, exit_row = each(0), each(0)
+    for i in range(road.rows):
+        row = rows[i]
+        position = load(row.position) + cohorts.speeds(row, segments)
         crossed = position >= length
-        left = segments[s].left[now] + amount * crossed
-        segments[s].left[now] = left
-        cohort.position = position - length * crossed
-        cohort.segment, cohort.crossed = s + crossed, crossed
-        most_left = max(left, most_left)
-        exits += s + crossed > last
-        exit_place = np.uint64(i) if s + crossed > last else exit_place
-    while exits:
-        if cohorts[exit_place].segment > last:
-            _remove_cohort(road, cohorts, exit_place)
-            exits -= 1
-        exit_place -= np.uint64(1)
-    return most_left
+        reached = load(row.segment) + where(crossed, 1, 0)
+        cohorts.count_leaving(row, segments, now, where(crossed, load(row.amount), 0.0))
+        store(row.position, where(crossed, position - length, position))
+        store(row.segment, reached)
+        set_flags(row.crossed, crossed)
+        exits += where(reached > last, 1, 0)
+        exit_row = where(reached > last, i, exit_row)
+    cohorts.remove_exits(road, rows, last, exits, exit_row)
 
 
 @inlined
-def _any_overfull(road: Record, segments: Records, now: np.uint64, most_left: float) -> bool:
-    if road.fullest + most_left <= road.segment_capacity:
+def _any_overfull(road: Record, segments: Records, now: int) -> bool:
+    if every(2 * load(road.fullest) <= road.segment_capacity):  # any two would fit in one
         return False
     s = len(segments) - 1
-    while s > 1 and segments[s - 1].left[now] <= _room(road, segments[s], now) + _ROUNDING:
+    while s > 1 and not some(
+        load(segments[s - 1].left[now]) > _room(road, segments[s], now) + _ROUNDING
+    ):
         s -= 1
     return s > 1
 
 
 @inner
 def _hold_back(
-    model: Record,
-    day: Record,
-    road: Record,
-    segments: Records,
-    cohorts: Records,
-    now: np.uint64,
-    has_closure: bool,
+    model: Record, days: Records, road: Record, segments: Records, rows: Records, now: int
 ) -> None:
     """From the exit backwards: the queue passes first, and what finds no room joins the queue."""
     last = len(segments) - 1
-    road.has_queue = False
-    _list_newcomers(road, segments, cohorts)
-    room = math.inf
+    _list_newcomers(road, segments, rows)
+    room, has_queue = each(math.inf), each(0.0) > 0
     for s in range(last, ENTRANCE, -1):
         segment = segments[s]
-        if has_closure or segment.restricted:
-            room = min(room, flow_limit(model, day, road, segment, s))
-        released = _admitted(segment.queue, room)
-        passed = _admitted(segment.left[now], room - released)
-        blocked = segment.left[now] - passed
+        for d in days_where(flags(road.has_closure) | flags(segment.restricted)):
+            room = replaced(room, d, min(room[d], flow_limit(model, days[d], road, segment, s, d)))
+        queue, at_the_end = load(segment.queue), load(segment.left[now])
+        released = _admitted(queue, room)
+        passed = _admitted(at_the_end, room - released)
+        blocked = at_the_end - passed
         if s < last:
-            _take_back(segments[s + 1], cohorts, blocked)
-            _add_cohort(road, cohorts, s + 1, segment.speed, released)
-        segment.queue = segment.queue - released + blocked
-        segment.left[now] = released + passed
-        road.has_queue |= segment.queue > 0 or segment.restricted
+            for d in days_where(blocked > _ROUNDING):
+                _take_back(segments[s + 1], rows, d, blocked[d])
+            if some(released > 0):
+                cohorts.add(road, rows, s + 1, load(segment.speed), released)
+        queue = queue - released + blocked
+        store(segment.queue, queue)
+        store(segment.left[now], released + passed)
+        has_queue = has_queue | (queue > 0) | flags(segment.restricted)
         room = _room(road, segment, now)
-    for i in range(np.int64(road.cohort_count) - 1, -1, -1):
-        if cohorts[i].amount == 0:
-            _remove_cohort(road, cohorts, np.uint64(i))
+    set_flags(road.has_queue, has_queue)
+    for i in range(np.int64(road.rows) - 1, -1, -1):
+        for d in days_where((load(rows[i].amount) == 0) & (load(rows[i].segment) > ENTRANCE)):
+            cohorts.remove(road, rows, d, i)
 
 
 @inlined
-def _list_newcomers(road: Record, segments: Records, cohorts: Records) -> None:
+def _list_newcomers(road: Record, segments: Records, rows: Records) -> None:
     """Chain together the cohorts that just crossed into each segment."""
     for s in range(len(segments)):
-        segments[s].newcomer = _NOBODY
-    for i in range(np.int64(road.cohort_count)):
-        cohort = cohorts[i]
-        if cohort.crossed:
-            cohort.next_newcomer = segments[cohort.segment].newcomer
-            segments[cohort.segment].newcomer = i
+        for d in range(PACK):
+            segments[s].newcomer[d] = _NOBODY
+    for i in range(road.rows):
+        row = rows[i]
+        # Those that did not cross go on the entrance's chain, which nobody reads.
+        its_segment = pick(segments, where(flags(row.crossed), load(row.segment), ENTRANCE))
+        for d in range(PACK):
+            row.next_newcomer[d] = its_segment[d].newcomer[d]
+            its_segment[d].newcomer[d] = i
 
 
 @inlined
-def _take_back(segment: Record, cohorts: Records, blocked: float) -> None:
+def _take_back(segment: Record, rows: Records, d: int, blocked: float) -> None:
     """Take `blocked` vehicles from those that just crossed into a segment, hindmost first."""
     while blocked > _ROUNDING:
-        hindmost, position, i = _NOBODY, math.inf, segment.newcomer
+        hindmost, position, i = _NOBODY, math.inf, segment.newcomer[d]
         while i != _NOBODY:
-            if cohorts[i].amount > 0 and cohorts[i].position < position:
-                hindmost, position = i, cohorts[i].position
-            i = cohorts[i].next_newcomer
+            row = rows[np.uint32(i)]
+            if row.amount[d] > 0 and row.position[d] < position:
+                hindmost, position = i, row.position[d]
+            i = row.next_newcomer[d]
         if hindmost == _NOBODY:
             return
-        amount = cohorts[hindmost].amount
-        cohorts[hindmost].amount = amount - blocked if amount > blocked + _ROUNDING else 0.0
+        amount = rows[hindmost].amount[d]
+        rows[hindmost].amount[d] = amount - blocked if amount > blocked + _ROUNDING else 0.0
         blocked -= amount
 
 
 @inlined
-def _enter(
-    model: Record,
-    road: Record,
-    segments: Records,
-    cohorts: Records,
-    now: np.uint64,
-    arrivals: float,
-) -> None:
+def _enter(model: Record, road: Record, segments: Records, rows: Records, now: int) -> None:
     """Arrivals join the entrance queue, and as many enter as the first segment has room for."""
     entrance, first = segments[ENTRANCE], segments[1]
-    waiting = entrance.queue + arrivals
+    waiting = load(entrance.queue) + load(road.arriving)
     entering = _admitted(waiting, _room(road, first, now))
-    entrance.vehicles = entrance.queue = waiting - entering
-    entrance.left[now] = entering
-    parts = model.entry_cohorts
-    if parts == 1:
-        _add_cohort(road, cohorts, 1, 0.0, entering)
+    store(entrance.queue, waiting - entering)
+    store(entrance.vehicles, waiting - entering)
+    store(entrance.left[now], entering)
+    if model.entry_cohorts == 1:
+        cohorts.add(road, rows, 1, each(0.0), entering)
     else:
-        _spread(model, road, cohorts, first.speed, entering)
+        _spread(model, road, rows, load(first.speed), entering)
 
 
-@inner
-def _spread(model: Record, road: Record, cohorts: Records, miles: float, entering: float) -> None:
+@inlined
+def _spread(model: Record, road: Record, rows: Records, miles: Each, entering: Each) -> None:
     """The second entry rule: equal cohorts, evenly spaced along the first minute's travel."""
     parts = model.entry_cohorts
     for part in range(parts):
         amount = entering / parts
         if model.sampled:
-            amount = np.floor(amount * (part + 1)) - np.floor(amount * part)
-        _add_cohort(road, cohorts, 1, miles * (parts - part - 0.5) / parts, amount)
+            amount = 1.0 * (whole(amount * (part + 1)) - whole(amount * part))
+        cohorts.add(road, rows, 1, miles * (parts - part - 0.5) / parts, amount)
 
 
 @inlined
-def _measure(model: Record, road: Record, segments: Records, now: np.uint64) -> None:
+def _measure(model: Record, road: Record, segments: Records, now: int) -> None:
     """Count each segment's vehicles, fix its speed for the next minute, and sum travel time."""
-    following = (now + np.uint64(1)) % np.uint64(WINDOW)
-    segment_miles, per_lane_mile = model.segment_miles, road.per_lane_mile
-    entrance, has_queue = segments[ENTRANCE], road.has_queue
-    minutes = _wait(entrance) if entrance.queue > 0 else 0.0
-    vehicles, miles_driven, fullest = entrance.queue, 0.0, 0.0
-    inflow = entrance.left[now]
+    road.now = following = np.uint32(now + 1 if now < WINDOW - 1 else 0)
+    length, per_lane_mile = model.segment_miles, road.per_lane_mile
+    entrance, has_queue = segments[ENTRANCE], some(flags(road.has_queue))
+    vehicles, inflow = load(entrance.queue), load(entrance.left[now])
+    minutes = _wait(road, entrance) if some(vehicles > 0) else each(0.0)
+    miles_driven = fullest = each(0.0)
     for s in range(1, len(segments)):
         segment = segments[s]
-        outflow = segment.left[now]
-        present = segment.vehicles - outflow + inflow
-        moving, miles, density = present, segment_miles, present * per_lane_mile
-        if has_queue and segment.queue > 0:
-            moving = max(present - segment.queue, 0.0)
-            miles = max(miles - segment.queue / (model.jam_density * road.lanes), 0.0)
-            density = moving / (road.lanes * miles) if miles > _ROUNDING else model.jam_density
-            minutes += _wait(segment)
+        outflow = load(segment.left[now])
+        present = load(segment.vehicles) - outflow + inflow
+        moving, miles, density = present, each(length), present * per_lane_mile
+        if has_queue and some(load(segment.queue) > 0):
+            queue = load(segment.queue)
+            moving = where(queue > 0, maximum(present - queue, 0.0), present)
+            miles = maximum(length - queue / (model.jam_density * road.lanes), 0.0)
+            squeezed = where(miles > _ROUNDING, moving / (road.lanes * miles), model.jam_density)
+            density = where(queue > 0, squeezed, density)
+            minutes += _wait(road, segment)
         speed = speed_at(model, density)
-        segment.vehicles, segment.speed, segment.left[following] = present, speed, 0.0
+        store(segment.vehicles, present)
+        store(segment.speed, speed)
+        store(segment.left[following], 0.0)
         minutes += miles / speed
         vehicles += present
         miles_driven += moving * speed
-        fullest = max(present, fullest) if s > 1 else 0.0
+        fullest = maximum(fullest, present)
         inflow = outflow
-    road.travel_time, road.fullest = minutes, fullest
-    road.exits += inflow
+    store(road.fullest, fullest)
+    store(road.travel_time, minutes)
+    store(road.exits, load(road.exits) + inflow)
     # The coming minute, less what its miles would take at the free-flow speed.
-    road.delay += max(vehicles - miles_driven / model.free_flow_speed, 0.0)
+    delay = maximum(vehicles - miles_driven / model.free_flow_speed, 0.0)
+    store(road.delay, load(road.delay) + delay)
 
 
 @inlined
-def _wait(segment: Record) -> float:
+def _wait(road: Record, segment: Record) -> Each:
     """T_w: the queue over its recent discharge rate, which counts as at least one a minute."""
-    left = 0.0
-    for minute in range(WINDOW):
-        left += segment.left[minute]
-    wait: float = segment.queue * WINDOW / max(left, WINDOW)
-    return wait
+    left = each(0.0)
+    for first in range(WINDOW):  # a day adds up from its own first slot, to round as it would alone
+        if some(load(road.first_slot) == first):
+            total = each(0.0)
+            for minute in range(WINDOW):
+                total += load(segment.left[(first + minute) % WINDOW])
+            left = where(load(road.first_slot) == first, total, left)
+    return load(segment.queue) * WINDOW / maximum(left, WINDOW)
 
 
 @inlined
-def _room(road: Record, segment: Record, now: np.uint64) -> float:
+def _room(road: Record, segment: Record, now: int) -> Each:
     """What a segment can take in, once this minute's leavers have gone."""
-    room: float = road.segment_capacity - (segment.vehicles - segment.left[now])
-    return room
+    return road.segment_capacity - (load(segment.vehicles) - load(segment.left[now]))
 
 
 @inlined
-def _admitted(waiting: float, room: float) -> float:
+def _admitted(waiting: Each, room: Each) -> Each:
     """As many as fit. A rounding error splits nobody off: such crumbs would multiply in a jam."""
-    if waiting <= room + _ROUNDING:
-        return waiting
-    return room if room > _ROUNDING else 0.0
-
-
-@inlined
-def _add_cohort(road: Record, cohorts: Records, s: int, position: float, amount: float) -> None:
-    if amount <= 0:
-        return
-    if np.int64(road.cohort_count) == len(cohorts):
-        road.overflowed = True
-        return
-    cohort = cohorts[road.cohort_count]
-    cohort.position, cohort.amount, cohort.segment, cohort.crossed = position, amount, s, False
-    road.cohort_count += np.uint64(1)
-
-
-@inlined
-def _remove_cohort(road: Record, cohorts: Records, place: np.uint64) -> None:
-    road.cohort_count -= np.uint64(1)
-    cohorts[place] = cohorts[road.cohort_count]
+    return where(waiting <= room + _ROUNDING, waiting, where(room > _ROUNDING, room, 0.0))

@@ -2,10 +2,11 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from managed_lanes_env._model.layout import ENTRANCE, Floats, Record, Records, State
+from managed_lanes_env._model.layout import ENTRANCE, PACK, Floats, Record, State
 from managed_lanes_env._scenario.road import Incident
 from managed_lanes_env._scenario.scenario import Scenario
 
@@ -47,19 +48,23 @@ class Scene:
         return lost
 
 
+class Traffic(NamedTuple):
+    """Both roads at one moment. A segment's mean speed counts its queued vehicles too."""
+
+    mph: Floats
+    density: Floats
+    entrance_queue: Floats
+    travel_time: Floats
+
+
 def scene_of(scenario: Scenario, state: State, index: int, so_far: Floats) -> Scene:
     """The scene of one day of a batch. `so_far` has each step's revenue, toll and ΔT."""
-    day, roads, segments = state.days[index], state.roads[index], state.segments[index]
-    density, mph = density_and_mph(roads, segments)
-    revenues, tolls, time_savings = so_far.T
+    day, (revenues, tolls, time_savings) = state.days[index], so_far.T
     return Scene(
         scenario,
         scenario.name,
         int(day["minute"]),
-        mph,
-        density,
-        segments["queue"][:, ENTRANCE].copy(),
-        roads["travel_time"].copy(),
+        *traffic_of(state, index),
         incidents_of(day),
         tolls,
         time_savings,
@@ -72,10 +77,15 @@ def incidents_of(day: Record) -> list[dict[str, int]]:
     return [dict(zip(Incident.model_fields, row, strict=True)) for row in rows]
 
 
-def density_and_mph(roads: Records, segments: Records) -> tuple[Floats, Floats]:
-    """Each segment's vehicles a mile and lane, and their mean speed, queued ones included."""
-    segments = segments[..., ENTRANCE + 1 :]
-    vehicles = np.maximum(segments["vehicles"], 0)
-    queued_share = np.minimum(segments["queue"] / np.maximum(vehicles, 1e-9), 1)
-    density = vehicles * roads["per_lane_mile"][..., np.newaxis]
-    return density, 60 * segments["speed"] * (1 - queued_share)
+def traffic_of(state: State, index: int) -> Traffic:
+    p, d = divmod(index, PACK)
+    roads, entrances = state.roads[p], state.segments[p, :, ENTRANCE]
+    segments = state.segments[p, :, ENTRANCE + 1 :]
+    vehicles = np.maximum(segments["vehicles"][..., d], 0)
+    queued_share = np.minimum(segments["queue"][..., d] / np.maximum(vehicles, 1e-9), 1)
+    return Traffic(
+        60 * segments["speed"][..., d] * (1 - queued_share),
+        vehicles * roads["per_lane_mile"][:, np.newaxis],
+        entrances["queue"][:, d].copy(),
+        roads["travel_time"][:, d].copy(),
+    )

@@ -50,9 +50,9 @@ def test_kernel_agrees_each_minute_with_vehicle_by_vehicle(case):
         free.minute(int(info["arrivals"]) - takers, closed)
         managed.minute(takers)
 
-        for road, segments in zip((free, managed), env._state.segments[0], strict=True):
-            assert segments["queue"].tolist() == [road.entrance_queue, *road.queues]
-            assert segments["vehicles"][1:].tolist() == [
+        for road, segments in zip((free, managed), env._batch.state.segments[0], strict=True):
+            assert segments["queue"][:, 0].tolist() == [road.entrance_queue, *road.queues]
+            assert segments["vehicles"][1:, 0].tolist() == [
                 road.vehicles(s) for s in range(scenario.road.segments)
             ]
             longest_queue = max(longest_queue, road.entrance_queue, *road.queues)
@@ -106,34 +106,39 @@ def test_vehicles_are_conserved_and_everything_stays_in_bounds(scenario, vehicle
         assert np.isfinite([reward, *info.values()]).all()
         arrived, left = arrived + info["arrivals"], left + info["throughput"]
 
-        _, roads, segments, cohorts, _ = env._state.rows(0)
-        present = segments["queue"].copy()
+        state = env._batch.state
+        queues, vehicles = (state.segments[name][0, ..., 0] for name in ("queue", "vehicles"))
+        present = queues.copy()
         for r in range(2):
-            live = cohorts[r, : roads[r]["cohort_count"]]
-            assert (live["amount"] > 0).all()
-            assert ((live["position"] >= 0) & (live["position"] <= scenario.segment_miles)).all()
-            np.add.at(present[r], live["segment"], live["amount"])
-        assert (segments["queue"] >= 0).all()
+            live = state.cohorts[0, r, : state.roads["cohort_count"][0, r, 0]]
+            amount, position, s = (live[name][:, 0] for name in ("amount", "position", "segment"))
+            assert (amount > 0).all()
+            assert ((position >= 0) & (position <= scenario.segment_miles)).all()
+            np.add.at(present[r], s, amount)
+        assert (queues >= 0).all()
         assert (present[:, 1:] <= capacity + 1e-6).all()
-        np.testing.assert_allclose(present, segments["vehicles"], atol=1e-5)
+        np.testing.assert_allclose(present, vehicles, atol=1e-5)
         assert present.sum() == pytest.approx(arrived - left, abs=1e-5)
 
 
 def test_cohort_storage_grows_without_changing_the_day():
     scenario = EASTBOUND.replace(road={"segments": 90}, demand={"scale": 1.5})
     growing, roomy = (ManagedLaneEnv(scenario, toll_interval=1) for _ in range(2))
-    roomy._state, roomy._crowded = new_state(roomy._settings, 1), most_cohorts(scenario)
-    first_room = growing._state.cohorts.shape[2]
+    roomy._batch.state, roomy._batch._crowded = (
+        new_state(roomy._settings, 1),
+        most_cohorts(scenario),
+    )
+    first_room = growing._batch.state.cohorts.shape[2]
     growing.reset(seed=0)
     roomy.reset(seed=0)
     for action in growing.toll_to_action(np.repeat(JAM_AND_HARVEST, 60)):
         assert growing.step(action)[4] == roomy.step(action)[4]
-    assert growing._state.cohorts.shape[2] > first_room
+    assert growing._batch.state.cohorts.shape[2] > first_room
 
 
 def test_cohort_storage_never_overflows_silently():
     env = ManagedLaneEnv(toll_interval=60)
-    env._state = new_state(env._settings, 1, cohorts=4)
+    env._batch.state = new_state(env._settings, 1, cohorts=4)
     env.reset(seed=0)
     with pytest.raises(RuntimeError, match="more cohorts than its storage"):
         env.step([0.0])
@@ -145,9 +150,9 @@ def test_speeds_follow_equation_3_at_every_density():
     seen = []
     for toll in np.repeat(JAM_AND_HARVEST, 60):
         env.step([toll])
-        for segment in env._state.segments[0, 0, 1:]:
-            if segment["queue"] == 0:
-                seen.append((segment["vehicles"] / (5 * 66.8 / 60), 60 * segment["speed"]))
+        for segment in env._batch.state.segments[0, 0, 1:]:
+            if segment["queue"][0] == 0:
+                seen.append((segment["vehicles"][0] / (5 * 66.8 / 60), 60 * segment["speed"][0]))
     density, speed = np.transpose(seen)
     assert density.max() == pytest.approx(100)
     np.testing.assert_allclose(speed, [mph(EASTBOUND.speed, k) for k in density], atol=1e-6)

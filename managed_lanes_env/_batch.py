@@ -1,0 +1,63 @@
+"""The days behind an environment: their state, and the compiled calls that change it."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from managed_lanes_env._model import episode, packs
+from managed_lanes_env._model.layout import PACK, Floats, Pack
+from managed_lanes_env._model.sensors import Observation
+from managed_lanes_env._model.tables import growing_state, model_for, most_cohorts
+from managed_lanes_env._settings import Settings
+from managed_lanes_env._threads import Threads
+
+
+class Batch:
+    """Each method writes to the arrays that it is given, a row or a column for each day."""
+
+    def __init__(self, settings: Settings, size: int, threads: int = 1) -> None:
+        self._settings, self._model = settings, model_for(settings)
+        self.state, self._crowded = growing_state(settings, size)
+        self._threads = Threads(min(threads, len(self.state.roads)))
+        self._tally = packs.new_tally(self._threads.count)
+
+    def begin(
+        self,
+        which: NDArray[np.intp],
+        keys: NDArray[np.uint64],
+        observations: Observation,
+        results: Floats,
+    ) -> None:
+        episode.begin_days(self._model, self.state, which, keys, observations, results)
+
+    def observe(self, observations: Observation) -> None:
+        episode.observe_days(self._model, self.state, observations)
+
+    def step(self, actions: Floats, observations: Observation, results: Floats) -> bool:
+        """Step each day that is not over, and return whether any ended."""
+        self._tally.fill(0)
+        # numba unpacks a tuple slowly, so this kernel takes the state's arrays one by one.
+        arguments = self._model, *self.state, actions, observations, results, self._tally
+        if self._threads.count == 1:
+            ended, cohorts = episode.step_days(*arguments, 0)
+        else:
+            outcomes = self._threads.each(functools.partial(episode.step_days, *arguments))
+            ended, cohorts = map(max, zip(*outcomes, strict=True))
+        if cohorts > self._crowded:
+            size = len(actions)
+            self.state, self._crowded = growing_state(self._settings, size, self.state, cohorts)
+        if ended:
+            self._threads.split(functools.partial(self._end_days, results), len(self.state.roads))
+        return ended
+
+    def close(self) -> None:
+        self._threads.close()
+
+    def _end_days(self, results: Floats, first: int, last: int) -> None:
+        days, roads, segments, cohorts, readings = self.state
+        room = np.empty((2, most_cohorts(self._settings.scenario)), cohorts.dtype)
+        spare = Pack(
+            days[:PACK].copy(), roads[0].copy(), segments[0].copy(), room, readings[:PACK].copy()
+        )
+        episode.end_days(self._model, self.state, first, last, results, spare)

@@ -1,0 +1,48 @@
+"""Operations on memory that numba does not offer. They exist in compiled code only."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+CACHE_LINE = 64  # bytes
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def assign(typing: Any, target: Any, source: Any) -> Any:
+    """Overwrite one record with another. numba's own way goes byte by byte, and compiles slowly."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        cgutils.raw_memmove(builder, *values, cgutils.intp_t(1), target.size)
+        return context.get_dummy_value()
+
+    return types.none(target, target), lower
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start to bring a byte of memory into the cache. It need not lie within the array."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [values[1]])
+        options = [cgutils.int32_t(each) for each in (0, 2, 1)]  # to read, keep in L2, data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(each.type for each in options)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *options])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), lower
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def fetch_and_add(typing: Any, counter: Any, amount: Any) -> Any:
+    """Add to an array's first entry and return what it was, as one step among threads."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(counter)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", data, values[1], "monotonic")
+
+    return counter.dtype(counter, counter.dtype), lower
