@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from managed_lanes_env._model import episode, packs
+from managed_lanes_env._model import episode
 from managed_lanes_env._model.layout import PACK, Floats, Pack
 from managed_lanes_env._model.sensors import Observation
 from managed_lanes_env._model.tables import growing_state, model_for, most_cohorts
@@ -20,7 +20,6 @@ class Batch:
         self._settings, self._model = settings, model_for(settings)
         self.state, self._crowded = growing_state(settings, size)
         self._threads = Threads(min(threads, len(self.state.roads)))
-        self._tally = packs.new_tally(self._threads.count)
 
     def begin(
         self,
@@ -36,14 +35,10 @@ class Batch:
 
     def step(self, actions: Floats, observations: Observation, results: Floats) -> bool:
         """Step each day that is not over, and return whether any ended."""
-        self._tally.fill(0)
         # numba unpacks a tuple slowly, so this kernel takes the state's arrays one by one.
-        arguments = self._model, *self.state, actions, observations, results, self._tally
-        if self._threads.count == 1:
-            ended, cohorts = episode.step_days(*arguments, 0)
-        else:
-            outcomes = self._threads.each(functools.partial(episode.step_days, *arguments))
-            ended, cohorts = map(max, zip(*outcomes, strict=True))
+        _, ended, cohorts = self._threads.share(
+            episode.step_days, self._model, *self.state, actions, observations, results
+        )
         if cohorts > self._crowded:
             size = len(actions)
             self.state, self._crowded = growing_state(self._settings, size, self.state, cohorts)

@@ -206,7 +206,7 @@ def _run_hour(model: Record, rules: Rules, room: _Room, running: Which, trace: F
             if trace.size:
                 step = day.minute // model.toll_interval
                 trace[d, step, _TOLL], trace[d, step, _TIME_SAVING] = day.toll, day.time_saving
-        episode.charge(model, pack, running, False)
+        episode.charge(model, pack, running)
         for d in days_where(running):
             earned = replaced(earned, d, earned[d] + one_day.revenue(pack.days[d]))
     return earned

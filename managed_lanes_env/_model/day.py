@@ -52,14 +52,12 @@ def set_toll(model: Record, pack: Pack, d: int, dollars: float) -> None:
 
 
 @inner
-def run(model: Record, pack: Pack, running: Which, minutes: int, has_next: bool) -> None:
+def run(model: Record, pack: Pack, running: Which, minutes: int) -> None:
     """Run some minutes at the posted tolls. A day that is not `running` has no arrivals."""
     days, free, managed = pack.days, pack.roads[FREE], pack.roads[MANAGED]
     store(free.arriving, 0.0)
     store(managed.arriving, 0.0)
-    for minute in range(minutes):
-        if has_next:
-            packs.prefetch_next(pack, minute, minutes)
+    for _ in range(minutes):
         for d in days_where(running):
             day = days[d]
             arrivals = demand.arrivals(model, day)
@@ -94,6 +92,7 @@ def add_late_delay(model: Record, pack: Pack, ended: Which, spare: Pack) -> None
     packs.copy(pack, spare)
     for r in range(2):
         store(spare.roads[r].arriving, 0.0)
+        spare.roads[r].has_next = False
     for _ in range(MINUTES_A_DAY):
         ended = ended & (_is_occupied(spare, FREE) | _is_occupied(spare, MANAGED))
         if not some(ended):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from managed_lanes_env._model import day as one_day
-from managed_lanes_env._model import packs, sensors
+from managed_lanes_env._model import lookahead, packs, sensors, teamwork
 from managed_lanes_env._model.compiler import inlined, inner, kernel, merged
 from managed_lanes_env._model.layout import (
     FREE,
@@ -21,6 +21,7 @@ from managed_lanes_env._model.layout import (
 )
 from managed_lanes_env._model.sensors import Observation
 from managed_lanes_env._model.simd import Which, days_where, each, replaced, some
+from managed_lanes_env._model.teamwork import Counters
 
 # The rows of a step's results: `info`, and then the reward.
 INFO_KEYS = (
@@ -64,20 +65,20 @@ def observe(model: Record, pack: Pack, d: int, observation: Observation) -> None
 
 
 @merged
-def charge(model: Record, pack: Pack, running: Which, has_next: bool) -> None:
+def charge(model: Record, pack: Pack, running: Which) -> None:
     """Hold the posted tolls for one toll interval."""
     interval, delay = model.toll_interval, model.detector_delay
     if delay == 0:
-        one_day.run(model, pack, running, interval, has_next)
+        one_day.run(model, pack, running, interval)
         return
     # Read the detectors `delay` minutes before the step at whose end the reading is due.
     early = delay % interval
-    one_day.run(model, pack, running, interval - early, has_next)
+    one_day.run(model, pack, running, interval - early)
     for d in days_where(running):
         day, readings = pack.days[d], pack.readings[d]
         due = readings[(day.minute + delay) // interval % len(readings)]
         sensors.read_detectors(model, day, pack.roads, pack.segments, d, due)
-    one_day.run(model, pack, running, early, has_next)
+    one_day.run(model, pack, running, early)
 
 
 @inlined
@@ -128,11 +129,7 @@ def begin_days(
 
 
 @kernel
-def observe_days(
-    models: Records,
-    state: State,
-    observations: Observation,
-) -> None:
+def observe_days(models: Records, state: State, observations: Observation) -> None:
     for i in range(len(state.days)):
         observe(models[0], packs.pack_of(state, i // PACK), i % PACK, observations[i])
 
@@ -148,22 +145,27 @@ def step_days(
     actions: Floats,
     observations: Observation,
     results: Floats,
-    tally: NDArray[np.int64],
+    tally: Counters,
+    latest_step: Counters,
     thread: int,
-) -> tuple[bool, int]:
-    """Step a batch's days, but for those already over. Threads that share a `tally` share the work.
+) -> tuple[bool, bool, int]:
+    """One thread's part in a step of a batch. The days already over are left as they are.
 
-    Returns whether any of this thread's days ended, and the most cohorts on any of their roads.
+    Returns what `teamwork.keep_watch` does.
     """
     model, state = models[0], State(days, roads, segments, cohorts, readings)
-    ended, cohort_count = False, 0
+    teamwork.begin(tally, latest_step, thread)
+    stepped, ended, cohort_count = 0, False, 0
     while True:
-        first, last = packs.take_turn(tally, thread, len(roads))
+        first, last = teamwork.take_turn(tally, thread, len(roads))
         if first == last:
-            return ended, cohort_count
+            break
+        stepped += last - first
         for p in range(first, last):
             ended |= _step_pack(model, state, p, actions, observations, results)
             cohort_count = max(cohort_count, roads[p, FREE].rows, roads[p, MANAGED].rows)
+    teamwork.hand_in(tally, thread, stepped, ended, cohort_count)
+    return teamwork.keep_watch(tally, latest_step, thread, len(roads))
 
 
 @merged
@@ -171,6 +173,7 @@ def _step_pack(
     model: Record, state: State, p: int, actions: Floats, observations: Observation, results: Floats
 ) -> bool:
     pack, minutes = packs.pack_of(state, p), each(MINUTES_A_DAY)
+    lookahead.begin(state, p, actions, observations, results)
     for d in range(len(pack.days)):
         minutes = replaced(minutes, d, pack.days[d].minute)
         results[MINUTE, PACK * p + d] = 0
@@ -178,7 +181,7 @@ def _step_pack(
     for d in days_where(running):
         one_day.set_toll(model, pack, d, _toll_for(model, actions[PACK * p + d]))
     if some(running):
-        charge(model, pack, running, p + 1 < len(state.roads))
+        charge(model, pack, running)
     for d in days_where(running):
         observe(model, pack, d, observations[PACK * p + d])
         _report(model, pack, d, results, PACK * p + d)

@@ -123,6 +123,7 @@ ROAD = _pack_record(
     has_closure=_each("u1"),
     has_queue=_each("u1"),  # or a restricted segment; the entrance does not count
     overflowed="?",
+    has_next="?",  # whether another pack follows in memory
 )
 
 SEGMENT = _pack_record(

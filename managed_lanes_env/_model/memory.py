@@ -30,7 +30,7 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
         address = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [values[1]])
         options = [cgutils.int32_t(each) for each in (0, 2, 1)]  # to read, keep in L2, data
         kind = ir.FunctionType(ir.VoidType(), [address.type, *(each.type for each in options)])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
         builder.call(function, [address, *options])
         return context.get_dummy_value()
 
@@ -43,6 +43,6 @@ def fetch_and_add(typing: Any, counter: Any, amount: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(counter)(context, builder, values[0]).data
-        return builder.atomic_rmw("add", data, values[1], "monotonic")
+        return builder.atomic_rmw("add", data, values[1], "seq_cst")
 
     return counter.dtype(counter, counter.dtype), lower

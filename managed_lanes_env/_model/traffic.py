@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from managed_lanes_env._model import cohorts
+from managed_lanes_env._model import cohorts, lookahead
 from managed_lanes_env._model.compiler import inlined, inner, merged
 from managed_lanes_env._model.incidents import flow_limit
 from managed_lanes_env._model.layout import ENTRANCE, PACK, WINDOW, Record, Records
@@ -94,6 +94,7 @@ def _move(model: Record, road: Record, segments: Records, rows: Records, now: in
     length, last = model.segment_miles, len(segments) - 1
     exits, exit_row = each(0), each(0)
     for i in range(road.rows):
+        lookahead.fetch(road, rows, i, now)
         row = rows[i]
         position = load(row.position) + cohorts.speeds(row, segments)
         crossed = position >= length
@@ -126,7 +127,7 @@ def _hold_back(
     """From the exit backwards: the queue passes first, and what finds no room joins the queue."""
     last = len(segments) - 1
     _list_newcomers(road, segments, rows)
-    room, has_queue = each(math.inf), each(0.0) > 0
+    room, has_queue = each(math.inf), each(0) > 0
     for s in range(last, ENTRANCE, -1):
         segment = segments[s]
         for d in days_where(flags(road.has_closure) | flags(segment.restricted)):
@@ -218,7 +219,9 @@ def _measure(model: Record, road: Record, segments: Records, now: int) -> None:
     vehicles, inflow = load(entrance.queue), load(entrance.left[now])
     minutes = _wait(road, entrance) if some(vehicles > 0) else each(0.0)
     miles_driven = fullest = each(0.0)
+    lookahead.fetch(road, segments, ENTRANCE, now)
     for s in range(1, len(segments)):
+        lookahead.fetch(road, segments, s, now)
         segment = segments[s]
         outflow = load(segment.left[now])
         present = load(segment.vehicles) - outflow + inflow

@@ -61,7 +61,7 @@ def test_no_method_that_libraries_mistake_for_another_api():
 def test_a_copy_in_mid_episode_carries_on_identically(clone, vector):
     arguments = EVERYTHING_ON | {"toll_interval": 60}
     env = (
-        gym.make_vec(IDS[0], 3, threads=2, **arguments) if vector else gym.make(IDS[0], **arguments)
+        gym.make_vec(IDS[0], 9, threads=2, **arguments) if vector else gym.make(IDS[0], **arguments)
     )
     env.reset(seed=5)
     for _ in range(16):

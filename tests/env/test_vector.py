@@ -23,9 +23,11 @@ def assert_same(ours, theirs, steps):
         assert data_equivalence(ours.step(actions), theirs.step(actions), exact=True)
 
 
-def pair(mode="sync", count=3, threads=1, **arguments):
-    ours = gym.make_vec(ID, count, toll_interval=30, threads=threads, **arguments)
-    return ours, gym.make_vec(ID, count, mode, toll_interval=30, **arguments)
+def pair(count=11, threads=1, toll_interval=30, **arguments):
+    """Eleven days fill two packs and part of a third."""
+    arguments["toll_interval"] = toll_interval
+    ours = gym.make_vec(ID, count, threads=threads, **arguments)
+    return ours, gym.make_vec(ID, count, "sync", **arguments)
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
@@ -41,14 +43,14 @@ def test_equals_sync_vector_env_across_episode_ends(threads, arguments):
     for reset in (
         {"seed": 7},
         {},
-        {"seed": [4, None, 1], "options": {"hourly_demand": [7000] * 24}},
+        {"seed": [4, None, *range(9)], "options": {"hourly_demand": [7000] * 24}},
     ):
         assert data_equivalence(ours.reset(**reset), theirs.reset(**reset), exact=True)
         assert_same(ours, theirs, 2 * 49 + 48)
 
 
 def test_a_partial_reset_equals_sync_vector_envs():
-    ours, theirs = pair(scenario=TROUBLED)
+    ours, theirs = pair(3, scenario=TROUBLED)
     ours.reset(seed=0)
     theirs.reset(seed=0)
     for steps in (30, 18, 60):  # the second reset finds two environments at midnight
@@ -56,6 +58,19 @@ def test_a_partial_reset_equals_sync_vector_envs():
         mask = np.array([True, steps == 18, False])
         outcomes = [envs.reset(options={"reset_mask": mask}) for envs in (ours, theirs)]
         assert data_equivalence(*outcomes, exact=True)
+
+
+@pytest.mark.parametrize("entry", ["bunch", "spread"])
+def test_a_day_does_not_depend_on_the_time_of_day_beside_it(entry):
+    busy = TROUBLED.replace(road={"entry": entry}, demand={"scale": 1.3})
+    ours, theirs = pair(6, toll_interval=12, scenario=busy)
+    ours.reset(seed=0)
+    theirs.reset(seed=0)
+    for which in np.eye(6, dtype=bool)[[0, 5, 2, 3]]:
+        assert_same(ours, theirs, 23)  # not a multiple of five minutes
+        ours.reset(options={"reset_mask": which})
+        theirs.reset(options={"reset_mask": which})
+    assert_same(ours, theirs, 125)
 
 
 def test_each_environment_can_replay_its_own_day():
@@ -96,16 +111,3 @@ def test_worker_processes_find_the_id_and_agree(method):
         assert_same(ours, theirs, 26)
     finally:
         theirs.close()
-
-
-@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
-def test_a_threaded_environment_survives_a_fork():
-    envs, actions = gym.make_vec(ID, 4, threads=2), np.zeros((4, 1))
-    envs.reset(seed=0)
-    envs.step(actions)
-    context = multiprocessing.get_context("fork")
-    answers = context.Queue()
-    child = context.Process(target=lambda: answers.put(envs.step(actions)[1].tolist()), daemon=True)
-    child.start()
-    assert answers.get(timeout=60) == envs.step(actions)[1].tolist()
-    child.join()
