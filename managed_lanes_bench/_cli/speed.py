@@ -26,9 +26,9 @@ def speed(
         }
         print(json_text("speed", 1, content), end="")
         return
-    rows = [
-        [label, f"{median:.2f}", f"{lowest:.2f} to {highest:.2f}" if lowest < highest else ""]
-        for _, label, median, lowest, highest in measures
-    ]
+    rows = []
+    for _, label, median, lowest, highest, best in measures:
+        spread = [f"{lowest:.2f} to {highest:.2f}", f"{best:.2f}"] if lowest < highest else ["", ""]
+        rows.append([label, f"{median:.2f}", *spread])
     print(f"{_speed.hardware()}\n")
-    print(_text.table(["Measure", "Median", f"Range of {rounds} rounds"], rows))
+    print(_text.table(["Measure", "Median", f"Range of {rounds} rounds", "Best times"], rows))
