@@ -33,6 +33,7 @@ from managed_lanes_env._model.simd import (
 )
 
 _ROUNDING = 1e-9  # vehicles or miles
+_SUM_ERROR = 1e-11  # vehicles; more than adding up a segment's cohorts can be off by
 _NOBODY = -1
 
 
@@ -137,8 +138,10 @@ def _hold_back(
         passed = _admitted(at_the_end, room - released)
         blocked = at_the_end - passed
         if s < last:
-            for d in days_where(blocked > _ROUNDING):
-                _take_back(segments[s + 1], rows, d, blocked[d])
+            for d in days_where(blocked > _SUM_ERROR):
+                extra = _take_back(segments[s + 1], rows, d, blocked[d])
+                blocked = replaced(blocked, d, blocked[d] + extra)
+                passed = replaced(passed, d, passed[d] - extra)
             if some(released > 0):
                 cohorts.add(road, rows, s + 1, load(segment.speed), released)
         queue = queue - released + blocked
@@ -168,8 +171,12 @@ def _list_newcomers(road: Record, segments: Records, rows: Records) -> None:
 
 
 @inlined
-def _take_back(segment: Record, rows: Records, d: int, blocked: float) -> None:
-    """Take `blocked` vehicles from those that just crossed into a segment, hindmost first."""
+def _take_back(segment: Record, rows: Records, d: int, blocked: float) -> float:
+    """Take `blocked` vehicles from those that just crossed into a segment, hindmost first.
+
+    It splits off no crumbs, and returns how many more it took for that. Left uncounted, those would
+    compound from one full segment to the next, until they were crumbs themselves.
+    """
     while blocked > _ROUNDING:
         hindmost, position, i = _NOBODY, math.inf, segment.newcomer[d]
         while i != _NOBODY:
@@ -178,10 +185,14 @@ def _take_back(segment: Record, rows: Records, d: int, blocked: float) -> None:
                 hindmost, position = i, row.position[d]
             i = row.next_newcomer[d]
         if hindmost == _NOBODY:
-            return
+            break
         amount = rows[hindmost].amount[d]
-        rows[hindmost].amount[d] = amount - blocked if amount > blocked + _ROUNDING else 0.0
+        if amount > blocked + _ROUNDING:
+            rows[hindmost].amount[d] = amount - blocked
+            return 0.0
+        rows[hindmost].amount[d] = 0.0
         blocked -= amount
+    return -blocked if abs(blocked) > _SUM_ERROR else 0.0
 
 
 @inlined

@@ -121,8 +121,24 @@ def test_vehicles_are_conserved_and_everything_stays_in_bounds(scenario, vehicle
         assert present.sum() == pytest.approx(arrived - left, abs=1e-5)
 
 
+def test_rounding_errors_do_not_grow_into_cohorts_on_a_long_jammed_road():
+    """Platoons that exactly fill a segment, one segment after another, compound any error."""
+    env = ManagedLaneEnv(EASTBOUND.replace(road={"segments": 90}), toll_interval=60)
+    for seed in range(4):
+        env.reset(seed=seed)
+        for action in env.toll_to_action(JAM_AND_HARVEST):
+            env.step(action)
+        state = env._batch.state
+        for r in range(2):
+            live = state.cohorts[0, r, : state.roads["cohort_count"][0, r, 0]]
+            moving = np.bincount(live["segment"][:, 0], live["amount"][:, 0], 91)
+            vehicles, queue = (state.segments[name][0, r, :, 0] for name in ("vehicles", "queue"))
+            np.testing.assert_allclose(moving + queue, vehicles, rtol=0, atol=3e-10)
+            assert np.mean(live["amount"][:, 0] < 1e-7) < 0.05
+
+
 def test_cohort_storage_grows_without_changing_the_day():
-    scenario = EASTBOUND.replace(road={"segments": 90}, demand={"scale": 1.5})
+    scenario = EASTBOUND.replace(road={"segments": 30}, speed={"jam_mph": 5})
     growing, roomy = (ManagedLaneEnv(scenario, toll_interval=1) for _ in range(2))
     roomy._batch.state, roomy._batch._crowded = (
         new_state(roomy._settings, 1),
