@@ -36,9 +36,8 @@ class Batch:
     def step(self, actions: Floats, observations: Observation, results: Floats) -> bool:
         """Step each day that is not over, and return whether any ended."""
         # numba unpacks a tuple slowly, so this kernel takes the state's arrays one by one.
-        _, ended, cohorts = self._threads.share(
-            episode.step_days, self._model, *self.state, actions, observations, results
-        )
+        arguments = self._model, *self.state, actions, observations, results
+        _, ended, cohorts = self._threads.share(episode.step_days, arguments)
         if cohorts > self._crowded:
             size = len(actions)
             self.state, self._crowded = growing_state(self._settings, size, self.state, cohorts)

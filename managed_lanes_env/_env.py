@@ -12,7 +12,6 @@ from managed_lanes_env import _checks
 from managed_lanes_env._batch import Batch
 from managed_lanes_env._days import read_options
 from managed_lanes_env._model import episode
-from managed_lanes_env._model.episode import INFO_KEYS
 from managed_lanes_env._model.layout import MINUTES_A_DAY
 from managed_lanes_env._model.tables import next_keys
 from managed_lanes_env._rendering import LOGGED, Renderer
@@ -142,10 +141,22 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
 
     def _outcome(self) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         results = self._results.ravel().tolist()
-        info = dict(zip(INFO_KEYS, results))  # noqa: B905 (the reward follows the last key)
-        self._minute = info["minute"] = int(info["minute"])
+        minute, revenue, toll, saving, arrivals, share, free, managed, left, cost, reward = results
+        self._minute = minute = int(minute)
+        info = {  # spelt out, as zipping `INFO_KEYS` takes twice as long
+            "minute": minute,
+            "revenue": revenue,
+            "toll": toll,
+            "time_saving": saving,
+            "arrivals": arrivals,
+            "managed_share": share,
+            "free_delay": free,
+            "managed_delay": managed,
+            "throughput": left,
+            "cost": cost,
+        }
         if self.render_mode is not None:
             self._renderer.log.append(results[LOGGED])
             if self.render_mode == "human":
                 self.render()
-        return self._observation.flatten(), results[-1], self._minute == MINUTES_A_DAY, False, info
+        return self._observation.flatten(), reward, minute == MINUTES_A_DAY, False, info

@@ -31,7 +31,8 @@ class Threads:
     def __init__(self, count: int) -> None:
         self.count = count
         self._looks = _LOOKS if count <= core_count() else 0  # watching would take another's core
-        self._own_tally, self._latest_step = teamwork.new_tally(1), np.zeros(1, np.int64)
+        self._latest_step = np.zeros(1, np.int64)
+        self._alone = teamwork.new_tally(1), self._latest_step, 0
         self._last_step_ended = 0.0
         self._step: tuple[SharedKernel, tuple[Any, ...]] | None = None
         self._helpers: dict[int, Future[None]] = {}
@@ -53,11 +54,10 @@ class Threads:
         for call in calls:
             call.result()
 
-    def share(self, kernel: SharedKernel, *arguments: Any) -> tuple[bool, bool, int]:
+    def share(self, kernel: SharedKernel, arguments: tuple[Any, ...]) -> tuple[bool, bool, int]:
         """Take one step together. The caller does what the others do not come for in time."""
         if self.count == 1:
-            self._own_tally.fill(0)
-            return kernel(*arguments, self._own_tally, self._latest_step, 0)
+            return kernel(*(arguments + self._alone))
         pool = self._started()
         # A caller who works between steps, as a learner does, needs the cores for that.
         is_hurried = time.perf_counter() - self._last_step_ended < _SHORT_PAUSE

@@ -2,7 +2,7 @@
 
 Row i holds the i-th cohort of every day of the pack. Where a day has fewer, the row has a blank: no
 vehicles, standing still at the entrance. Until a jam tells them apart, the days keep in step, with
-each row's cohorts in one segment. Those rows take a short path, which gives the same result.
+each row's cohorts in one segment. They then take a short path, which gives the same result.
 """
 
 import numpy as np
@@ -16,7 +16,6 @@ from managed_lanes_env._model.simd import (
     each,
     every,
     load,
-    pick,
     replaced,
     some,
     store,
@@ -25,27 +24,35 @@ from managed_lanes_env._model.simd import (
 
 
 @inlined
-def speeds(row: Record, segments: Records) -> Each:
+def are_in_step(road: Record, rows: Records) -> bool:
+    """Whether each row's cohorts are all in one segment."""
+    for i in range(road.rows):
+        s = load(rows[i].segment)
+        if not every((s == s[0]) | (s == ENTRANCE)):
+            return False
+    return True
+
+
+@inlined
+def speeds(row: Record, segments: Records, in_step: bool) -> Each:
     """The speed of the segment that each cohort is in."""
-    s = load(row.segment)
-    if _in_one_segment(row):
-        return where(s == ENTRANCE, 0.0, load(segments[row.segment[0]].speed))
-    its_segment, speed = pick(segments, s), each(0.0)
+    if in_step:
+        return where(load(row.segment) == ENTRANCE, 0.0, load(segments[row.segment[0]].speed))
+    speed = each(0.0)
     for d in range(PACK):
-        speed = replaced(speed, d, its_segment[d].speed[d])
+        speed = replaced(speed, d, segments[row.segment[d]].speed[d])
     return speed
 
 
 @inlined
-def count_leaving(row: Record, segments: Records, now: int, vehicles: Each) -> None:
+def count_leaving(row: Record, segments: Records, in_step: bool, now: int, vehicles: Each) -> None:
     """Add to what left the segment that each cohort is in."""
-    if _in_one_segment(row):
+    if in_step:
         left = segments[row.segment[0]].left[now]
         store(left, load(left) + vehicles)
         return
-    its_segment = pick(segments, load(row.segment))
     for d in range(PACK):
-        its_segment[d].left[now, d] += vehicles[d]
+        segments[row.segment[d]].left[now, d] += vehicles[d]
 
 
 @inlined
@@ -116,9 +123,3 @@ def drop_blank_rows(road: Record) -> None:
 @inlined
 def write(row: Record, d: int, s: int, position: float, amount: float) -> None:
     row.segment[d], row.position[d], row.amount[d] = s, position, amount
-
-
-@inlined
-def _in_one_segment(row: Record) -> bool:
-    s = load(row.segment)
-    return bool(every((s == s[0]) | (s == ENTRANCE)))

@@ -119,7 +119,7 @@ def _is_occupied(pack: Pack, r: int) -> Which:
     return (load(road.cohort_count) > 0) | flags(road.has_queue) | (load(entrance.queue) > 0)
 
 
-@inner
+@inlined
 def _drive_both(model: Record, pack: Pack) -> None:
     for r in range(len(pack.roads)):
         traffic.drive(model, pack.days, pack.roads[r], pack.segments[r], pack.cohorts[r])

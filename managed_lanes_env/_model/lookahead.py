@@ -33,10 +33,10 @@ def begin(
 
 
 @inlined
-def fetch(road: Record, records: Records, index: int, now: int) -> None:
-    """Ask for this minute's fifth of a segment or a row: the same one, in the next pack."""
-    index += 2 * len(records) * road.has_next
-    prefetch(records, index * records.itemsize + now * (records.itemsize // WINDOW + 1))
+def distance(road: Record, records: Records, now: int) -> int:
+    """Bytes from a segment or a row to this minute's fifth of the same one in the next pack."""
+    size: int = records.itemsize
+    return 2 * len(records) * size * int(road.has_next) + now * (size // WINDOW + 1)
 
 
 @inlined

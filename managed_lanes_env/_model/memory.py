@@ -22,11 +22,16 @@ def assign(typing: Any, target: Any, source: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def prefetch(typing: Any, array: Any, offset: Any) -> Any:
-    """Start to bring a byte of memory into the cache. It need not lie within the array."""
+def prefetch(typing: Any, start: Any, offset: Any) -> Any:
+    """Start to bring the byte at an offset from an array or a record into the cache.
+
+    It is only a hint, so any offset is safe.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
+        data = values[0]
+        if isinstance(start, types.Array):
+            data = context.make_array(start)(context, builder, data).data
         address = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [values[1]])
         options = [cgutils.int32_t(each) for each in (0, 2, 1)]  # to read, keep in L2, data
         kind = ir.FunctionType(ir.VoidType(), [address.type, *(each.type for each in options)])
@@ -34,7 +39,7 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
         builder.call(function, [address, *options])
         return context.get_dummy_value()
 
-    return types.none(array, types.intp), lower
+    return types.none(start, types.intp), lower
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -18,7 +18,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from managed_lanes_env._model.layout import PACK
 
@@ -160,7 +160,7 @@ def flags(builder: Any, field: Any) -> Any:
 
 @_operation(types.none, _FIELD, _WHICH)
 def set_flags(builder: Any, field: Any, which: Any) -> None:
-    builder.store(builder.sext(which, field.type.pointee), field, align=1)
+    builder.store(builder.zext(which, field.type.pointee), field, align=1)
 
 
 @_operation(_EACH, _WHICH, _EACH, _EACH)
@@ -217,25 +217,10 @@ def look_up(builder: Any, table: Any, rows: Any) -> Any:
         return builder.shuffle_vector(a, b, ir.VectorType(_I32, len(order))(list(order)))
 
     table = builder.bitcast(table, ir.VectorType(ir.DoubleType(), 4).as_pointer())
-    parts = [builder.load(address, align=8) for address in _addresses(builder, table, rows)]
+    places = (builder.extract_element(rows, _I32(d)) for d in range(PACK))
+    addresses = (builder.gep(table, [builder.zext(each, cgutils.intp_t)]) for each in places)
+    parts = [builder.load(address, align=8) for address in addresses]
     while len(parts) > 2:
         pairs = zip(parts[::2], parts[1::2], strict=True)
         parts = [shuffled(a, b, range(2 * len(a.type))) for a, b in pairs]
     return [shuffled(parts[0], parts[1], range(column, 4 * PACK, 4)) for column in range(4)]
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def pick(typing: Any, records: Any, indices: Any) -> Any:
-    """A tuple with each day's own record, by its index."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(records)(context, builder, values[0])
-        picked = _addresses(builder, array.data, values[1])
-        return context.make_tuple(builder, signature.return_type, picked)
-
-    return types.UniTuple(records.dtype, PACK)(records, _INTEGERS), lower
-
-
-def _addresses(builder: Any, first: Any, indices: Any) -> list[Any]:
-    numbers = (builder.extract_element(indices, _I32(d)) for d in range(PACK))
-    return [builder.gep(first, [builder.zext(number, cgutils.intp_t)]) for number in numbers]

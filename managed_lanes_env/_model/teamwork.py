@@ -27,7 +27,11 @@ def new_tally(threads: int, step: int = 0, own_looks: int = 0, others_looks: int
 
 @inlined
 def begin(tally: Counters, latest_step: Counters, thread: int) -> None:
-    if thread == 0:
+    """Tell the others that the step has begun. A thread on its own uses one tally for good."""
+    if len(tally) == 1:
+        for counter in range(_STEP):
+            tally[0, counter] = 0
+    elif thread == 0:
         fetch_and_add(latest_step, tally[0, _STEP] - latest_step[0])
 
 

@@ -13,6 +13,7 @@ from managed_lanes_env._model import cohorts, lookahead
 from managed_lanes_env._model.compiler import inlined, inner, merged
 from managed_lanes_env._model.incidents import flow_limit
 from managed_lanes_env._model.layout import ENTRANCE, PACK, WINDOW, Record, Records
+from managed_lanes_env._model.memory import prefetch
 from managed_lanes_env._model.simd import (
     Each,
     days_where,
@@ -23,7 +24,6 @@ from managed_lanes_env._model.simd import (
     look_up,
     maximum,
     minimum,
-    pick,
     replaced,
     set_flags,
     some,
@@ -94,13 +94,15 @@ def _move(model: Record, road: Record, segments: Records, rows: Records, now: in
     """
     length, last = model.segment_miles, len(segments) - 1
     exits, exit_row = each(0), each(0)
+    in_step, ahead = cohorts.are_in_step(road, rows), lookahead.distance(road, rows, now)
     for i in range(road.rows):
-        lookahead.fetch(road, rows, i, now)
         row = rows[i]
-        position = load(row.position) + cohorts.speeds(row, segments)
+        prefetch(row, ahead)
+        position = load(row.position) + cohorts.speeds(row, segments, in_step)
         crossed = position >= length
         reached = load(row.segment) + where(crossed, 1, 0)
-        cohorts.count_leaving(row, segments, now, where(crossed, load(row.amount), 0.0))
+        leaving = where(crossed, load(row.amount), 0.0)
+        cohorts.count_leaving(row, segments, in_step, now, leaving)
         store(row.position, where(crossed, position - length, position))
         store(row.segment, reached)
         set_flags(row.crossed, crossed)
@@ -163,11 +165,10 @@ def _list_newcomers(road: Record, segments: Records, rows: Records) -> None:
             segments[s].newcomer[d] = _NOBODY
     for i in range(road.rows):
         row = rows[i]
-        # Those that did not cross go on the entrance's chain, which nobody reads.
-        its_segment = pick(segments, where(flags(row.crossed), load(row.segment), ENTRANCE))
         for d in range(PACK):
-            row.next_newcomer[d] = its_segment[d].newcomer[d]
-            its_segment[d].newcomer[d] = i
+            # To save a branch, the others join the entrance's chain, which nobody reads.
+            segment = segments[row.segment[d] * row.crossed[d]]
+            row.next_newcomer[d], segment.newcomer[d] = segment.newcomer[d], i
 
 
 @inlined
@@ -230,10 +231,11 @@ def _measure(model: Record, road: Record, segments: Records, now: int) -> None:
     vehicles, inflow = load(entrance.queue), load(entrance.left[now])
     minutes = _wait(road, entrance) if some(vehicles > 0) else each(0.0)
     miles_driven = fullest = each(0.0)
-    lookahead.fetch(road, segments, ENTRANCE, now)
+    ahead = lookahead.distance(road, segments, now)
+    prefetch(entrance, ahead)
     for s in range(1, len(segments)):
-        lookahead.fetch(road, segments, s, now)
         segment = segments[s]
+        prefetch(segment, ahead)
         outflow = load(segment.left[now])
         present = load(segment.vehicles) - outflow + inflow
         moving, miles, density = present, each(length), present * per_lane_mile
