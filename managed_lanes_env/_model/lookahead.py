@@ -9,7 +9,8 @@ from managed_lanes_env._model.layout import DAY, PACK, WINDOW, Floats, Record, R
 from managed_lanes_env._model.memory import CACHE_LINE, prefetch
 from managed_lanes_env._model.sensors import Observation
 
-_DEMAND_OFFSET = (DAY.fields or {})["hourly_demand"][1]  # a step reads all that comes before it
+assert DAY.fields
+_DEMAND_OFFSET = DAY.fields["hourly_demand"][1]  # a step reads all that comes before it
 
 
 @inlined
