@@ -57,6 +57,7 @@ class Rollouts:
         self.settings = settings
         self._keys = _keys_for(seeds)
         self._threads = Threads(threads)
+        self._rooms: list[_Room] = []  # kept, as making one takes as long as running a day
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -78,13 +79,12 @@ class Rollouts:
 
         def work(first: int, last: int) -> None:
             part = slice(first, last)
-            room = _Room(
-                new_state(self.settings, PACK * (_HOURS + 1)),
-                np.zeros(PACK, _RUN),
-                np.zeros((PACK, len(self.settings.observation_fields)), np.float32),
-                np.zeros((PACK, _HOURS)),
-            )
+            try:
+                room = self._rooms.pop()
+            except IndexError:
+                room = _new_room(self.settings)
             _roll_out(model, rules, changed, keys[part], room, revenue[part], trace[part])
+            self._rooms.append(room)
 
         self._threads.split(work, len(keys))
         return revenue.T
@@ -93,6 +93,12 @@ class Rollouts:
 def watching(settings: Settings, toll_interval: int, observation: str = "paper") -> Settings:
     """Settings for a rule's rollouts. The smaller observation is quicker where it is enough."""
     return dataclasses.replace(settings, toll_interval=toll_interval, observation=observation)
+
+
+def _new_room(settings: Settings) -> _Room:
+    seen = np.zeros((PACK, len(settings.observation_fields)), np.float32)
+    state = new_state(settings, PACK * (_HOURS + 1))
+    return _Room(state, np.zeros(PACK, _RUN), seen, np.zeros((PACK, _HOURS)))
 
 
 def _changed_hours(records: Records) -> NDArray[np.bool_]:
