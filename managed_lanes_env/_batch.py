@@ -28,9 +28,11 @@ class Batch:
         observations: Observation,
         results: Floats,
     ) -> None:
+        self._threads.settle()
         episode.begin_days(self._model, self.state, which, keys, observations, results)
 
     def observe(self, observations: Observation) -> None:
+        self._threads.settle()
         episode.observe_days(self._model, self.state, observations)
 
     def step(self, actions: Floats, observations: Observation, results: Floats) -> bool:

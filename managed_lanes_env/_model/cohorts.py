@@ -2,7 +2,7 @@
 
 Row i holds the i-th cohort of every day of the pack. Where a day has fewer, the row has a blank: no
 vehicles, standing still at the entrance. Until a jam tells them apart, the days keep in step, with
-each row's cohorts in one segment. They then take a short path, which gives the same result.
+each row's cohorts in one segment. Days in step take short paths, which give the same results.
 """
 
 import numpy as np
@@ -88,7 +88,7 @@ def remove(road: Record, rows: Records, d: int, i: int) -> None:
 def remove_exits(road: Record, rows: Records, last: int, exits: Each, exit_row: Each) -> None:
     """Remove the cohorts past segment `last`: `exits` of them, and none after `exit_row`."""
     if every((exits == 1) & (exit_row == exit_row[0]) & (load(road.cohort_count) == road.rows)):
-        road.rows -= 1
+        road.rows -= 1  # every day would do the same, so do it to the whole row
         store(road.cohort_count, road.rows)
         assign(rows[np.uint32(exit_row[0])], rows[road.rows])
         return

@@ -149,7 +149,7 @@ def step_days(
     latest_step: Counters,
     thread: int,
 ) -> tuple[bool, bool, int]:
-    """One thread's part in a step of a batch. The days already over are left as they are.
+    """One thread's part in a step of a batch. The caller then begins the days that were over.
 
     Returns what `teamwork.keep_watch` does.
     """
@@ -176,7 +176,7 @@ def _step_pack(
     lookahead.begin(state, p, actions, observations, results)
     for d in range(len(pack.days)):
         minutes = replaced(minutes, d, pack.days[d].minute)
-        results[MINUTE, PACK * p + d] = 0
+        results[MINUTE, PACK * p + d] = 0  # so that `end_days` skips a day that was already over
     running = minutes < MINUTES_A_DAY
     for d in days_where(running):
         one_day.set_toll(model, pack, d, _toll_for(model, actions[PACK * p + d]))

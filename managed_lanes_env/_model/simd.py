@@ -1,8 +1,8 @@
 """A number (`Each`) or a truth value (`Which`) for each day of a pack, in vector registers.
 
-Compiled code uses them like small NumPy arrays. Arithmetic and comparisons go day by day, a plain
-number stands for every day, and `where` takes the place of `if`. Each operation rounds as it would
-on one float, so a day's result does not depend on the rest of its pack.
+Compiled code uses them like small NumPy arrays. The operators + - * / < <= == >= > & | go day by
+day, a plain number stands for every day, and `where` takes the place of `if`. Each operation rounds
+as it would on one float, so a day's result does not depend on the rest of its pack.
 
 numba has no such types, and cannot vectorise the traffic module by itself. This file lends it
 LLVM's, which compile for any processor. There is no model in here.

@@ -53,21 +53,21 @@ def new_state(settings: Settings, days: int, cohorts: int | None = None) -> Stat
     scenario = settings.scenario
     delay = scenario.detectors.delay_minutes
     late_readings = delay // settings.toll_interval + 1 if delay else 0
-    packs = math.ceil(days / PACK)
-    parts = (
-        ((days,), layout.DAY),
-        ((packs, 2), layout.ROAD),
-        ((packs, 2, scenario.road.segments + 1), layout.SEGMENT),
-        ((packs, 2, cohorts or most_cohorts(scenario)), layout.COHORTS),
-        ((days, late_readings, len(settings.observation_fields)), np.dtype(np.float32)),
+    parts = (  # rows a pack, and the shape and type of each
+        (PACK, (), layout.DAY),
+        (1, (2,), layout.ROAD),
+        (1, (2, scenario.road.segments + 1), layout.SEGMENT),
+        (1, (2, cohorts or most_cohorts(scenario)), layout.COHORTS),
+        (PACK, (late_readings, len(settings.observation_fields)), np.dtype(np.float32)),
     )
-    size = sum(math.prod(shape) * dtype.itemsize for shape, dtype in parts)
-    if size > _MAX_STATE_BYTES:
+    pack_bytes = sum(rows * math.prod(shape) * dtype.itemsize for rows, shape, dtype in parts)
+    if days > (most := PACK * (_MAX_STATE_BYTES // pack_bytes)):
         raise ValueError(
-            f"num_envs is {days:,}; it must be at most {_MAX_STATE_BYTES * days // size:,} for "
-            "this scenario, which fills the limit of 8 GiB"
+            f"num_envs is {days:,}; it must be at most {most:,} for this scenario, which fills the "
+            "limit of 8 GiB"
         )
-    return State(*(_aligned_zeros(shape, dtype) for shape, dtype in parts))
+    shapes = (((math.ceil(days * rows / PACK), *shape), dtype) for rows, shape, dtype in parts)
+    return State(*(_aligned_zeros(shape, dtype) for shape, dtype in shapes))
 
 
 def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Records:

@@ -64,7 +64,10 @@ def hand_in(tally: Counters, thread: int, packs: int, ended: bool, cohorts: int)
 def keep_watch(
     tally: Counters, latest_step: Counters, thread: int, packs: int
 ) -> tuple[bool, bool, int]:
-    """Whether it came in time; whether any day has ended; and the most cohorts on any road."""
+    """Thread 0 watches for all packs to be done, and the others for the next step to begin.
+
+    Returns whether that came in time, whether any day has ended, and the most cohorts on a road.
+    """
     if thread == 0:
         has_come = _reaches(tally[0, _DONE:], packs, tally[thread, _LOOKS])
     else:

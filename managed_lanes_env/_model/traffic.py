@@ -32,8 +32,8 @@ from managed_lanes_env._model.simd import (
     whole,
 )
 
-_ROUNDING = 1e-9  # vehicles or miles
-_SUM_ERROR = 1e-11  # vehicles; more than adding up a segment's cohorts can be off by
+_ROUNDING = 1e-9  # vehicles or miles; fewer vehicles are a crumb, and are not split off
+_SUM_ERROR = 1e-11  # vehicles; a smaller mismatch comes from adding them up, and does not compound
 _NOBODY = -1
 
 
@@ -130,7 +130,7 @@ def _hold_back(
     """From the exit backwards: the queue passes first, and what finds no room joins the queue."""
     last = len(segments) - 1
     _list_newcomers(road, segments, rows)
-    room, has_queue = each(math.inf), each(0) > 0
+    room, queued = each(math.inf), each(0)
     for s in range(last, ENTRANCE, -1):
         segment = segments[s]
         for d in days_where(flags(road.has_closure) | flags(segment.restricted)):
@@ -140,18 +140,16 @@ def _hold_back(
         passed = _admitted(at_the_end, room - released)
         blocked = at_the_end - passed
         if s < last:
-            for d in days_where(blocked > _SUM_ERROR):
-                extra = _take_back(segments[s + 1], rows, d, blocked[d])
-                blocked = replaced(blocked, d, blocked[d] + extra)
-                passed = replaced(passed, d, passed[d] - extra)
+            crumb = _take_back_each(segments[s + 1], rows, blocked)
+            passed, blocked = passed - crumb, blocked + crumb
             if some(released > 0):
                 cohorts.add(road, rows, s + 1, load(segment.speed), released)
         queue = queue - released + blocked
         store(segment.queue, queue)
         store(segment.left[now], released + passed)
-        has_queue = has_queue | (queue > 0) | flags(segment.restricted)
+        queued = where((queue > 0) | flags(segment.restricted), 1, queued)
         room = _room(road, segment, now)
-    set_flags(road.has_queue, has_queue)
+    set_flags(road.has_queue, queued > 0)
     for i in range(np.int64(road.rows) - 1, -1, -1):
         for d in days_where((load(rows[i].amount) == 0) & (load(rows[i].segment) > ENTRANCE)):
             cohorts.remove(road, rows, d, i)
@@ -172,12 +170,21 @@ def _list_newcomers(road: Record, segments: Records, rows: Records) -> None:
 
 
 @inlined
-def _take_back(segment: Record, rows: Records, d: int, blocked: float) -> float:
-    """Take `blocked` vehicles from those that just crossed into a segment, hindmost first.
+def _take_back_each(segment: Record, rows: Records, blocked: Each) -> Each:
+    """Undo the crossing of the blocked vehicles. Returns the number taken back, less `blocked`.
 
-    It splits off no crumbs, and returns how many more it took for that. Left uncounted, those would
-    compound from one full segment to the next, until they were crumbs themselves.
+    That is a crumb at most. Left uncounted, it would grow from one full segment to the next.
     """
+    difference = each(0.0)
+    for d in days_where(blocked > _SUM_ERROR):
+        owed = _take_back(segment, rows, d, blocked[d])
+        difference = replaced(difference, d, -owed if abs(owed) > _SUM_ERROR else 0.0)
+    return difference
+
+
+@inlined
+def _take_back(segment: Record, rows: Records, d: int, blocked: float) -> float:
+    """Take vehicles from those that just crossed, hindmost first. Returns what is still owed."""
     while blocked > _ROUNDING:
         hindmost, position, i = _NOBODY, math.inf, segment.newcomer[d]
         while i != _NOBODY:
@@ -193,7 +200,7 @@ def _take_back(segment: Record, rows: Records, d: int, blocked: float) -> float:
             return 0.0
         rows[hindmost].amount[d] = 0.0
         blocked -= amount
-    return -blocked if abs(blocked) > _SUM_ERROR else 0.0
+    return blocked
 
 
 @inlined
@@ -266,14 +273,20 @@ def _measure(model: Record, road: Record, segments: Records, now: int) -> None:
 @inlined
 def _wait(road: Record, segment: Record) -> Each:
     """T_w: the queue over its recent discharge rate, which counts as at least one a minute."""
-    left = each(0.0)
-    for first in range(WINDOW):  # a day adds up from its own first slot, to round as it would alone
-        if some(load(road.first_slot) == first):
+    return load(segment.queue) * WINDOW / maximum(_recently_left(road, segment), WINDOW)
+
+
+@inlined
+def _recently_left(road: Record, segment: Record) -> Each:
+    """The window's sum. A day adds from its own first slot, so that it rounds as it would alone."""
+    left, first_slot = each(0.0), load(road.first_slot)
+    for first in range(WINDOW):
+        if some(first_slot == first):
             total = each(0.0)
             for minute in range(WINDOW):
                 total += load(segment.left[(first + minute) % WINDOW])
-            left = where(load(road.first_slot) == first, total, left)
-    return load(segment.queue) * WINDOW / maximum(left, WINDOW)
+            left = where(first_slot == first, total, left)
+    return left
 
 
 @inlined

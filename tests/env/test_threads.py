@@ -1,12 +1,14 @@
+import gc
 import multiprocessing
+import threading
 import time
-from concurrent.futures import wait
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
+from managed_lanes_env._model import episode
 from managed_lanes_env._model.tables import new_state
 
 ID = "ManagedLanes-EB-v0"
@@ -27,13 +29,21 @@ def test_threads_that_take_turns_give_one_threads_results(threads):
         assert data_equivalence(outcome, alone.step(action), exact=True)
 
 
-def test_threads_come_to_rest_when_the_steps_stop():
-    envs = gym.make_vec(ID, 400, threads=2)
+@pytest.mark.parametrize("closed", [True, False])
+def test_threads_end_with_their_environment(closed):
+    before = set(threading.enumerate())
+    envs = gym.make_vec(ID, 400, threads=2, toll_interval=60)
     envs.reset(seed=0)
-    for action in np.zeros((20, 400, 1)):
+    for action in np.zeros((24, 400, 1)):
         envs.step(action)
-    resting, busy = wait(envs._batch._threads._helpers.values(), timeout=60)
-    assert (len(resting), len(busy)) == (1, 0)
+    (helper,) = set(threading.enumerate()) - before
+    if closed:
+        envs.close()
+    else:
+        del envs
+        gc.collect()
+    helper.join(60)
+    assert not helper.is_alive()
 
 
 @pytest.mark.parametrize("crowded_day", [0, 2000, 3999])
@@ -45,6 +55,31 @@ def test_an_error_in_any_thread_reaches_the_caller(crowded_day):
     envs.reset(seed=0, options={"hourly_demand": demand})
     with pytest.raises(RuntimeError, match="more cohorts than its storage"):
         envs.step(np.zeros((4000, 1)))
+
+
+def test_ctrl_c_leaves_no_thread_at_work(monkeypatch):
+    envs, step_days = gym.make_vec(ID, 40, threads=2), episode.step_days
+    envs.reset(seed=0)
+    begun, finished = threading.Event(), threading.Event()
+
+    def interrupted(*arguments):
+        if arguments[-1] == 0:
+            begun.wait(60)
+            raise KeyboardInterrupt
+        begun.set()
+        time.sleep(0.1)
+        outcome = step_days(*arguments)
+        finished.set()
+        return outcome
+
+    with monkeypatch.context() as patch:
+        patch.setattr(episode, "step_days", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            envs.step(np.zeros((40, 1)))
+    assert finished.is_set()
+    fresh = gym.make_vec(ID, 40)
+    assert data_equivalence(envs.reset(seed=1), fresh.reset(seed=1), exact=True)
+    assert data_equivalence(*(each.step(np.ones((40, 1))) for each in (envs, fresh)), exact=True)
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")

@@ -1,4 +1,5 @@
 import multiprocessing
+import re
 
 import gymnasium as gym
 import numpy as np
@@ -111,3 +112,13 @@ def test_worker_processes_find_the_id_and_agree(method):
         assert_same(ours, theirs, 26)
     finally:
         theirs.close()
+
+
+def test_the_refusal_of_too_many_names_the_most_that_is_allowed(monkeypatch):
+    monkeypatch.setattr("managed_lanes_env._model.tables._MAX_STATE_BYTES", 10**6)
+    with pytest.raises(ValueError, match="at most") as refusal:
+        gym.make_vec(ID, 1001)
+    most = int(re.search(r"at most (\d+)", str(refusal.value))[1])
+    assert gym.make_vec(ID, most).num_envs == most
+    with pytest.raises(ValueError, match=f"at most {most} "):
+        gym.make_vec(ID, most + 1)
