@@ -136,6 +136,9 @@ def _hold_back(
         for d in days_where(flags(road.has_closure) | flags(segment.restricted)):
             room = replaced(room, d, min(room[d], flow_limit(model, days[d], road, segment, s, d)))
         queue, at_the_end = load(segment.queue), load(segment.left[now])
+        if not some((queue > 0) | (at_the_end > room + _ROUNDING) | flags(segment.restricted)):
+            room = _room(road, segment, now)
+            continue
         released = _admitted(queue, room)
         passed = _admitted(at_the_end, room - released)
         blocked = at_the_end - passed
