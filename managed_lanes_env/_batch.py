@@ -40,12 +40,16 @@ class Batch:
         # numba unpacks a tuple slowly, so this kernel takes the state's arrays one by one.
         arguments = self._model, *self.state, actions, observations, results
         _, ended, cohorts = self._threads.share(episode.step_days, arguments)
-        if cohorts > self._crowded:
-            size = len(actions)
-            self.state, self._crowded = growing_state(self._settings, size, self.state, cohorts)
+        self.make_room(cohorts)
         if ended:
             self._threads.split(functools.partial(self._end_days, results), len(self.state.roads))
         return ended
+
+    def make_room(self, cohorts: int) -> None:
+        """Make sure that a road with so many cohorts can take another step."""
+        if cohorts > self._crowded:
+            size = len(self.state.days)
+            self.state, self._crowded = growing_state(self._settings, size, self.state, cohorts)
 
     def close(self) -> None:
         self._threads.close()

@@ -17,6 +17,7 @@ from managed_lanes_env._model.tables import next_keys
 from managed_lanes_env._rendering import LOGGED, Renderer
 from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
+from managed_lanes_env._upgrade import upgraded
 
 Array = NDArray[np.float32]
 _FLOAT32 = np.dtype(np.float32)
@@ -107,6 +108,9 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
         self._results = np.zeros((episode.RESULT_ROWS, 1))
         self._minute: int | None = None
 
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        self.__dict__.update(upgraded(attributes))
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
@@ -132,9 +136,8 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
 
     def render(self) -> Any:
         """An image of 400 × 640 × 3 bytes for "rgb_array", and a string for "ansi"."""
-        return self._renderer.frames(self.render_mode, self._batch.state, self._minute is not None)[
-            0
-        ]
+        has_begun = self._minute is not None
+        return self._renderer.frames(self.render_mode, self._batch.state, has_begun)[0]
 
     def close(self) -> None:
         self._renderer.close()

@@ -60,7 +60,7 @@ class Threads:
         """Take one step together. The caller does what the others do not come for in time."""
         if self.count == 1:
             return kernel(*(arguments + self._alone))
-        # A caller who works between steps, as a learner does, needs the cores for that.
+        # The others watch for the next step only if it is likely soon: a learner needs the cores.
         is_hurried = time.perf_counter() - self._last_step_ended < _SHORT_PAUSE
         self.settle()
         step = self._latest_step[0] + 1

@@ -1,5 +1,6 @@
 """The native vector environment."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +21,7 @@ from managed_lanes_env._model.tables import next_keys
 from managed_lanes_env._rendering import LOGGED, Renderer
 from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
+from managed_lanes_env._upgrade import upgraded
 
 Array = NDArray[np.float32]
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
@@ -87,7 +89,9 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         self._observation_shape = (self.num_envs, len(self.observation_fields))
         self._generators: dict[int, np.random.Generator] = {}
         self._finished = np.arange(0)
-        self._full_masks = np.ones((len(INFO_KEYS), self.num_envs), bool)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        self.__dict__.update(upgraded(attributes))
 
     def reset(
         self,
@@ -131,7 +135,7 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         terminated = results[episode.MINUTE] == MINUTES_A_DAY if ended else np.zeros(n, bool)
         if ended or len(self._finished):
             self._finished = np.flatnonzero(terminated)
-        infos = _infos(results, self._full_masks.copy())
+        infos = _infos(results, _full_masks(n).copy())
         return observations, results[episode.REWARD], terminated, np.zeros(n, bool), infos
 
     def render(self) -> tuple[Any, ...]:
@@ -164,6 +168,12 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         if not self._generators and not mask.all():
             raise ResetNeeded("the days have not begun; call reset() without a reset_mask first")
         return mask
+
+
+@functools.lru_cache(maxsize=8)
+def _full_masks(num_envs: int) -> NDArray[np.bool_]:
+    """To be copied, which is quicker than making them."""
+    return np.ones((len(INFO_KEYS), num_envs), bool)
 
 
 def _infos(results: Floats, masks: NDArray[np.bool_]) -> dict[str, Any]:

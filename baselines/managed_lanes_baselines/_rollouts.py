@@ -30,6 +30,7 @@ _HOURS = 24
 _RUNNING = _HOURS  # the pack that runs; pack h keeps the start of hour h
 _SAME = 1e-4  # vehicles, minutes or dollars
 _TOLL, _TIME_SAVING = range(2)
+# What a place in the pack is running, and whether it has left the first variant's course.
 _RUN = np.dtype([(name, "i8") for name in ("day", "variant", "hour", "apart")])
 _keys_for = functools.lru_cache(maxsize=8)(keys_for)
 
@@ -206,9 +207,8 @@ def _run_hour(model: Record, rules: Rules, room: _Room, running: Which, trace: F
         for d in days_where(running):
             day, rule = pack.days[d], rules.records[room.runs[d].variant]
             episode.observe(model, pack, d, room.seen[d])
-            one_day.set_toll(
-                model, pack, d, toll_for(model, rule, rules.base_savings, room.seen[d])
-            )
+            toll = toll_for(model, rule, rules.base_savings, room.seen[d])
+            one_day.set_toll(model, pack, d, toll)
             if trace.size:
                 step = day.minute // model.toll_interval
                 trace[d, step, _TOLL], trace[d, step, _TIME_SAVING] = day.toll, day.time_saving
