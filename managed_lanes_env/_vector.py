@@ -36,8 +36,8 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
 
     Args:
         num_envs: How many environments.
-        threads: How many threads share a step. Results do not depend on it. More than one pays
-            off from about a thousand environments.
+        threads: How many threads share a step. Results do not depend on it. More than one is
+            meant for thousands of environments.
 
     The other arguments are `ManagedLaneEnv`'s.
     """
