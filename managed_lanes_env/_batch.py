@@ -57,7 +57,8 @@ class Batch:
     def _end_days(self, results: Floats, first: int, last: int) -> None:
         days, roads, segments, cohorts, readings = self.state
         room = np.empty((2, most_cohorts(self._settings.scenario)), cohorts.dtype)
+        like = np.empty_like  # the kernel copies each pack into the spare
         spare = Pack(
-            days[:PACK].copy(), roads[0].copy(), segments[0].copy(), room, readings[:PACK].copy()
+            like(days[:PACK]), like(roads[0]), like(segments[0]), room, like(readings[:PACK])
         )
         episode.end_days(self._model, self.state, first, last, results, spare)
