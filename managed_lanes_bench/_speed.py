@@ -175,7 +175,7 @@ def _actions(envs: gym.vector.VectorEnv[Any, Any, Any]) -> NDArray[np.float32]:
 
 @contextmanager
 def _in_two_processes(num_envs: int) -> Iterator[Workload]:
-    """Two halves that share nothing: the most that this machine's second core can add."""
+    """Two halves that share nothing: a guide to what this machine's second core can add."""
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn) as one, ProcessPoolExecutor(1, spawn) as other:
 
