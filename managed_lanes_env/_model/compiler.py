@@ -1,16 +1,15 @@
 """How the simulator is compiled: numba, with a disk cache that is safe to rely on."""
 
 import contextlib
-import functools
-import hashlib
-import inspect
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+
+from managed_lanes_env._model.digest import digest_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,25 +39,42 @@ def merged(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
-    # numba notices edits to the kernel's own file only. It names its cache files after the
-    # function, so a digest in the name makes it notice the files that the kernel calls into.
-    folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
-    function.__qualname__ += "".join(f"_{digest}" for digest in sorted(map(_digest, folders)))
+    if numba.config.DISABLE_JIT:
+        return cast(F, _refuse_to_interpret)
     dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process
-        dispatcher.enable_caching()
+        dispatcher._cache = _Cache(function)
     _NOTICE.kernels.add(dispatcher)
     return cast(F, dispatcher)
 
 
-@functools.cache
-def _digest(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    compiled = b"".join(
-        source for source in sources if b"_model.compiler" in source or b"llvmlite" in source
-    )
-    layout = Path(__file__).with_name("layout.py").read_bytes()
-    return hashlib.sha256(compiled + layout + Path(__file__).read_bytes()).hexdigest()[:8]
+def _refuse_to_interpret(*arguments: Any) -> None:
+    raise ValueError("the simulator runs only as compiled code; unset NUMBA_DISABLE_JIT")
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """numba's own notices edits to the kernel's file only, and fails with its files."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return *super()._index_key(signature, codegen), digest_of(self._py_func, _Cache)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle may raise anything; compile again
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception as error:
+            with contextlib.suppress(OSError):
+                self.flush()  # or the index could name the file of an older kernel
+            why = getattr(error, "strerror", None) or error
+            what = f"cannot keep the compiled code in {self.cache_path} ({why})"
+            _NOTICE.say(what, "set NUMBA_CACHE_DIR to another folder")
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -66,15 +82,19 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
     def __init__(self) -> None:
         self.kernels: set[object] = set()
-        self.given = False
+        self._said: set[str] = set()
+
+    def say(self, what: str, more: str) -> None:
+        if what not in self._said:
+            self._said.add(what)
+            print(f"managed-lanes: {what}; {more}.", file=sys.stderr, flush=True)
 
     def on_start(self, happening: Any) -> None:
         dispatcher = happening.data["dispatcher"]
-        if dispatcher in self.kernels and not self.given:
-            self.given = True
+        if dispatcher in self.kernels:
             cached = dispatcher.stats.cache_path is not None
             then = "later runs start at once" if cached else "set NUMBA_CACHE_DIR to keep it"
-            print(f"managed-lanes: compiling the simulator; {then}.", file=sys.stderr, flush=True)
+            self.say("compiling the simulator", then)
 
     def on_end(self, happening: Any) -> None:
         pass

@@ -3,27 +3,42 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from days import play
+from managed_lanes_env._model import (
+    choice,
+    cohorts,
+    demand,
+    draws,
+    episode,
+    incidents,
+    memory,
+    sensors,
+    simd,
+    traffic,
+)
+from managed_lanes_env._model.digest import digest_of
 
 KERNEL = """
 from managed_lanes_env._model.compiler import kernel
-from callee import value
+from elsewhere import callee
 
 @kernel
 def answer():
-    return value()
+    return callee.value()
 
 print(answer())
 """
 CALLEE = """
 from managed_lanes_env._model.compiler import inlined
+from limits import FACTOR
 
 @inlined
 def value():
-    return {}
+    return FACTOR * {}
 """
 
 
@@ -40,7 +55,9 @@ def python(*arguments, **variables):
 
 @pytest.fixture
 def program(tmp_path):
-    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    (tmp_path / "elsewhere").mkdir()
+    (tmp_path / "elsewhere/callee.py").write_text(CALLEE.format(1))
+    (tmp_path / "limits.py").write_text("FACTOR = 1")
     (tmp_path / "program.py").write_text(KERNEL)
     return tmp_path / "program.py"
 
@@ -62,8 +79,49 @@ def test_compiling_is_announced_cached_and_redone_when_a_callee_changes(program)
     assert (first.stdout, second.stdout) == ("1\n", "1\n")
     assert "compiling the simulator" in first.stderr
     assert second.stderr == ""
-    program.with_name("callee.py").write_text(CALLEE.format(2))
+    (program.parent / "elsewhere/callee.py").write_text(CALLEE.format(2))
     assert python(program).stdout == "2\n"
+    program.with_name("limits.py").write_text("FACTOR = 5")
+    assert python(program).stdout == "10\n"
+
+
+def test_the_simulators_key_follows_each_file_and_constant_of_the_physics(monkeypatch):
+    kernels = episode.begin_days, episode.step_days, episode.end_days
+    before, read_bytes = digest_of(*kernels), Path.read_bytes
+    for module in (choice, cohorts, demand, draws, incidents, memory, sensors, simd, traffic):
+        with monkeypatch.context() as edit:
+            edited = Path(module.__file__)
+            edit.setattr(Path, "read_bytes", lambda p, e=edited: read_bytes(p) + b"#" * (p == e))
+            assert digest_of(*kernels) != before, module
+    assert digest_of(*kernels) == before
+    monkeypatch.setattr(demand, "MAX_HOURLY_VEHICLES", 1)  # defined beside the scenario's checks
+    assert digest_of(*kernels) != before
+
+
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
+def test_a_truncated_cache_file_is_compiled_again(program, suffix):
+    python(program)
+    (damaged,) = program.parent.glob(f"__pycache__/*{suffix}")
+    damaged.write_bytes(damaged.read_bytes()[:40])
+    again, later = python(program), python(program)
+    assert (again.stdout, later.stdout, later.stderr) == ("1\n", "1\n", "")
+
+
+def test_it_runs_when_the_cache_fills_the_disk(program):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))\n"
+    program.write_text(limit + KERNEL)
+    outcome = python(program)
+    assert outcome.stdout == "1\n"
+    assert "cannot keep the compiled code in" in outcome.stderr
+
+
+def test_without_the_compiler_it_imports_and_says_why_it_cannot_run():
+    script = (
+        "import managed_lanes_bench, managed_lanes_env\n"
+        "try: managed_lanes_env.ManagedLaneEnv().reset()\n"
+        "except ValueError as error: print(error)"
+    )
+    assert "unset NUMBA_DISABLE_JIT" in python("-c", script, NUMBA_DISABLE_JIT="1").stdout
 
 
 def test_it_runs_where_no_cache_can_be_written(program):
