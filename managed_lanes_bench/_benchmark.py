@@ -1,22 +1,16 @@
 """Compare policies on the same days."""
 
-import dataclasses
-import os
 from typing import Any
 
 import managed_lanes_baselines
 from managed_lanes_baselines._bound import stored_bound
-from managed_lanes_bench._contestants import default_policies, line_up
+from managed_lanes_bench._contestants import default_policies, line_up, settings_for
 from managed_lanes_bench._play import play
 from managed_lanes_bench._results import Results
-from managed_lanes_env import Scenario, _checks, load_scenario
-from managed_lanes_env._days import FIRST_TEST_SEED, FIRST_VALIDATION_SEED
-from managed_lanes_env._progress import progress
-from managed_lanes_env._scenario.scenario import ScenarioLike
-from managed_lanes_env._settings import Settings, refuse_unknown, settings_of
-
-MAX_DAYS = 100_000
-_FIRST_SEEDS = {"test": FIRST_TEST_SEED, "validation": FIRST_VALIDATION_SEED}
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.progress import progress
+from managed_lanes_env._common.seeds import seeds_for
+from managed_lanes_env._paper.scenario.scenario import ScenarioLike
 
 
 def benchmark(
@@ -48,7 +42,7 @@ def benchmark(
     """
     settings = settings_for(scenario, env_arguments)
     seeds = seeds_for(split, days)
-    _checks.one_of("bound", bound, (None, True, False))
+    checks.one_of("bound", bound, (None, True, False))
     if policies is None:
         policies = default_policies(settings, tuned_for)
     contestants = line_up(policies, settings, tuned_for)
@@ -58,17 +52,3 @@ def benchmark(
     if bound and bounds is None:
         bounds = managed_lanes_baselines.foresight_bound(settings, seeds)
     return Results(settings, split, seeds, played, bounds)
-
-
-def seeds_for(split: str, days: int) -> range:
-    _checks.one_of("split", split, _FIRST_SEEDS)
-    first = _FIRST_SEEDS[split]
-    return range(first, first + _checks.whole("days", days, 1, MAX_DAYS))
-
-
-def settings_for(scenario: Any, env_arguments: dict[str, Any]) -> Settings:
-    is_scenario = isinstance(scenario, str | os.PathLike | Scenario)
-    settings = Settings(load_scenario(scenario)) if is_scenario else settings_of(scenario)
-    known = settings.arguments()
-    refuse_unknown({name: value for name, value in env_arguments.items() if name not in known})
-    return dataclasses.replace(settings, **env_arguments)

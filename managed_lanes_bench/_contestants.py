@@ -13,9 +13,10 @@ import managed_lanes_baselines
 from managed_lanes_agents import _catalog as agents
 from managed_lanes_baselines import _catalog as baselines
 from managed_lanes_bench import _own_policies
-from managed_lanes_env import _checks, load_scenario
-from managed_lanes_env._scenario.scenario import ScenarioLike
-from managed_lanes_env._settings import Settings
+from managed_lanes_env import Scenario, load_scenario
+from managed_lanes_env._common import checks
+from managed_lanes_env._paper.scenario.scenario import ScenarioLike
+from managed_lanes_env._settings import Settings, refuse_unknown, settings_of
 
 REFERENCE = "myopic"
 _SHIPPED_AGENTS: dict[str, Any] = {"action": "normalized"}
@@ -28,6 +29,14 @@ class Contestant:
     name: str
     policy: Any
     settings: Settings
+
+
+def settings_for(scenario: Any, env_arguments: dict[str, Any]) -> Settings:
+    is_scenario = isinstance(scenario, str | os.PathLike | Scenario)
+    settings = Settings(load_scenario(scenario)) if is_scenario else settings_of(scenario)
+    known = settings.arguments()
+    refuse_unknown({name: value for name, value in env_arguments.items() if name not in known})
+    return dataclasses.replace(settings, **env_arguments)
 
 
 def default_policies(settings: Settings, tuned_for: ScenarioLike | None = None) -> list[str]:
@@ -94,7 +103,7 @@ def _from_text(
         settings = adapted(_SHIPPED_AGENTS)
         policy = managed_lanes_agents.load(text, settings, trained_for=tuned_for)
     elif suffix == ".py":
-        raise ValueError(_checks.refusal("policy", text, f"like {path.stem}:my_policy"))
+        raise ValueError(checks.refusal("policy", text, f"like {path.stem}:my_policy"))
     elif text in baselines.NAMES or (path.is_file() and suffix not in _AGENT_SUFFIXES):
         interval = baselines.own_interval(text)
         settings = adapted({"toll_interval": interval} if interval else {})
@@ -119,5 +128,5 @@ def _fixed_toll(text: str, settings: Settings) -> float:
         if 0 <= (toll := float(text.removeprefix("fixed=").removeprefix("$"))) <= cap:
             return toll
     raise ValueError(
-        _checks.refusal("policy", text, f"like fixed=4.50, from 0 to the cap of {cap:g}")
+        checks.refusal("policy", text, f"like fixed=4.50, from 0 to the cap of {cap:g}")
     )

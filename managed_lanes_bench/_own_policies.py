@@ -10,7 +10,8 @@ from typing import Any
 
 from gymnasium.spaces import Box
 
-from managed_lanes_env import ManagedLaneEnv, _checks
+from managed_lanes_env import ManagedLaneEnv
+from managed_lanes_env._common import checks
 from managed_lanes_env._settings import Settings
 
 _FORMS = (
@@ -57,7 +58,7 @@ def prepared(name: str, policy: Any, settings: Settings) -> tuple[Any, Settings]
             return policy, _settings_for(name, policy, settings)
         if callable(policy) and _takes(policy, None):
             return Function(policy), settings
-    raise ValueError(_checks.refusal(f"policy {name!r}", policy, f"a name, a path, {_FORMS}"))
+    raise ValueError(checks.refusal(f"policy {name!r}", policy, f"a name, a path, {_FORMS}"))
 
 
 def _takes(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bool:

@@ -12,10 +12,11 @@ import numpy as np
 
 from managed_lanes_bench._contestants import Contestant
 from managed_lanes_bench._own_policies import Function
-from managed_lanes_env import ManagedLaneEnv, ManagedLaneVectorEnv, _checks
-from managed_lanes_env._model.episode import INFO_KEYS
-from managed_lanes_env._model.layout import Floats
-from managed_lanes_env._threads import core_count
+from managed_lanes_env import ManagedLaneEnv, ManagedLaneVectorEnv
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env._common.jobs import core_count
+from managed_lanes_env._paper.kernel.episode import INFO_KEYS
 
 _BATCH_DAYS = 2000
 _FUNCTION_BATCH_DAYS = 50  # progress moves once a batch
@@ -120,7 +121,7 @@ def _ask(
     allowed = f"one number for each of {days} days" if days > 1 else "one number"
     try:
         shapes = [(days, 1), (days,), *([()] if days == 1 else [])]
-        actions = _checks.finite_array(field, actions, shapes, allowed).ravel()
+        actions = checks.finite_array(field, actions, shapes, allowed).ravel()
     except TypeError as error:  # the caller's arguments were right; the policy is wrong
         raise ValueError(str(error)) from None
     if contestant.settings.action == "normalized" and actions.min() > _SURELY_DOLLARS:

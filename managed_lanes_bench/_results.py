@@ -1,22 +1,9 @@
-"""A benchmark's results: as numbers, tables, JSON and CSV."""
+"""What `benchmark` returns."""
 
-from collections.abc import Sequence
-from importlib.metadata import version
-from typing import Any
-
-from managed_lanes_bench import _statistics, _text
-from managed_lanes_bench._contestants import REFERENCE
-from managed_lanes_bench._play import Played
-from managed_lanes_env._files import csv_text, json_text
-from managed_lanes_env._model.layout import Floats
-from managed_lanes_env._settings import Settings
-
-FORMAT_VERSION = 1
-BOUND = "foresight bound"
-_LIBRARIES = ("managed-lanes-env", "gymnasium", "numpy", "numba")
+from managed_lanes_bench._scores import Scores
 
 
-class Results:
+class Results(Scores):
     """What `benchmark` returns. Printing it gives the tables.
 
     Attributes:
@@ -25,144 +12,8 @@ class Results:
         bound: The perfect-foresight hourly bound on each day, or None.
     """
 
-    def __init__(
-        self,
-        settings: Settings,
-        split: str,
-        seeds: Sequence[int],
-        played: Sequence[Played],
-        bound: Floats | None,
-    ) -> None:
-        self._settings = settings
-        self._split = split
-        self._played = {each.contestant.name: each for each in played}
-        self.seeds = list(seeds)
-        self.revenue = {name: each.daily("revenue") for name, each in self._played.items()}
-        self.bound = bound
-
-    def gain(self, policy: str, over: str = REFERENCE) -> dict[str, float | None] | None:
-        """The paired gain as a fraction: its `mean`, and its 95% interval's `low` and `high`.
-
-        None if the policy `over` earned nothing.
-        """
-        for name in (policy, over):
-            if name not in self.revenue:
-                raise ValueError(f"policy is {name!r}; it must be one of {list(self.revenue)}")
-        estimate = _statistics.gain(self.revenue[policy], self.revenue[over])
-        return estimate.as_json() if estimate else None
-
-    def summary(self) -> dict[str, dict[str, Any]]:
-        """For each policy's name, the figures of the tables."""
-        return {
-            name: {
-                "toll_interval": played.contestant.settings.toll_interval,
-                "observation": played.contestant.settings.observation,
-                **self._earnings(self.revenue[name]),
-                **{key: _statistics.mean(each).as_json() for key, each in _service(played).items()},
-                "average_toll_paid": _toll_paid(played),
-            }
-            for name, played in self._played.items()
-        }
-
-    def to_json(self) -> str:
-        scenario = self._settings.scenario
-        content = {
-            "settings": self._settings.arguments() | {"scenario": scenario.name},
-            "scenario_fingerprint": scenario.fingerprint(),
-            "split": self._split,
-            "days": len(self.seeds),
-            "first_seed": self.seeds[0],
-            "confidence": _statistics.CONFIDENCE,
-            "policies": self.summary(),
-            "bound": None if self.bound is None else self._earnings(self.bound),
-            "versions": versions(),
-        }
-        return json_text("benchmark", FORMAT_VERSION, content)
-
-    def to_csv(self) -> str:
-        """One row for each policy and day."""
-        header: list[str] = []
-        rows: list[list[object]] = []
-        for name, played in self._played.items():
-            columns = {
-                "revenue": self.revenue[name],
-                "arrivals": played.daily("arrivals"),
-                "managed_vehicles": played.daily("managed_vehicles"),
-                **_service(played),
-                **({} if self.bound is None else {"bound": self.bound}),
-            }
-            header = ["policy", "seed", *columns, "format_version"]
-            for seed, *values in zip(self.seeds, *columns.values(), strict=True):
-                rows.append([name, seed, *(round(float(v), 4) for v in values), FORMAT_VERSION])
-        return csv_text(header, rows)
-
     def to_html(self) -> str:
         """The report: one page that works offline."""
         from managed_lanes_bench._report import report_html  # loads matplotlib
 
         return report_html(self)
-
-    def __str__(self) -> str:
-        tables = (_text.table(*each) for each in (self._revenue_table(), self._service_table()))
-        return "\n\n".join([self._title(), *tables])
-
-    __repr__ = __str__
-
-    def _title(self) -> str:
-        days = f"{len(self.seeds):,} {self._split} day{'s' * (len(self.seeds) > 1)}"
-        return f"{self._settings.scenario.name}: daily means over {days}, ± 95% intervals"
-
-    def _share_of_bound(self, revenue: Floats) -> float | None:
-        if self.bound is None or not self.bound.any():
-            return None
-        return float(revenue.sum() / self.bound.sum())
-
-    def _earnings(self, revenue: Floats) -> dict[str, Any]:
-        gain = _statistics.gain(revenue, self.revenue[REFERENCE])
-        return {
-            "revenue": _statistics.mean(revenue).as_json(),
-            "gain_over_myopic": gain.as_json() if gain else None,
-            "share_of_bound": self._share_of_bound(revenue),
-        }
-
-    def _revenue_table(self) -> tuple[list[str], list[list[str]]]:
-        entries = [
-            (name, played.contestant.settings.toll_interval, self.revenue[name])
-            for name, played in self._played.items()
-        ]
-        header = ["Policy", "Interval", "Revenue", "Over Myopic"]
-        if self.bound is not None:
-            entries.append((BOUND, 60, self.bound))
-            header.append("Of the bound")
-        rows = []
-        for name, interval, revenue in entries:
-            gain = None if name == REFERENCE else _statistics.gain(revenue, self.revenue[REFERENCE])
-            share = self._share_of_bound(revenue)
-            row = [name, f"{interval} min", _statistics.mean(revenue).dollars()]
-            row += [gain.percent() if gain else "", "" if share is None else f"{share:.1%}"]
-            rows.append(row[: len(header)])
-        return header, rows
-
-    def _service_table(self) -> tuple[list[str], list[list[str]]]:
-        header = ["Policy", "Free delay, veh-h", "Managed delay", "Throughput"]
-        rows = []
-        for name, played in self._played.items():
-            *counts, at_speed = (each.mean() for each in _service(played).values())
-            paid = _toll_paid(played)
-            row = [name, *(f"{count:,.0f}" for count in counts)]
-            rows.append([*row, "" if paid is None else f"${paid:.2f}", f"{at_speed:.1%}"])
-        return [*header, "Toll paid", "Peak at 45 mph"], rows
-
-
-def versions() -> dict[str, str]:
-    return {library: version(library) for library in _LIBRARIES}
-
-
-def _service(played: Played) -> dict[str, Floats]:
-    totals = {key: played.daily(key) for key in ("free_delay", "managed_delay", "throughput")}
-    return totals | {"peak_share_at_45_mph": played.peak_share_at_45_mph()}
-
-
-def _toll_paid(played: Played) -> float | None:
-    vehicles = played.hourly["managed_vehicles"].sum()
-    return float(played.hourly["revenue"].sum() / vehicles) if vehicles else None

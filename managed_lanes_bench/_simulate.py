@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from managed_lanes_bench._benchmark import settings_for
-from managed_lanes_bench._contestants import Contestant, contestant, name_of
+from managed_lanes_bench._contestants import Contestant, contestant, name_of, settings_for
 from managed_lanes_bench._play import steps
-from managed_lanes_env import ManagedLaneEnv, Scenario, _checks
-from managed_lanes_env._days import read_options
-from managed_lanes_env._files import csv_text
-from managed_lanes_env._model.layout import Floats
+from managed_lanes_env import ManagedLaneEnv, Scenario
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env._common.files import csv_text
+from managed_lanes_env._paper.options import read_options
+from managed_lanes_env._paper.scenario.scenario import ScenarioLike
 from managed_lanes_env._pictures.scene import incidents_of, traffic_of
-from managed_lanes_env._scenario.scenario import ScenarioLike
 
 FORMAT_VERSION = 1
 _ROADS = ("free", "managed")
@@ -72,7 +72,7 @@ def simulate(
     settings = settings_for(scenario, env_arguments)
     read_options(options, settings.scenario)
     player = contestant(name_of(policy), policy, settings, tuned_for)
-    return record_day(player, _checks.whole("seed", seed, 0), options)
+    return record_day(player, checks.whole("seed", seed, 0), options)
 
 
 def record_day(player: Contestant, seed: int, options: dict[str, Any] | None = None) -> Day:

@@ -20,10 +20,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
-from managed_lanes_env._model.layout import Floats
-from managed_lanes_env._progress import progress
+from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env._common.jobs import core_count
+from managed_lanes_env._common.progress import progress
 from managed_lanes_env._settings import settings_of
-from managed_lanes_env._threads import core_count
 
 _ID = "ManagedLanes-EB-v0"
 _STEPS = 288

@@ -2,9 +2,10 @@
 
 import gymnasium as _gym
 
+from managed_lanes_env import _former  # noqa: F401
 from managed_lanes_env._env import ManagedLaneEnv
-from managed_lanes_env._scenario.scenario import BUILT_IN_BY_ID as _BUILT_IN_BY_ID
-from managed_lanes_env._scenario.scenario import Scenario, load_scenario
+from managed_lanes_env._paper.scenario.scenario import BUILT_IN_BY_ID as _BUILT_IN_BY_ID
+from managed_lanes_env._paper.scenario.scenario import Scenario, load_scenario
 from managed_lanes_env._vector import ManagedLaneVectorEnv
 
 __all__ = ["ManagedLaneEnv", "ManagedLaneVectorEnv", "Scenario", "load_scenario"]

@@ -8,16 +8,16 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from managed_lanes_env import _checks
-from managed_lanes_env._batch import Batch
-from managed_lanes_env._days import read_options
-from managed_lanes_env._model import episode
-from managed_lanes_env._model.layout import MINUTES_A_DAY
-from managed_lanes_env._model.tables import next_keys
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.arrays import MINUTES_A_DAY
+from managed_lanes_env._common.seeds import next_keys
+from managed_lanes_env._paper.kernel import episode
+from managed_lanes_env._paper.options import read_options
+from managed_lanes_env._paper.scenario.scenario import ScenarioLike, load_scenario
+from managed_lanes_env._paper.simulator import Batch
+from managed_lanes_env._paper.upgrade import upgraded
 from managed_lanes_env._rendering import LOGGED, Renderer
-from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
-from managed_lanes_env._upgrade import upgraded
 
 Array = NDArray[np.float32]
 _FLOAT32 = np.dtype(np.float32)
@@ -86,7 +86,7 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
         **unknown: Any,
     ) -> None:
         refuse_unknown(unknown, "render_mode")
-        _checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
         self._settings = Settings(
             load_scenario(scenario),
             toll_interval,
@@ -115,7 +115,7 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         script = read_options(options, self.scenario)
-        super().reset(seed=None if seed is None else _checks.whole("seed", seed, 0))
+        super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
         which, keys = np.arange(1), next_keys([self.np_random])
         self._batch.begin(which, keys, self._observation, self._results)
         script.apply(self._batch.state.days, which)
@@ -129,7 +129,7 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
         # The usual action skips the general check, which costs more than the step itself.
         usual = type(action) is np.ndarray and action.shape == (1,) and action.dtype is _FLOAT32
         if not (usual and math.isfinite(value := action.item())):
-            value = _checks.finite_array("action", action, [(1,), ()], "one number").item()
+            value = checks.finite_array("action", action, [(1,), ()], "one number").item()
         self._action[0] = value
         self._batch.step(self._action, self._observation, self._results)
         return self._outcome()

@@ -7,8 +7,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from managed_lanes_env._model import episode
-from managed_lanes_env._model.layout import State
+from managed_lanes_env._paper.kernel import episode
+from managed_lanes_env._paper.kernel.layout import State
 from managed_lanes_env._settings import Settings
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from managed_lanes_env import _checks
-from managed_lanes_env._model import sensors
-from managed_lanes_env._model.layout import MINUTES_A_DAY
-from managed_lanes_env._scenario.scenario import Scenario, load_scenario
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.arrays import MINUTES_A_DAY
+from managed_lanes_env._paper.kernel import sensors
+from managed_lanes_env._paper.scenario.scenario import Scenario, load_scenario
 
 TOLL_INTERVALS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 
@@ -33,15 +33,15 @@ class Settings:
         interval = int(interval) if isinstance(interval, np.integer) else interval
         if type(interval) is not int or interval not in TOLL_INTERVALS:
             allowed = f"whole minutes that divide 60: {', '.join(map(str, TOLL_INTERVALS))}"
-            raise ValueError(_checks.refusal("toll_interval", interval, allowed))
-        _checks.one_of("action", self.action, ("normalized", "dollars"))
-        _checks.one_of("observation", self.observation, ("sensors", "paper"))
-        _checks.one_of("vehicles", self.vehicles, ("expected", "sampled"))
+            raise ValueError(checks.refusal("toll_interval", interval, allowed))
+        checks.one_of("action", self.action, ("normalized", "dollars"))
+        checks.one_of("observation", self.observation, ("sensors", "paper"))
+        checks.one_of("vehicles", self.vehicles, ("expected", "sampled"))
         normal = {
             "toll_interval": interval,
-            "reward_scale": _checks.amount("reward_scale", self.reward_scale, positive=True),
-            "delay_price": _checks.amount("delay_price", self.delay_price),
-            "slow_minute_price": _checks.amount("slow_minute_price", self.slow_minute_price),
+            "reward_scale": checks.amount("reward_scale", self.reward_scale, positive=True),
+            "delay_price": checks.amount("delay_price", self.delay_price),
+            "slow_minute_price": checks.amount("slow_minute_price", self.slow_minute_price),
             "scenario": load_scenario(self.scenario),
         }
         for name, value in normal.items():
@@ -76,7 +76,7 @@ class Settings:
         cap = self.scenario.tolls.max_dollars
         action = np.clip(np.asarray(dollars, dtype=float), 0, cap)
         if np.isnan(action).any():
-            raise ValueError(_checks.refusal("toll", dollars, "a number of dollars, or several"))
+            raise ValueError(checks.refusal("toll", dollars, "a number of dollars, or several"))
         if self.action == "normalized":
             action = 2 * np.log1p(action) / np.log1p(cap) - 1
         return np.asarray(action, dtype=np.float32)[..., np.newaxis]
@@ -86,7 +86,7 @@ class Settings:
         size = len(self.observation_fields)
         shapes = [(size,), (*np.shape(observation)[:1], size)]
         allowed = f"an array of shape ({size},) or (n, {size})"
-        return _checks.finite_array("observation", observation, shapes, allowed)
+        return checks.finite_array("observation", observation, shapes, allowed)
 
     def read_observation(self, observation: ArrayLike) -> dict[str, NDArray[Any]]:
         """Undo the scaling of one observation or a batch."""
@@ -123,7 +123,7 @@ def settings_of(env: Any) -> Settings:
     if found is None and hasattr(inner, "get_attr"):  # SB3's VecEnv, Gymnasium's Sync and Async
         found = inner.get_attr("_settings")[0]
     if not isinstance(found, Settings):
-        raise TypeError(_checks.refusal("env", env, "a managed-lanes environment"))
+        raise TypeError(checks.refusal("env", env, "a managed-lanes environment"))
     return found
 
 

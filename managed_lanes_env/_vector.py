@@ -11,17 +11,17 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from managed_lanes_env import _checks
-from managed_lanes_env._batch import Batch
-from managed_lanes_env._days import read_options
-from managed_lanes_env._model import episode
-from managed_lanes_env._model.episode import INFO_KEYS
-from managed_lanes_env._model.layout import MINUTES_A_DAY, Floats
-from managed_lanes_env._model.tables import next_keys
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
+from managed_lanes_env._common.seeds import next_keys
+from managed_lanes_env._paper.kernel import episode
+from managed_lanes_env._paper.kernel.episode import INFO_KEYS
+from managed_lanes_env._paper.options import read_options
+from managed_lanes_env._paper.scenario.scenario import ScenarioLike, load_scenario
+from managed_lanes_env._paper.simulator import Batch
+from managed_lanes_env._paper.upgrade import upgraded
 from managed_lanes_env._rendering import LOGGED, Renderer
-from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
-from managed_lanes_env._upgrade import upgraded
 
 Array = NDArray[np.float32]
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
@@ -65,9 +65,9 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         **unknown: Any,
     ) -> None:
         refuse_unknown(unknown, "render_mode", "num_envs", "threads")
-        _checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
-        self.num_envs = _checks.whole("num_envs", num_envs, 1)
-        threads = _checks.whole("threads", threads, 1, 1024)
+        checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        self.num_envs = checks.whole("num_envs", num_envs, 1)
+        threads = checks.whole("threads", threads, 1, 1024)
         self._settings = Settings(
             load_scenario(scenario),
             toll_interval,
@@ -124,7 +124,7 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
             raise ResetNeeded("the days have not begun; call reset() before step()")
         n = self.num_envs
         allowed = "an array of shape (num_envs, 1)"
-        flat = _checks.finite_array("actions", actions, ((n, 1), (n,)), allowed).ravel()
+        flat = checks.finite_array("actions", actions, ((n, 1), (n,)), allowed).ravel()
         observations = np.empty(self._observation_shape, np.float32)
         results = np.empty((episode.RESULT_ROWS, n))
         ended = self._batch.step(flat, observations, results)
@@ -153,18 +153,18 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         if seed is None:
             return [None] * self.num_envs
         if not isinstance(seed, list | tuple | range | np.ndarray):
-            first = _checks.whole("seed", seed, 0)
+            first = checks.whole("seed", seed, 0)
             return range(first, first + self.num_envs)
         if len(seed) != self.num_envs:
-            raise ValueError(_checks.refusal("seed", seed, f"one seed, or {self.num_envs} seeds"))
-        return [None if each is None else _checks.whole("seed", each, 0) for each in seed]
+            raise ValueError(checks.refusal("seed", seed, f"one seed, or {self.num_envs} seeds"))
+        return [None if each is None else checks.whole("seed", each, 0) for each in seed]
 
     def _reset_mask(self, options: dict[str, Any] | None) -> NDArray[np.bool_]:
         if not options or "reset_mask" not in options:
             return np.ones(self.num_envs, bool)
         mask = np.asarray(options["reset_mask"])
         if mask.dtype != bool or mask.shape != (self.num_envs,):
-            raise ValueError(_checks.refusal("reset_mask", mask, f"{self.num_envs} booleans"))
+            raise ValueError(checks.refusal("reset_mask", mask, f"{self.num_envs} booleans"))
         if not self._generators and not mask.all():
             raise ResetNeeded("the days have not begun; call reset() without a reset_mask first")
         return mask

@@ -10,8 +10,8 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
 from managed_lanes_agents._recipe import Recipe
-from managed_lanes_env._model import sensors
-from managed_lanes_env._model.layout import MINUTES_A_DAY
+from managed_lanes_env._common.arrays import MINUTES_A_DAY
+from managed_lanes_env._paper.kernel import sensors
 
 
 def same_day_advantages(

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from managed_lanes_agents._weights import Description, Weights
-from managed_lanes_env import _checks
-from managed_lanes_env._files import PathLike
-from managed_lanes_env._scenario.scenario import (
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.files import PathLike
+from managed_lanes_env._paper.scenario.scenario import (
     BUILT_IN_BY_ID,
     Scenario,
     ScenarioLike,
@@ -118,7 +118,7 @@ def _read(source: PathLike) -> Weights:
     """A weights file, a seed's folder, or the seed of a run that did best on validation days."""
     allowed = f'"{SHIPPED}", or the path of a run folder, a .safetensors file or an SB3 .zip'
     if not isinstance(source, str | os.PathLike):
-        raise TypeError(_checks.refusal("agent", source, allowed))
+        raise TypeError(checks.refusal("agent", source, allowed))
     path = Path(source).expanduser()
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
         return Weights.read(path)

@@ -7,9 +7,9 @@ from typing import Any
 
 from managed_lanes_agents import _catalog
 from managed_lanes_agents._agent import Agent, NumpyAgent
-from managed_lanes_env import _checks
-from managed_lanes_env._files import PathLike
-from managed_lanes_env._scenario.scenario import ScenarioLike
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.files import PathLike
+from managed_lanes_env._paper.scenario.scenario import ScenarioLike
 from managed_lanes_env._settings import settings_of
 
 
@@ -40,4 +40,4 @@ def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None =
 
 def require_training_extra(what: str, *modules: str) -> None:
     if not all(map(importlib.util.find_spec, modules)):
-        raise ValueError(_checks.needs_extra(what, "train"))
+        raise ValueError(checks.needs_extra(what, "train"))

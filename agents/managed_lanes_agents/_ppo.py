@@ -12,9 +12,9 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from managed_lanes_agents import _catalog
 from managed_lanes_agents._weights import Tensors, layer_names
-from managed_lanes_env._files import PathLike
-from managed_lanes_env._model import sensors
-from managed_lanes_env._scenario.scenario import ScenarioLike
+from managed_lanes_env._common.files import PathLike
+from managed_lanes_env._paper.kernel import sensors
+from managed_lanes_env._paper.scenario.scenario import ScenarioLike
 from managed_lanes_env._settings import settings_of
 
 # A typical value of each field, and a factor that spreads it to about ±1. Others are densities.

@@ -4,8 +4,8 @@ import dataclasses
 import math
 from typing import NamedTuple
 
-from managed_lanes_env import _checks
-from managed_lanes_env._model.layout import MINUTES_A_DAY
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.arrays import MINUTES_A_DAY
 
 MAX_DAYS = 100_000_000
 MAX_VALIDATION_DAYS = 100_000
@@ -70,8 +70,8 @@ class Recipe:
     steps_a_round: int = 1_000_000
 
     def __post_init__(self) -> None:
-        _checks.whole("days", self.days, 1, MAX_DAYS)
-        _checks.whole("validation_days", self.validation_days, 1, MAX_VALIDATION_DAYS)
+        checks.whole("days", self.days, 1, MAX_DAYS)
+        checks.whole("validation_days", self.validation_days, 1, MAX_VALIDATION_DAYS)
 
     def rounds(self, toll_interval: int) -> list[Round]:
         """The whole run. Each stage's days are rounded up to whole rollouts."""

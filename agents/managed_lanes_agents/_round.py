@@ -19,8 +19,8 @@ from managed_lanes_agents._run import Checkpoint, Point
 from managed_lanes_agents._vec_env import ManagedLaneVecEnv
 from managed_lanes_agents._weights import Tensors
 from managed_lanes_env import ManagedLaneVectorEnv
-from managed_lanes_env._days import FIRST_VALIDATION_SEED
-from managed_lanes_env._model.layout import MINUTES_A_DAY
+from managed_lanes_env._common.arrays import MINUTES_A_DAY
+from managed_lanes_env._common.seeds import FIRST_VALIDATION_SEED
 from managed_lanes_env._settings import Settings
 
 Scalars = dict[str, float]

@@ -18,8 +18,8 @@ from managed_lanes_agents._weights import (
     read_tensors,
     write_tensors,
 )
-from managed_lanes_env import _files
-from managed_lanes_env._scenario.scenario import BUILT_IN_BY_ID, load_scenario
+from managed_lanes_env._common import files
+from managed_lanes_env._paper.scenario.scenario import BUILT_IN_BY_ID, load_scenario
 from managed_lanes_env._settings import Settings
 
 FORMAT_VERSION = 1
@@ -89,14 +89,14 @@ class Run:
             "recipe": dataclasses.asdict(self.recipe),
             "versions": {"python": platform.python_version(), **versions},
         }
-        _files.write_json(folder / RUN_FILE, "run", FORMAT_VERSION, content)
+        files.write_json(folder / RUN_FILE, "run", FORMAT_VERSION, content)
 
     @classmethod
     def open(cls, folder: Path) -> Self:
         path = folder / RUN_FILE
         if not path.is_file():
             raise ValueError(f"{folder} holds no {RUN_FILE}, so there is no run to resume")
-        content = _files.read_json(path, "run", FORMAT_VERSION)
+        content = files.read_json(path, "run", FORMAT_VERSION)
         scenario = load_scenario(folder / SCENARIO_FILE)
         if scenario.fingerprint() != content.get("fingerprint"):
             raise ValueError(f"{folder / SCENARIO_FILE} is not the scenario that the run began on")
@@ -148,7 +148,7 @@ class Run:
             "validation_days": self.recipe.validation_days,
             "points": [point._asdict() for point in checkpoint.curve],
         }
-        _files.write_json(folder / CURVE_FILE, "curve", FORMAT_VERSION, curve)
+        files.write_json(folder / CURVE_FILE, "curve", FORMAT_VERSION, curve)
         tensors = {f"policy/{name}": each for name, each in checkpoint.policy.items()}
         tensors |= {f"optimizer/{name}": each for name, each in checkpoint.optimizer.items()}
         content = {

@@ -7,8 +7,8 @@ from torch.utils.tensorboard import SummaryWriter
 
 from managed_lanes_agents._round import Scalars, train_round
 from managed_lanes_agents._run import Checkpoint, Run
-from managed_lanes_env._jobs import run_jobs
-from managed_lanes_env._progress import progress
+from managed_lanes_env._common.jobs import run_jobs
+from managed_lanes_env._common.progress import progress
 
 
 def train(

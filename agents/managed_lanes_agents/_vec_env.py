@@ -11,9 +11,9 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from managed_lanes_env import ManagedLaneVectorEnv
-from managed_lanes_env._days import read_options
-from managed_lanes_env._model.episode import INFO_KEYS
-from managed_lanes_env._scenario.scenario import ScenarioLike
+from managed_lanes_env._paper.kernel.episode import INFO_KEYS
+from managed_lanes_env._paper.options import read_options
+from managed_lanes_env._paper.scenario.scenario import ScenarioLike
 
 
 class ManagedLaneVecEnv(VecEnv):

@@ -12,7 +12,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from managed_lanes_env import _files
+from managed_lanes_env._common import files
 from managed_lanes_env._settings import Settings
 
 Tensors: TypeAlias = dict[str, NDArray[np.float32]]
@@ -90,8 +90,8 @@ def layer_names(tensors: Mapping[str, Any], network: Literal["actor", "critic"])
 
 
 def write_tensors(path: Path, kind: str, tensors: Tensors, content: Mapping[str, Any]) -> None:
-    metadata = {_METADATA_KEY: _files.json_text(kind, FORMAT_VERSION, content)}
-    with _files.atomic_path(path) as scratch:
+    metadata = {_METADATA_KEY: files.json_text(kind, FORMAT_VERSION, content)}
+    with files.atomic_path(path) as scratch:
         scratch.write_bytes(safetensors.numpy.save(tensors, metadata))
 
 
@@ -104,7 +104,7 @@ def read_tensors(path: Path, kind: str) -> tuple[Tensors, dict[str, Any]]:
             content = json.loads((file.metadata() or {}).get(_METADATA_KEY, "{}"))
             if not isinstance(content, dict) or content.get("format") != f"managed-lanes-{kind}":
                 raise ValueError(f"{path} is not the {kind} file of a `managed-lanes train` run")
-            _files.check_version(content.get("format_version"), FORMAT_VERSION, path)
+            files.check_version(content.get("format_version"), FORMAT_VERSION, path)
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except (safetensors.SafetensorError, json.JSONDecodeError, TypeError) as error:
         raise ValueError(f"{path} is damaged, or is not a safetensors file: {error}") from None

@@ -1,6 +1,6 @@
 """What joins the environment and the agents to Stable-Baselines3. It needs the extra "train"."""
 
-from managed_lanes_env import _checks
+from managed_lanes_env._common import checks
 
 try:
     from managed_lanes_agents._ppo import load_ppo
@@ -8,6 +8,6 @@ try:
 except ModuleNotFoundError as _missing:
     if (_missing.name or "").partition(".")[0] not in ("stable_baselines3", "torch"):
         raise
-    raise ModuleNotFoundError(_checks.needs_extra(__name__, "train"), name=_missing.name) from None
+    raise ModuleNotFoundError(checks.needs_extra(__name__, "train"), name=_missing.name) from None
 
 __all__ = ["ManagedLaneVecEnv", "load_ppo"]

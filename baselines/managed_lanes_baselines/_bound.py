@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from managed_lanes_baselines._paper.one_day import best_schedule
 from managed_lanes_baselines._tune import base_tolls, check_effort, common_flags
 from managed_lanes_baselines._tuned import Tuned, one_line_lists, shipped, shipped_path
-from managed_lanes_baselines._tuning.one_day import best_schedule
-from managed_lanes_env import _checks, _files
-from managed_lanes_env._days import FIRST_TEST_SEED
-from managed_lanes_env._jobs import run_jobs
-from managed_lanes_env._model.layout import Floats
-from managed_lanes_env._progress import progress
+from managed_lanes_env._common import checks, files
+from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env._common.jobs import run_jobs
+from managed_lanes_env._common.progress import progress
+from managed_lanes_env._common.seeds import FIRST_TEST_SEED
 from managed_lanes_env._settings import Settings, settings_of
 
 _KIND, _FORMAT_VERSION = "bound", 1
@@ -23,7 +23,7 @@ def foresight_bound(
     env: Any,
     seeds: Iterable[int],
     *,
-    base: _files.PathLike | Tuned | None = None,
+    base: files.PathLike | Tuned | None = None,
     effort: float = 1.0,
     jobs: int | None = None,
     cluster: str | None = None,
@@ -45,7 +45,7 @@ def foresight_bound(
         show_progress: Whether to show progress on standard error.
     """
     settings, effort = settings_of(env), check_effort(effort)
-    days = [_checks.whole("seed", seed, 0) for seed in seeds]
+    days = [checks.whole("seed", seed, 0) for seed in seeds]
     base = base or shipped("time-of-use", settings.scenario)
     known = None if base is None else np.array(base_tolls(base, settings))
     parts = [days[first : first + _DAYS_A_JOB] for first in range(0, len(days), _DAYS_A_JOB)]
@@ -63,7 +63,7 @@ def stored_bound(settings: Settings, seeds: Iterable[int]) -> Floats | None:
     path = shipped_path("bound", settings.scenario)
     if path is None or settings.vehicles != "expected":
         return None
-    stored = _files.read_json(path, _KIND, _FORMAT_VERSION)
+    stored = files.read_json(path, _KIND, _FORMAT_VERSION)
     days = [seed - stored["first_seed"] for seed in seeds]
     if not all(0 <= day < len(stored["revenue"]) for day in days):
         return None
@@ -71,7 +71,7 @@ def stored_bound(settings: Settings, seeds: Iterable[int]) -> Floats | None:
 
 
 def bound_text(
-    settings: Settings, revenue: Floats, effort: float, base: _files.PathLike | None
+    settings: Settings, revenue: Floats, effort: float, base: files.PathLike | None
 ) -> str:
     """The file that holds the bound on the first test days."""
     flags = common_flags(settings, effort, base)
@@ -82,7 +82,7 @@ def bound_text(
         "first_seed": FIRST_TEST_SEED,
         "revenue": revenue.round(2).tolist(),
     }
-    return one_line_lists(_files.json_text(_KIND, _FORMAT_VERSION, content))
+    return one_line_lists(files.json_text(_KIND, _FORMAT_VERSION, content))
 
 
 def _bounds(

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from managed_lanes_baselines._forms import FORMS, build
+from managed_lanes_baselines._paper.rules import DENSITY, DENSITY_MINUTES
 from managed_lanes_baselines._policies import Policy, SchedulePolicy
-from managed_lanes_baselines._rules import DENSITY, DENSITY_MINUTES
 from managed_lanes_baselines._tuned import Tuned, read_tuned, scenario_argument, shipped
-from managed_lanes_env import _checks
-from managed_lanes_env._files import PathLike
-from managed_lanes_env._scenario.scenario import Scenario, ScenarioLike, load_scenario
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.files import PathLike
+from managed_lanes_env._paper.scenario.scenario import Scenario, ScenarioLike, load_scenario
 from managed_lanes_env._settings import Settings, settings_of
 from managed_lanes_env._tables.schedule import read_schedule
 
@@ -81,7 +81,7 @@ def _as_tuned(source: PathLike | Tuned) -> Tuned | None:
         return source
     allowed = f"one of {', '.join(NAMES)}, or the path of a tuned .json file or of a schedule"
     if not isinstance(source, str | os.PathLike):
-        raise TypeError(_checks.refusal("policy", source, allowed))
+        raise TypeError(checks.refusal("policy", source, allowed))
     path = Path(source).expanduser()
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
         raise ValueError(f"policy is {os.fspath(source)!r}; it must be {allowed}")

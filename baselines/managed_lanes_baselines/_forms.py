@@ -5,9 +5,9 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field, model_validator
 
-from managed_lanes_baselines import _rules
+from managed_lanes_baselines._paper import rules
 from managed_lanes_baselines._policies import Policy, RulePolicy, SchedulePolicy
-from managed_lanes_env._model.layout import MINUTES_A_DAY
+from managed_lanes_env._common.arrays import MINUTES_A_DAY
 from managed_lanes_env._scenario.fields import EACH_HOUR_OR_ONE, Number, Section, checked, sized
 from managed_lanes_env._settings import Settings
 
@@ -67,18 +67,18 @@ class Form(NamedTuple):
 
     @property
     def needs_sensors(self) -> bool:
-        return self.kind in (_rules.DENSITY, _rules.FEEDBACK)
+        return self.kind in (rules.DENSITY, rules.FEEDBACK)
 
 
 FORMS = {
-    "myopic": Form(_rules.MYOPIC, _Myopic, tuned=False),
-    "time-of-use": Form(_rules.LINEAR_ADJUSTMENT, _TimeOfUse),
-    "lap": Form(_rules.LINEAR_ADJUSTMENT, _LinearAdjustment),
-    "joint-lap": Form(_rules.LINEAR_ADJUSTMENT, _LinearAdjustment),
-    "fixed": Form(_rules.LINEAR_ADJUSTMENT, _Fixed),
-    "density": Form(_rules.DENSITY, _Density, tuned=False),
-    "tuned-density": Form(_rules.DENSITY, _Density),
-    "feedback": Form(_rules.FEEDBACK, _Feedback),
+    "myopic": Form(rules.MYOPIC, _Myopic, tuned=False),
+    "time-of-use": Form(rules.LINEAR_ADJUSTMENT, _TimeOfUse),
+    "lap": Form(rules.LINEAR_ADJUSTMENT, _LinearAdjustment),
+    "joint-lap": Form(rules.LINEAR_ADJUSTMENT, _LinearAdjustment),
+    "fixed": Form(rules.LINEAR_ADJUSTMENT, _Fixed),
+    "density": Form(rules.DENSITY, _Density, tuned=False),
+    "tuned-density": Form(rules.DENSITY, _Density),
+    "feedback": Form(rules.FEEDBACK, _Feedback),
 }
 
 
@@ -86,9 +86,9 @@ def check_parameters(name: str, parameters: Mapping[str, Any], source: object) -
     return checked(FORMS[name].section, parameters, source).model_dump()
 
 
-def rules_for(name: str, parameters: Mapping[str, Any]) -> _rules.Rules:
+def rules_for(name: str, parameters: Mapping[str, Any]) -> rules.Rules:
     fields = {"tolls" if key == "toll" else key: value for key, value in parameters.items()}
-    return _rules.new_rules(FORMS[name].kind, **fields)
+    return rules.new_rules(FORMS[name].kind, **fields)
 
 
 def build(name: str, settings: Settings, parameters: Mapping[str, Any]) -> Policy:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from managed_lanes_baselines._rules import Rules, tolls_for
-from managed_lanes_env._model.layout import MINUTES_A_DAY, Floats
-from managed_lanes_env._model.tables import model_for
+from managed_lanes_baselines._paper.rules import Rules, tolls_for
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
+from managed_lanes_env._paper.kernel.records import model_for
 from managed_lanes_env._settings import Settings
 
 

@@ -8,19 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from managed_lanes_baselines._catalog import load
-from managed_lanes_baselines._rules import DENSITY_MINUTES
+from managed_lanes_baselines._paper import lap, operators, time_of_use
+from managed_lanes_baselines._paper.one_day import schedule_settings
+from managed_lanes_baselines._paper.rules import DENSITY_MINUTES
 from managed_lanes_baselines._tuned import Trial, Tuned, scenario_argument, shipped
-from managed_lanes_baselines._tuning import lap, operators, time_of_use
-from managed_lanes_baselines._tuning.one_day import schedule_settings
 from managed_lanes_baselines._tuning.problem import Method, Problem, run_method
-from managed_lanes_env import _checks
-from managed_lanes_env._files import PathLike
-from managed_lanes_env._jobs import run_jobs
-from managed_lanes_env._progress import progress
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.files import PathLike
+from managed_lanes_env._common.jobs import core_count, run_jobs
+from managed_lanes_env._common.progress import progress
 from managed_lanes_env._settings import TOLL_INTERVALS, Settings, settings_of
-from managed_lanes_env._threads import core_count
 
-RECIPES = {
+TUNERS = {
     "time-of-use": time_of_use.TIME_OF_USE,
     "lap": lap.LAP,
     "joint-lap": lap.JOINT_LAP,
@@ -64,13 +63,13 @@ def tune(
         show_progress: Whether to show progress on standard error.
     """
     policy = "tuned-density" if policy == "density" else policy
-    _checks.one_of("policy", policy, RECIPES)
+    checks.one_of("policy", policy, TUNERS)
     if base is not None and policy not in ON_BASE_TOLLS:
         raise ValueError(f"base is for {' and '.join(ON_BASE_TOLLS)} only, not for {policy}")
-    settings, recipe = settings_of(env), RECIPES[policy]
-    problem = Problem(policy, settings, _checks.whole("seed", seed, 0), check_effort(effort))
+    settings, tuner = settings_of(env), TUNERS[policy]
+    problem = Problem(policy, settings, checks.whole("seed", seed, 0), check_effort(effort))
     intervals = _intervals(policy, settings, toll_intervals)
-    cores = core_count() if jobs is None else _checks.whole("jobs", jobs, 1, 1024)
+    cores = core_count() if jobs is None else checks.whole("jobs", jobs, 1, 1024)
     command = _command(problem, intervals, base)
     if policy in ON_BASE_TOLLS:
         schedule = base or shipped("time-of-use", settings.scenario)
@@ -80,9 +79,7 @@ def tune(
         problem = dataclasses.replace(problem, shared=shared)
 
     families = [[each for each in family if each in intervals] for family in _FAMILIES]
-    leaders = [
-        (method, family[0]) for family in filter(None, families) for method in recipe.methods
-    ]
+    leaders = [(method, family[0]) for family in filter(None, families) for method in tuner.methods]
     work = 4 * len(leaders) + len(intervals) - sum(map(bool, families))
     with progress(f"Tuning {policy}", work, show_progress) as advance:
         trials = _run(problem, leaders, cores, cluster, lambda: advance(4))
@@ -95,7 +92,7 @@ def tune(
 
     def marked(trial: Trial) -> Trial:
         chosen = trial is _best(trials, trial.toll_interval)
-        interval = trial.toll_interval if recipe.adapt else None
+        interval = trial.toll_interval if tuner.adapt else None
         return trial.model_copy(update={"chosen": chosen, "toll_interval": interval})
 
     return Tuned(
@@ -110,8 +107,8 @@ def tune(
 
 
 def check_effort(effort: float) -> float:
-    if _checks.amount("effort", effort, positive=True) > MAX_EFFORT:
-        raise ValueError(_checks.refusal("effort", effort, f"at most {MAX_EFFORT}"))
+    if checks.amount("effort", effort, positive=True) > MAX_EFFORT:
+        raise ValueError(checks.refusal("effort", effort, f"at most {MAX_EFFORT}"))
     return float(effort)
 
 
@@ -141,7 +138,7 @@ def _intervals(policy: str, settings: Settings, asked: Iterable[int] | None) -> 
     checked = sorted({Settings(settings.scenario, each).toll_interval for each in asked})
     if not checked:
         raise ValueError("toll_intervals is empty; it must hold at least one interval")
-    if RECIPES[policy].adapt:
+    if TUNERS[policy].adapt:
         return checked
     if policy == "tuned-density":
         return [DENSITY_MINUTES]
@@ -177,7 +174,7 @@ def _run(
 
 
 def _adapted(leader: Trial, problem: Problem) -> list[tuple[str, dict[str, Any]]]:
-    adapt = RECIPES[problem.policy].adapt
+    adapt = TUNERS[problem.policy].adapt
     kept = (f"as at {leader.toll_interval} minutes", leader.parameters)
     return [kept, *(adapt(problem, leader.parameters) if adapt else [])]
 

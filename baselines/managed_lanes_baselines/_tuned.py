@@ -10,9 +10,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from managed_lanes_baselines._forms import FORMS, check_parameters
-from managed_lanes_env import _checks, _files
+from managed_lanes_env._common import checks, files
+from managed_lanes_env._paper.scenario.scenario import BUILT_IN_BY_ID, Scenario, load_scenario
 from managed_lanes_env._scenario.fields import Number, Section, Whole, checked
-from managed_lanes_env._scenario.scenario import BUILT_IN_BY_ID, Scenario, load_scenario
 from managed_lanes_env._settings import TOLL_INTERVALS
 
 SHIPPED_FOLDER = Path(__file__).with_name("tuned")
@@ -43,20 +43,20 @@ class Tuned(Section):
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
-        _checks.one_of("policy", self.policy, [name for name in FORMS if FORMS[name].tuned])
+        checks.one_of("policy", self.policy, [name for name in FORMS if FORMS[name].tuned])
         chosen = [trial.toll_interval for trial in self.trials if trial.chosen]
         if not chosen or len(set(chosen)) < len(chosen):
             raise ValueError("trials must have one chosen trial for each toll interval")
         for index, trial in enumerate(self.trials):
-            _checks.one_of("toll_interval", trial.toll_interval, (None, *TOLL_INTERVALS))
+            checks.one_of("toll_interval", trial.toll_interval, (None, *TOLL_INTERVALS))
             check_parameters(self.policy, self._parameters_of(trial), f"trials[{index}]")
         return self
 
-    def save(self, path: _files.PathLike) -> None:
-        _files.write_text(path, self._text())
+    def save(self, path: files.PathLike) -> None:
+        files.write_text(path, self._text())
 
     def _text(self) -> str:
-        return one_line_lists(_files.json_text(_KIND, _FORMAT_VERSION, self.model_dump()))
+        return one_line_lists(files.json_text(_KIND, _FORMAT_VERSION, self.model_dump()))
 
     def _parameters_of(self, trial: Trial) -> dict[str, Any]:
         return self.shared_parameters | trial.parameters
@@ -85,8 +85,8 @@ def one_line_lists(json_text: str) -> str:
     return re.sub(r"\[\n[-+.,e\d\s]+\]", lambda found: json.dumps(json.loads(found[0])), json_text)
 
 
-def read_tuned(path: _files.PathLike) -> Tuned:
-    content = _files.read_json(path, _KIND, _FORMAT_VERSION, _MAX_FILE_BYTES)
+def read_tuned(path: files.PathLike) -> Tuned:
+    content = files.read_json(path, _KIND, _FORMAT_VERSION, _MAX_FILE_BYTES)
     del content["format"], content["format_version"]
     return checked(Tuned, content, path)
 

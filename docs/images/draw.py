@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from managed_lanes_bench import benchmark, simulate
-from managed_lanes_bench.plots import _days, _gif
+from managed_lanes_bench._figures import animation, timeline
 from managed_lanes_env._pictures import style
 from managed_lanes_env._pictures.colours import INK, policy_colour
 from managed_lanes_env._pictures.frame import draw_frame
@@ -29,9 +29,9 @@ def side_by_side(days):
     grid = figure.subplots(3, 2, sharex=True)
     for day, (toll, road, revenue) in zip(days, grid.T, strict=True):
         colour = policy_colour(day.policy)
-        _days.draw_toll(toll, day, colour, days)
-        speeds = _days.draw_roads([road], day)
-        _days.draw_revenue(revenue, day, colour, days)
+        timeline.draw_toll(toll, day, colour, days)
+        speeds = timeline.draw_roads([road], day)
+        timeline.draw_revenue(revenue, day, colour, days)
         above = {"xycoords": "axes fraction", "xytext": (0, 21), "textcoords": "offset points"}
         toll.annotate(TITLES[day.policy], (0, 1), size=11, weight="bold", color=colour, **above)
     figure.colorbar(speeds, ax=road, label="mph", aspect=8, pad=0).outline.set_visible(False)
@@ -58,7 +58,7 @@ def main(folder):
     seed = typical_seed()
     days = [simulate(policy, seed=seed) for policy in TITLES]
     style.save(side_by_side(days), folder / "day.png")
-    Image.fromarray(draw_frame(_gif.scene_at(days[-1], 17 * 60))).save(folder / "frame.png")
+    Image.fromarray(draw_frame(animation.scene_at(days[-1], 17 * 60))).save(folder / "frame.png")
     print(*days, sep="\n")
 
 

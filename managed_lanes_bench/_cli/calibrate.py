@@ -10,8 +10,8 @@ from typer import Argument, Option
 from managed_lanes_bench._cli import options
 from managed_lanes_bench._cli.outputs import check_outputs
 from managed_lanes_env import load_scenario
-from managed_lanes_env._checks import needs_extra
-from managed_lanes_env._files import atomic_path
+from managed_lanes_env._common.checks import needs_extra
+from managed_lanes_env._common.files import atomic_path
 
 
 def _column(holding: str) -> Any:
@@ -99,14 +99,14 @@ def calibrate(
     """
     if not importlib.util.find_spec("pandas"):
         raise ValueError(needs_extra("calibrate", "data"))
-    from managed_lanes_env.calibration import _calibrate, _options, _report, _scenario_file
+    from managed_lanes_bench._calibration import calibrate, options, report, scenario_file
 
     picture = None if no_plot else plot or out.parent / f"{out.stem}-fit.png"
     _check_paths(files, out, picture)
     one_each = {"time": time_column, "date": date_column, "speed": speed_column}
     one_each |= {"density": density_column, "toll": toll_column, "saving": saving_column}
     several = {"volume": volume_column, "managed": managed_column, "free": free_column}
-    chosen = _options.Options(
+    chosen = options.Options(
         columns={role: [name] for role, name in one_each.items() if name}
         | {role: names for role, names in several.items() if names},
         station=station,
@@ -137,16 +137,18 @@ def calibrate(
         length_miles=length_miles,
         demand_scale=demand_scale,
     )
-    result = _calibrate.calibrate(files, load_scenario(base), out.stem, chosen)
-    report = _report.report_json(result) if as_json else _report.report_text(result)
+    result = calibrate.calibrate(files, load_scenario(base), out.stem, chosen)
+    account = report.report_json(result) if as_json else report.report_text(result)
     with atomic_path(out) as scratch:  # the scenario lands last, and only if all else did
-        scratch.write_text(_scenario_file.scenario_text(result), encoding="utf-8", newline="")
+        scratch.write_text(scenario_file.scenario_text(result), encoding="utf-8", newline="")
         if picture:
+            from managed_lanes_bench._calibration.picture import draw_fits
             from managed_lanes_env._pictures.style import save
-            from managed_lanes_env.calibration._picture import draw_fits
 
             save(draw_fits(result), picture)
-    print(report if as_json else f"{report}\n\nWrote {out}{f' and {picture}' if picture else ''}.")
+    print(
+        account if as_json else f"{account}\n\nWrote {out}{f' and {picture}' if picture else ''}."
+    )
 
 
 def _check_paths(files: list[Path], out: Path, picture: Path | None) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from typer import Context
 
-from managed_lanes_env._files import check_writable
+from managed_lanes_env._common.files import check_writable
 
 
 def check_outputs(policies: Sequence[str] = (), scenario: str = "", **paths: Path | None) -> None:

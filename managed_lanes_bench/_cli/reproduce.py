@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from managed_lanes_bench._cli import options
-from managed_lanes_env._files import json_text
+from managed_lanes_env._common.files import json_text
 
 
 def reproduce(
@@ -48,6 +48,6 @@ def reproduce(
     else:
         print(f"± is a 95% interval over {work.days:,} test days. The tables are in {output}.")
 
-    from managed_lanes_bench.plots._paper.catalog import save_figures
+    from managed_lanes_bench._reproduce.figures.catalog import save_figures
 
     save_figures(output, quick, [content["table"] for content in contents])

@@ -10,7 +10,7 @@ from typer import Option
 from managed_lanes_bench import _simulate
 from managed_lanes_bench._cli import options
 from managed_lanes_bench._cli.outputs import check_outputs
-from managed_lanes_env._files import write_text
+from managed_lanes_env._common.files import write_text
 
 
 def simulate(

@@ -6,8 +6,8 @@ from typer import Option
 
 from managed_lanes_bench import _speed, _text
 from managed_lanes_bench._cli import options
-from managed_lanes_bench._results import versions
-from managed_lanes_env._files import json_text
+from managed_lanes_bench._scores import versions
+from managed_lanes_env._common.files import json_text
 
 
 def speed(

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from managed_lanes_bench._benchmark import seeds_for
 from managed_lanes_bench._cli import options
-from managed_lanes_bench._results import versions
+from managed_lanes_bench._scores import versions
 from managed_lanes_bench._studies import delay, incidents, robustness
-from managed_lanes_env import _checks
-from managed_lanes_env._files import json_text
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.files import json_text
+from managed_lanes_env._common.seeds import seeds_for
 
 _STUDIES = {"incidents": incidents.study, "delay": delay.study, "robustness": robustness.study}
 
@@ -26,7 +26,7 @@ def study(
     incidents: how much more is adapting worth with them? delay: what does jam-and-harvest cost
     drivers? robustness: how much of each policy's gain survives a different road?
     """
-    _checks.one_of("question", question, _STUDIES)
+    checks.one_of("question", question, _STUDIES)
     if plot:
         from managed_lanes_bench._studies import figures
         from managed_lanes_env._pictures import style

@@ -17,7 +17,8 @@ from managed_lanes_agents._recipe import FINE_TUNING, Recipe
 from managed_lanes_agents._run import ARGUMENTS, SCENARIO_FILE, Checkpoint, Run
 from managed_lanes_bench import _text
 from managed_lanes_bench._cli import options
-from managed_lanes_env import _checks, load_scenario
+from managed_lanes_env import load_scenario
+from managed_lanes_env._common import checks
 from managed_lanes_env._settings import Settings
 
 _MAX_SEEDS = 1000
@@ -71,7 +72,7 @@ def train(
         folder.expanduser(),
         settings,
         dataclasses.replace(recipe, days=days, validation_days=validation_days),
-        tuple(range(seed, seed + _checks.whole("seeds", seeds, 1, _MAX_SEEDS))),
+        tuple(range(seed, seed + checks.whole("seeds", seeds, 1, _MAX_SEEDS))),
         start_from,
     )
     if resume:
@@ -86,7 +87,7 @@ def train(
         again = shlex.join(["managed-lanes", "train", "--out", str(run.folder), "--resume"])
         print(f"Stopped. Carry on from the last checkpoint with: {again}", file=sys.stderr)
         raise typer.Exit(130) from None
-    from managed_lanes_bench.plots._training import save_learning_curve
+    from managed_lanes_bench._learning_curve import save_learning_curve
 
     save_learning_curve(run.folder)
     summary = _summary(run, checkpoints)

@@ -8,23 +8,24 @@ from typer import Argument, Option
 
 import managed_lanes_baselines
 from managed_lanes_baselines._bound import bound_text
-from managed_lanes_baselines._tune import RECIPES
+from managed_lanes_baselines._tune import TUNERS
 from managed_lanes_baselines._tuned import Tuned
 from managed_lanes_bench import _statistics
 from managed_lanes_bench._cli import options
 from managed_lanes_bench._text import table
-from managed_lanes_env import _checks, load_scenario
-from managed_lanes_env._days import FIRST_TEST_SEED
-from managed_lanes_env._files import check_writable, write_text
+from managed_lanes_env import load_scenario
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.files import check_writable, write_text
+from managed_lanes_env._common.seeds import FIRST_TEST_SEED
 from managed_lanes_env._settings import TOLL_INTERVALS, Settings
 
-_CHOICES = (*RECIPES, "density", "bound")
+_CHOICES = (*TUNERS, "density", "bound")
 _BOUND_DAYS, _MOST_DAYS = 1000, 100_000
 
 
 def tune(
     policy: Annotated[
-        str, Argument(help=f"{', '.join(RECIPES)}; or bound, for each test day's best schedule.")
+        str, Argument(help=f"{', '.join(TUNERS)}; or bound, for each test day's best schedule.")
     ],
     scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
     output: Annotated[
@@ -54,7 +55,7 @@ def tune(
 
     Several methods search on tuning days, and the one that earns most on validation days wins.
     """
-    _checks.one_of("policy", policy, _CHOICES)
+    checks.one_of("policy", policy, _CHOICES)
     if all_intervals and toll_interval:
         raise ValueError("give --toll-interval or --all-intervals, not both")
     if days is not None and policy != "bound":
@@ -63,7 +64,7 @@ def tune(
     settings = Settings(load_scenario(scenario), intervals[0], vehicles=vehicles)
     path = _output_path(output, settings.scenario.name, policy)
     if policy == "bound":
-        count = _checks.whole("days", _BOUND_DAYS if days is None else days, 1, _MOST_DAYS)
+        count = checks.whole("days", _BOUND_DAYS if days is None else days, 1, _MOST_DAYS)
         seeds = range(FIRST_TEST_SEED, FIRST_TEST_SEED + count)
         revenue = managed_lanes_baselines.foresight_bound(
             settings, seeds, base=base, effort=effort, jobs=jobs, cluster=cluster

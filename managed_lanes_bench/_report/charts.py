@@ -9,10 +9,10 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from managed_lanes_bench._figures import comparison, timeline
 from managed_lanes_bench._report.markup import Markup, tag
-from managed_lanes_bench._results import Results
+from managed_lanes_bench._scores import Scores
 from managed_lanes_bench._simulate import Day
-from managed_lanes_bench.plots import _benchmark, _days
 from managed_lanes_env._pictures.style import new_figure, styled
 
 _NARROW_INCHES, _WIDE_INCHES = 3.7, 5.7
@@ -20,9 +20,9 @@ _PHONE = "(max-width: 480px)"
 
 
 @styled
-def rows_chart(results: Results, draw: Callable[[Axes, Results], None], about: str) -> Markup:
+def rows_chart(results: Scores, draw: Callable[[Axes, Scores], None], about: str) -> Markup:
     def address(width_inches: float) -> str:
-        figure = new_figure(width_inches, _benchmark.rows_height(results))
+        figure = new_figure(width_inches, comparison.rows_height(results))
         draw(figure.subplots(), results)
         return _address(figure)
 
@@ -31,18 +31,18 @@ def rows_chart(results: Results, draw: Callable[[Axes, Results], None], about: s
 
 
 @styled
-def hourly_chart(results: Results, name: str) -> Markup:
+def hourly_chart(results: Scores, name: str) -> Markup:
     figure = new_figure(_NARROW_INCHES, 3.2)
-    _benchmark.draw_hourly(figure.subplots(2, sharex=True), results, name)
+    comparison.draw_hourly(figure.subplots(2, sharex=True), results, name)
     return tag("img", src=_address(figure), alt=f"Toll and revenue by hour under {name}")
 
 
 @styled
 def day_chart(day: Day, colour: str, peers: Sequence[Day]) -> Markup:
-    figure = new_figure(_NARROW_INCHES, _days.COLUMN_INCHES)
-    heights = _days.COLUMN_HEIGHTS
+    figure = new_figure(_NARROW_INCHES, timeline.COLUMN_INCHES)
+    heights = timeline.COLUMN_HEIGHTS
     column = figure.subplots(len(heights), height_ratios=heights, sharex=True)
-    _days.draw_column(column, day, colour, peers)
+    timeline.draw_column(column, day, colour, peers)
     about = f"Toll, revenue and both roads' speeds on one day under {day.policy}"
     return tag("img", src=_address(figure), alt=about)
 

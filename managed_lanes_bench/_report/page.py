@@ -8,18 +8,18 @@ import numpy as np
 
 from managed_lanes_bench import _statistics
 from managed_lanes_bench._contestants import REFERENCE
+from managed_lanes_bench._figures import comparison
 from managed_lanes_bench._report import charts
 from managed_lanes_bench._report.markup import Markup, table, tag
-from managed_lanes_bench._results import BOUND, Results, versions
+from managed_lanes_bench._scores import BOUND, Scores, versions
 from managed_lanes_bench._simulate import record_day
-from managed_lanes_bench.plots import _benchmark
+from managed_lanes_env._common.progress import progress
 from managed_lanes_env._pictures.colours import policy_colours
-from managed_lanes_env._progress import progress
 
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def report_html(results: Results, command: str | None = None, show_progress: bool = True) -> str:
+def report_html(results: Scores, command: str | None = None, show_progress: bool = True) -> str:
     """The whole page. `command` is the command line that made the results, if one did."""
     title = f"Toll policies on {results._settings.scenario.name}"
     look = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
@@ -41,9 +41,9 @@ def report_html(results: Results, command: str | None = None, show_progress: boo
     return f"<!DOCTYPE html>\n{tag('html', head, tag('body', *body), lang='en')}\n"
 
 
-def _finding(results: Results) -> str:
-    best = _benchmark.ranked_policies(results)[0]
-    over = f"Simulated over {_benchmark.days_played(results)}"
+def _finding(results: Scores) -> str:
+    best = comparison.ranked_policies(results)[0]
+    over = f"Simulated over {comparison.days_played(results)}"
     earns = "earns" if len(results.revenue) == 1 else "earns the most:"
     sentence = f"{over}, {best} {earns} ${results.revenue[best].mean():,.0f} a day"
     gain = _statistics.gain(results.revenue[best], results.revenue[REFERENCE])
@@ -52,7 +52,7 @@ def _finding(results: Results) -> str:
     return f"{sentence}, {gain.percent()} over Myopic."
 
 
-def _ranking(results: Results) -> Markup:
+def _ranking(results: Scores) -> Markup:
     header, rows = results._revenue_table()
     header[header.index("Interval")] = "Toll set every"  # not to be taken for the 95% interval
     notes = (
@@ -64,8 +64,8 @@ def _ranking(results: Results) -> Markup:
             " The foresight bound is the best hourly schedule found for each day, knowing its "
             "demand; a policy that changes tolls more often may pass it."
         )
-    gains = charts.rows_chart(results, _benchmark.draw_ranking, "The table's gains, as bars")
-    spread = charts.rows_chart(results, _benchmark.draw_spread, "Histograms of daily revenue")
+    gains = charts.rows_chart(results, comparison.draw_ranking, "The table's gains, as bars")
+    spread = charts.rows_chart(results, comparison.draw_spread, "Histograms of daily revenue")
     pair = (
         _card("Gain, and how sure it is", gains),
         _card("The spread of daily revenue", spread),
@@ -76,17 +76,17 @@ def _ranking(results: Results) -> Markup:
     return _section("Ranking", lead, ranked, footnote, tag("div", *pair, class_="pair"))
 
 
-def _hours(results: Results) -> Markup:
+def _hours(results: Scores) -> Markup:
     cards = (
         _card(_named(results, name), charts.hourly_chart(results, name))
-        for name in _benchmark.ranked_policies(results)
+        for name in comparison.ranked_policies(results)
     )
-    notes = f"{_benchmark.HOURLY_KEY} Dashes are Myopic's means."
+    notes = f"{comparison.HOURLY_KEY} Dashes are Myopic's means."
     return _section("Tolls and revenue by hour", notes, tag("div", *cards, class_="cards"))
 
 
-def _one_day(results: Results) -> Markup:
-    names = _benchmark.ranked_policies(results)
+def _one_day(results: Scores) -> Markup:
+    names = comparison.ranked_policies(results)
     by_revenue = np.argsort(results.revenue[names[0]], kind="stable")
     seed = results.seeds[by_revenue[len(by_revenue) // 2]]
     days = [record_day(results._played[name].contestant, seed) for name in names]
@@ -103,7 +103,7 @@ def _one_day(results: Results) -> Markup:
     return _section("The same day under each policy", notes, tag("div", *cards, class_="cards"))
 
 
-def _drivers(results: Results) -> Markup:
+def _drivers(results: Scores) -> Markup:
     header, rows = results._service_table()
     notes = (
         "Daily means. Delay is in vehicle-hours, and throughput in vehicles. The toll paid is the "
@@ -113,7 +113,7 @@ def _drivers(results: Results) -> Markup:
     return _section("What drivers get", notes, table(header, _in_rank_order(results, rows)))
 
 
-def _provenance(results: Results, command: str | None) -> Markup:
+def _provenance(results: Scores, command: str | None) -> Markup:
     scenario, seeds = results._settings.scenario, results.seeds
     settings = results._settings.arguments() | {
         "scenario": f"{scenario.name} (fingerprint {scenario.fingerprint()})",
@@ -139,13 +139,13 @@ def _definitions(facts: Iterable[tuple[str, object]]) -> list[Markup]:
     return [part for key, value in facts for part in (tag("dt", key), tag("dd", str(value)))]
 
 
-def _in_rank_order(results: Results, rows: list[list[str]]) -> list[list[str]]:
-    order = [name for name, _, _ in _benchmark.ranked_rows(results)]
+def _in_rank_order(results: Scores, rows: list[list[str]]) -> list[list[str]]:
+    order = [name for name, _, _ in comparison.ranked_rows(results)]
     ranked = sorted(rows, key=lambda row: order.index(row[0]))
     return [[_named(results, name), *cells] for name, *cells in ranked]
 
 
-def _named(results: Results, name: str) -> Markup:
+def _named(results: Scores, name: str) -> Markup:
     colour = policy_colours([BOUND, *results.revenue])[name]
     return tag("span", tag("i", style=f"background:{colour}"), tag("bdi", name), class_="policy")
 

@@ -6,7 +6,7 @@ from typing import Any
 from managed_lanes_bench._reproduce import demand, lap_gap, parameters, revenue_tables, stylized
 from managed_lanes_bench._reproduce.table import Table
 from managed_lanes_bench._reproduce.work import Work
-from managed_lanes_env import _checks, _files
+from managed_lanes_env._common import checks, files
 
 __all__ = ["FORMAT_VERSION", "KIND", "TABLES", "Work", "reproduce"]
 
@@ -30,16 +30,16 @@ TABLES: dict[str, Callable[[Work], Table]] = {
 def reproduce(names: Sequence[str], work: Work) -> Iterator[tuple[Table, dict[str, Any]]]:
     """Yield each table and its JSON, once that is written to the folder as table-NAME.json."""
     for name in names:
-        _checks.one_of("table", name, TABLES)
+        checks.one_of("table", name, TABLES)
     if work.folder.exists() and not work.folder.is_dir():
         raise ValueError(f"cannot write to {work.folder}: it is not a folder")
     work.folder.mkdir(parents=True, exist_ok=True)
     # A quick look must not replace the tables of a full run.
     paths = {name: work.folder / f"table-{name}{'-quick' * work.quick}.json" for name in names}
     for path in paths.values():
-        _files.check_writable(path)
+        files.check_writable(path)
     for name, path in paths.items():
         table = TABLES[name](work)
         content = {"table": name, "quick": work.quick, "days": work.days, **table.as_json()}
-        _files.write_json(path, KIND, FORMAT_VERSION, content)
+        files.write_json(path, KIND, FORMAT_VERSION, content)
         yield table, content

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from managed_lanes_bench._reproduce.paper import EASTBOUND, WESTBOUND
-from managed_lanes_bench._reproduce.table import Figure, Row, Table
+from managed_lanes_bench._reproduce.table import Comparison, Row, Table
 from managed_lanes_bench._reproduce.work import Work
 from managed_lanes_bench._statistics import Estimate, mean
 from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
-from managed_lanes_env._days import FIRST_TEST_SEED
-from managed_lanes_env._model.layout import Floats
+from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env._common.seeds import FIRST_TEST_SEED
 from managed_lanes_env._scenario.demand import Demand
 
 _Z = 1.96
@@ -24,13 +24,15 @@ def demand(work: Work) -> Table:
         for hour, volume in enumerate(volumes):
             sd = float(volume.std(ddof=1))
             figures = {
-                "mean": Figure(mean(volume), means[hour]),
-                "sd": Figure(Estimate(sd, _Z * sd / math.sqrt(2 * work.days)), deviations[hour]),
+                "mean": Comparison(mean(volume), means[hour]),
+                "sd": Comparison(
+                    Estimate(sd, _Z * sd / math.sqrt(2 * work.days)), deviations[hour]
+                ),
             }
             if hour > 0:
                 r = float(np.corrcoef(volumes[hour - 1], volume)[0, 1])
                 margin = _Z * (1 - r * r) / math.sqrt(work.days)
-                figures["autocorrelation"] = Figure(Estimate(r, margin), correlations[hour])
+                figures["autocorrelation"] = Comparison(Estimate(r, margin), correlations[hour])
             rows.append(
                 Row(f"{scenario}, {hour:02}:00", {"scenario": scenario, "hour": hour}, figures)
             )

@@ -3,13 +3,13 @@
 from typing import Any
 
 import managed_lanes_baselines
+from managed_lanes_baselines._paper import lap
 from managed_lanes_baselines._tuned import Tuned
-from managed_lanes_baselines._tuning import lap
 from managed_lanes_baselines._tuning.problem import Problem
 from managed_lanes_bench._reproduce.paper import EASTBOUND, PAPER, published_alphas
 from managed_lanes_bench._reproduce.revenue_tables import earnings, tuned
-from managed_lanes_bench._reproduce.table import Figure, Row, Table
-from managed_lanes_bench._reproduce.work import Run, Work
+from managed_lanes_bench._reproduce.table import Comparison, Row, Table
+from managed_lanes_bench._reproduce.work import Case, Work
 from managed_lanes_bench._statistics import gain
 
 _INTERVAL = 20  # the paper's best
@@ -34,16 +34,16 @@ def lap_gap(work: Work) -> Table:
             "LAP, α tuned in all hours": ("lap", base | any_hour, None),
             "Joint LAP": ("lap", joint._parameters(_INTERVAL), None),
         }
-        runs = [
-            Run(policy, EASTBOUND, 1 if policy == "myopic" else _INTERVAL, parameters, scale)
+        cases = [
+            Case(policy, EASTBOUND, 1 if policy == "myopic" else _INTERVAL, parameters, scale)
             for policy, parameters, _ in steps.values()
         ]
-        revenues = work.revenues("LAP's gap", runs)
+        revenues = work.revenues("LAP's gap", cases)
         for (label, (policy, _, paper)), ours in zip(steps.items(), revenues, strict=True):
             figures = earnings(ours, paper, revenues[0], paper_myopic)
             if policy == "lap":
                 over = paper and paper / paper_schedule - 1
-                figures["over_schedule"] = Figure(gain(ours, revenues[1]), over)
+                figures["over_schedule"] = Comparison(gain(ours, revenues[1]), over)
             rows.append(
                 Row(f"× {scale:g}, {label}", {"demand_scale": scale, "step": label}, figures)
             )
@@ -70,7 +70,7 @@ def _tuned_policies(work: Work, scale: float) -> list[Tuned]:
     def tune() -> dict[str, Any]:
         return managed_lanes_baselines.tune(
             policies[len(found)],
-            Run("lap", EASTBOUND, _INTERVAL, demand_scale=scale).settings(),
+            Case("lap", EASTBOUND, _INTERVAL, demand_scale=scale).settings(),
             base=found[0] if found else None,
             effort=_effort(work),
             jobs=work.jobs,
@@ -84,7 +84,7 @@ def _tuned_policies(work: Work, scale: float) -> list[Tuned]:
 
 def _freed(scale: float, base: dict[str, Any], effort: float, free: str) -> dict[str, Any]:
     """LAP with one of Joint LAP's two freedoms: α in all hours, or base tolls of its own."""
-    settings = Run("lap", EASTBOUND, _INTERVAL, demand_scale=scale).settings()
+    settings = Case("lap", EASTBOUND, _INTERVAL, demand_scale=scale).settings()
     problem = Problem("lap", settings, effort=effort, shared=base)
     if free == "hours":
         return lap.alphas_by_adam(problem, range(24))[0][1]

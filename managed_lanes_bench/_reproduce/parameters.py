@@ -3,8 +3,8 @@
 import managed_lanes_baselines
 from managed_lanes_bench._reproduce.paper import EASTBOUND, PAPER, WESTBOUND, published_alphas
 from managed_lanes_bench._reproduce.revenue_tables import TITLES
-from managed_lanes_bench._reproduce.table import Figure, Quantities, Row, Table
-from managed_lanes_bench._reproduce.work import Run, Work
+from managed_lanes_bench._reproduce.table import Comparison, Quantities, Row, Table
+from managed_lanes_bench._reproduce.work import Case, Work
 
 _NOTE = "The paper's α belong to its own base tolls, which it shows only in a figure."
 _HOURLY: Quantities = {
@@ -25,14 +25,14 @@ def table_16(work: Work) -> Table:
 
 
 def hours(work: Work) -> Table:
-    runs = [Run(policy, scenario) for scenario in (EASTBOUND, WESTBOUND) for policy in TITLES]
+    cases = [Case(policy, scenario) for scenario in (EASTBOUND, WESTBOUND) for policy in TITLES]
     rows = [
         Row(
-            f"{run.scenario}, {TITLES[run.policy]}, {hour:02}:00",
-            {"scenario": run.scenario, "policy": run.policy, "hour": hour},
-            {key: Figure(float(played[key][hour])) for key in _HOURLY},
+            f"{case.scenario}, {TITLES[case.policy]}, {hour:02}:00",
+            {"scenario": case.scenario, "policy": case.policy, "hour": hour},
+            {key: Comparison(float(played[key][hour])) for key in _HOURLY},
         )
-        for run, played in zip(runs, work.played("Hours", runs), strict=True)
+        for case, played in zip(cases, work.played("Hours", cases), strict=True)
         for hour in range(24)
     ]
     title = "The mean day, with hourly tolls (the data of Figures 7 to 10)"
@@ -43,14 +43,14 @@ def _alphas(table: str, title: str, scenario: str) -> Table:
     rows = []
     for key, pairs in PAPER[table]["alphas"].items():
         interval, first = int(key), PAPER[table]["first_hour"]
-        settings = Run("lap", scenario, interval).settings()
+        settings = Case("lap", scenario, interval).settings()
         ours = managed_lanes_baselines.load("lap", settings).parameters
         paper = published_alphas(table, interval)
         rows += [
             Row(
                 f"{interval} min, {hour:02}:00",
                 {"toll_interval": interval, "hour": hour},
-                {name: Figure(ours[name][hour], paper[name][hour]) for name in paper},
+                {name: Comparison(ours[name][hour], paper[name][hour]) for name in paper},
             )
             for hour in range(first, first + len(pairs))
         ]

@@ -4,24 +4,24 @@ from typing import Any
 
 from managed_lanes_baselines._tuned import Tuned, shipped
 from managed_lanes_bench._reproduce.paper import EASTBOUND, PAPER, WESTBOUND
-from managed_lanes_bench._reproduce.table import Figure, Quantities, Row, Table
-from managed_lanes_bench._reproduce.work import Run, Work
+from managed_lanes_bench._reproduce.table import Comparison, Quantities, Row, Table
+from managed_lanes_bench._reproduce.work import Case, Work
 from managed_lanes_bench._statistics import Estimate, gain, mean
 from managed_lanes_env import load_scenario
-from managed_lanes_env._model.layout import Floats
+from managed_lanes_env._common.arrays import Floats
 
 TITLES = {"myopic": "Myopic", "time-of-use": "Time-of-Use", "lap": "LAP", "joint-lap": "Joint LAP"}
 REVENUE_AND_GAIN: Quantities = {
     "revenue": ("Revenue", "dollars"),
     "gain": ("Over Myopic", "share"),
 }
-_EASTBOUND_MYOPIC = Run("myopic", EASTBOUND, 1)
+_EASTBOUND_MYOPIC = Case("myopic", EASTBOUND, 1)
 _PAPER_MYOPIC = PAPER["table1"]["revenue"]["1"]
 
 
 def table_1(work: Work) -> Table:
     printed = PAPER["table1"]["revenue"]
-    revenues = work.revenues("Table 1", [Run("myopic", EASTBOUND, int(each)) for each in printed])
+    revenues = work.revenues("Table 1", [Case("myopic", EASTBOUND, int(each)) for each in printed])
     rows = [
         Row(
             f"{interval} min",
@@ -36,8 +36,8 @@ def table_1(work: Work) -> Table:
 
 def table_2(work: Work) -> Table:
     trials = tuned("time-of-use", EASTBOUND).trials
-    runs = [Run("time-of-use", EASTBOUND, parameters=trial.parameters) for trial in trials]
-    myopic, *revenues = work.revenues("Table 2", [_EASTBOUND_MYOPIC, *runs])
+    cases = [Case("time-of-use", EASTBOUND, parameters=trial.parameters) for trial in trials]
+    myopic, *revenues = work.revenues("Table 2", [_EASTBOUND_MYOPIC, *cases])
     printed = {f"FDSA ({name})": value for name, value in PAPER["table2"]["revenue"].items()}
     rows = [
         Row(
@@ -52,15 +52,15 @@ def table_2(work: Work) -> Table:
 
 def table_3(work: Work) -> Table:
     printed = PAPER["table3"]["revenue"]
-    runs = [Run(name, EASTBOUND, int(each)) for each in printed for name in ("lap", "joint-lap")]
-    myopic, *revenues = work.revenues("Table 3", [_EASTBOUND_MYOPIC, *runs])
+    cases = [Case(name, EASTBOUND, int(each)) for each in printed for name in ("lap", "joint-lap")]
+    myopic, *revenues = work.revenues("Table 3", [_EASTBOUND_MYOPIC, *cases])
     pairs = zip(printed.items(), revenues[::2], revenues[1::2], strict=True)
     rows = [
         Row(
             f"{interval} min",
             {"toll_interval": int(interval)},
             earnings(lap, paper, myopic, _PAPER_MYOPIC)
-            | {"joint_gain": Figure(gain(joint, myopic))},
+            | {"joint_gain": Comparison(gain(joint, myopic))},
         )
         for (interval, paper), lap, joint in pairs
     ]
@@ -81,9 +81,9 @@ def bound_effort(work: Work) -> Table:
     for scenario in (EASTBOUND, WESTBOUND):
         usual, longer = work.bound(scenario, days), work.bound(scenario, days, effort=4)
         figures = {
-            "usual": Figure(mean(usual)),
-            "longer": Figure(mean(longer)),
-            "added": Figure(gain(longer, usual)),
+            "usual": Comparison(mean(usual)),
+            "longer": Comparison(mean(longer)),
+            "added": Comparison(gain(longer, usual)),
         }
         rows.append(Row(scenario, {"scenario": scenario, "days": days}, figures))
     quantities: Quantities = {
@@ -97,11 +97,11 @@ def bound_effort(work: Work) -> Table:
 
 def earnings(
     ours: Floats, paper: float | None, myopic: Floats, paper_myopic: float
-) -> dict[str, Figure]:
-    revenue = {"revenue": Figure(mean(ours), paper)}
+) -> dict[str, Comparison]:
+    revenue = {"revenue": Comparison(mean(ours), paper)}
     if ours is myopic:
         return revenue
-    return revenue | {"gain": Figure(gain(ours, myopic), paper and paper / paper_myopic - 1)}
+    return revenue | {"gain": Comparison(gain(ours, myopic), paper and paper / paper_myopic - 1)}
 
 
 def tuned(policy: str, scenario: str) -> Tuned:
@@ -116,14 +116,14 @@ def _against_the_bound(
 ) -> Table:
     joint = [["joint-lap", each[1], None] for each in printed["policies"] if each[0] == "lap"]
     entries: list[Any] = [*printed["policies"], *joint]
-    revenues = work.revenues(name, [Run(policy, scenario, each) for policy, each, _ in entries])
+    revenues = work.revenues(name, [Case(policy, scenario, each) for policy, each, _ in entries])
     bound, myopic, paper_myopic = work.bound(scenario, work.days), revenues[0], entries[0][2]
     rows = []
     for (policy, interval, paper), ours in zip(entries, revenues, strict=True):
         share = gain(ours, bound)
         gap = None if share is None else Estimate(-share.value, share.margin)
         figures = earnings(ours, paper, myopic, paper_myopic)
-        figures["gap"] = Figure(gap, paper and 1 - paper / printed["bound"])
+        figures["gap"] = Comparison(gap, paper and 1 - paper / printed["bound"])
         keys = {"policy": policy, "toll_interval": interval}
         rows.append(Row(f"{TITLES[policy]}, {interval} min", keys, figures))
     figures = earnings(bound, printed["bound"], myopic, paper_myopic)

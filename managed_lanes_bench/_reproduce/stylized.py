@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 from scipy.stats import spearmanr
 
-from managed_lanes_baselines._rollouts import Rollouts
-from managed_lanes_baselines._rules import MYOPIC, new_rules
-from managed_lanes_baselines._tuning.one_day import best_schedule
+from managed_lanes_baselines._paper.one_day import best_schedule
+from managed_lanes_baselines._paper.rollouts import Rollouts
+from managed_lanes_baselines._paper.rules import MYOPIC, new_rules
 from managed_lanes_bench._reproduce.paper import PAPER
-from managed_lanes_bench._reproduce.table import Figure, Row, Table
+from managed_lanes_bench._reproduce.table import Comparison, Row, Table
 from managed_lanes_bench._reproduce.work import Work
 from managed_lanes_env import load_scenario
-from managed_lanes_env._days import FIRST_TUNING_SEED
+from managed_lanes_env._common.seeds import FIRST_TUNING_SEED
 from managed_lanes_env._settings import Settings
 
 _AXES = (
@@ -35,7 +35,7 @@ def table_6(work: Work) -> Table:
         Row(
             "{:,} / {:,} / {} h / {} h".format(*cell.values()),
             cell,
-            {"gap": Figure(gap, theirs), "gain": Figure(gap / (1 - gap))},
+            {"gap": Comparison(gap, theirs), "gain": Comparison(gap / (1 - gap))},
         )
         for cell, gap, theirs in zip(cells, ours.tolist(), paper.tolist(), strict=True)
     ]

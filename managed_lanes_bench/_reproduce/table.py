@@ -17,7 +17,7 @@ _FORMATS = {
 }
 
 
-class Figure(NamedTuple):
+class Comparison(NamedTuple):
     """One quantity: ours, with an interval if it is a mean over days, and the paper's if any."""
 
     ours: Estimate | float | None
@@ -53,7 +53,7 @@ class Figure(NamedTuple):
 class Row(NamedTuple):
     label: str
     keys: Mapping[str, Any]  # what the label says, for programs
-    figures: Mapping[str, Figure]
+    figures: Mapping[str, Comparison]
 
 
 class Table(NamedTuple):
@@ -80,7 +80,7 @@ class Table(NamedTuple):
     def text(self) -> str:
         header, lines = [self.heading], [[row.label] for row in self.rows]
         for name, (heading, unit) in self.quantities.items():
-            figures = [row.figures.get(name, Figure(None)) for row in self.rows]
+            figures = [row.figures.get(name, Comparison(None)) for row in self.rows]
             columns = 3 if any(figure.paper is not None for figure in figures) else 1
             header += [heading, "Paper", "Difference"][:columns]
             for line, figure in zip(lines, figures, strict=True):

@@ -16,11 +16,12 @@ import managed_lanes_env
 from managed_lanes_baselines._bound import stored_bound
 from managed_lanes_bench._contestants import Contestant
 from managed_lanes_bench._play import play
-from managed_lanes_env import _files, load_scenario
-from managed_lanes_env._days import FIRST_TEST_SEED
-from managed_lanes_env._jobs import run_jobs
-from managed_lanes_env._model.layout import Floats
-from managed_lanes_env._progress import progress
+from managed_lanes_env import load_scenario
+from managed_lanes_env._common import files
+from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env._common.jobs import run_jobs
+from managed_lanes_env._common.progress import progress
+from managed_lanes_env._common.seeds import FIRST_TEST_SEED
 from managed_lanes_env._settings import Settings
 
 _KIND, _FORMAT_VERSION = "reproduction-part", 1
@@ -28,7 +29,7 @@ _BOUND_DAYS_A_PART = 5
 
 
 @dataclasses.dataclass(frozen=True)
-class Run:
+class Case:
     """One policy on the test days."""
 
     policy: str
@@ -75,13 +76,13 @@ class Work:
         found = _read(path)
         return _write(path, compute()) if found is None else found
 
-    def played(self, label: str, runs: Sequence[Run]) -> list[dict[str, Floats]]:
-        """For each run: `revenue` by day, and `mean_toll` and others by hour."""
-        results = self.results(label, _played, [(run, self.days) for run in runs])
+    def played(self, label: str, cases: Sequence[Case]) -> list[dict[str, Floats]]:
+        """For each case: `revenue` by day, and `mean_toll` and others by hour."""
+        results = self.results(label, _played, [(case, self.days) for case in cases])
         return [{key: np.array(value) for key, value in each.items()} for each in results]
 
-    def revenues(self, label: str, runs: Sequence[Run]) -> list[Floats]:
-        return [each["revenue"] for each in self.played(label, runs)]
+    def revenues(self, label: str, cases: Sequence[Case]) -> list[Floats]:
+        return [each["revenue"] for each in self.played(label, cases)]
 
     def bound(self, scenario: str, days: int, effort: float = 1.0) -> Floats:
         seeds, settings = _test_seeds(days), Settings(load_scenario(scenario))
@@ -98,10 +99,10 @@ class Work:
         return self.folder / "parts" / f"{name.strip('_')}-{digest}.json"
 
 
-def _played(run: Run, days: int) -> dict[str, list[float]]:
-    settings = run.settings()
-    policy = managed_lanes_baselines.load(run.policy, settings, **run.parameters)
-    hourly = play(Contestant(run.policy, policy, settings), _test_seeds(days)).hourly
+def _played(case: Case, days: int) -> dict[str, list[float]]:
+    settings = case.settings()
+    policy = managed_lanes_baselines.load(case.policy, settings, **case.parameters)
+    hourly = play(Contestant(case.policy, policy, settings), _test_seeds(days)).hourly
     share = hourly["managed_vehicles"].sum(axis=0) / hourly["arrivals"].sum(axis=0)
     means = ("toll", "time_saving", "revenue", "arrivals")
     return {
@@ -125,22 +126,20 @@ def _test_seeds(days: int) -> range:
 def _read(path: Path) -> Any:
     """None if the part is missing or damaged, so that it is computed again."""
     with contextlib.suppress(ValueError):
-        return _files.read_json(path, _KIND, _FORMAT_VERSION).get("result")
+        return files.read_json(path, _KIND, _FORMAT_VERSION).get("result")
     return None
 
 
 def _write(path: Path, result: Any) -> Any:
     path.parent.mkdir(exist_ok=True)
-    _files.write_json(path, _KIND, _FORMAT_VERSION, {"result": result})
+    files.write_json(path, _KIND, _FORMAT_VERSION, {"result": result})
     return result
 
 
 @functools.cache
 def _source_digest() -> str:
-    """Parts are never reused once the simulator, a policy or its parameters have changed."""
-    simulator = Path(managed_lanes_env.__file__).parent
-    folders = [simulator / name for name in ("_model", "_scenario", "scenarios")]
-    folders += [Path(managed_lanes_baselines.__file__).parent, Path(__file__).parent]
-    paths = (path for folder in folders for path in sorted(folder.rglob("*.*")))
+    """Parts are never reused once any code, scenario or tuned policy has changed."""
+    packages = (managed_lanes_env.__file__, managed_lanes_baselines.__file__, __file__)
+    paths = (path for file in packages for path in sorted(Path(file).parent.rglob("*.*")))
     sources = (path.read_bytes() for path in paths if path.suffix in (".py", ".toml", ".json"))
     return hashlib.sha256(b"".join(sources)).hexdigest()

@@ -10,7 +10,7 @@ from managed_lanes_bench._play import play
 from managed_lanes_bench._statistics import mean
 from managed_lanes_bench._studies.finding import EASTBOUND, Finding
 from managed_lanes_env import load_scenario
-from managed_lanes_env._progress import progress
+from managed_lanes_env._common.progress import progress
 from managed_lanes_env._settings import Settings
 
 PRICED = "ppo, delay at $"

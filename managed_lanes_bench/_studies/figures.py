@@ -8,7 +8,7 @@ from managed_lanes_bench._studies.delay import PRICED
 from managed_lanes_bench._studies.finding import ADAPTIVE, Finding
 from managed_lanes_bench._studies.robustness import UNCHANGED
 from managed_lanes_env._pictures.colours import INK, policy_colour, policy_colours
-from managed_lanes_env._pictures.style import dollar_axis, new_figure, plain, styled
+from managed_lanes_env._pictures.style import dollar_axis, literal, new_figure, styled
 
 
 @styled
@@ -54,12 +54,12 @@ def delay(finding: Finding) -> Figure:
             color=colours[name],
             linestyle="none",
             elinewidth=1,
-            label=None if name in agents[1:] else plain(name),
+            label=None if name in agents[1:] else literal(name),
         )
     frontier = np.array([[each.value for each in points[name]] for name in agents])
     axes.plot(*frontier.T, color=colours["ppo"], linewidth=1, zorder=1)
     for name, point in zip(agents, frontier, strict=True):
-        price = plain("$" + (name.removeprefix(PRICED) if name != "ppo" else "0"))
+        price = literal("$" + (name.removeprefix(PRICED) if name != "ppo" else "0"))
         axes.annotate(price, point, (-5, 6), textcoords="offset points", ha="right", color=INK)
     axes.set_xlim(left=0)
     axes.margins(y=0.08)

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from managed_lanes_env._model.layout import FREE, MANAGED, MINUTES_A_DAY, Floats
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
+from managed_lanes_env._paper.kernel.layout import FREE, MANAGED
 from managed_lanes_env._pictures.canvas import Canvas, Colour, fitted
 from managed_lanes_env._pictures.colours import (
     CLOSURE,

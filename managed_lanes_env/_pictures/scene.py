@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from managed_lanes_env._model.layout import ENTRANCE, PACK, Floats, Record, State
-from managed_lanes_env._scenario.road import Incident
-from managed_lanes_env._scenario.scenario import Scenario
+from managed_lanes_env._common.arrays import Floats, Record
+from managed_lanes_env._compiled.simd import PACK
+from managed_lanes_env._paper.kernel.layout import ENTRANCE, State
+from managed_lanes_env._paper.scenario.scenario import Scenario
+from managed_lanes_env._scenario.incidents import Incident
 
 ROAD_NAMES = ("Free lanes", "Managed lanes")
 

@@ -1,7 +1,7 @@
 """The look that all matplotlib figures share. Importing this loads matplotlib, but not pyplot.
 
 Make a figure with `new_figure` inside a function marked `@styled`, pass users' names through
-`plain`, and write it with `save`.
+`literal`, and write it with `save`.
 """
 
 import functools
@@ -17,7 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import Locator, MultipleLocator
 
-from managed_lanes_env._files import PathLike, atomic_path, check_writable
+from managed_lanes_env._common.files import PathLike, atomic_path, check_writable
 from managed_lanes_env._pictures.colours import GRID, INK, MUTED, SERIES
 from managed_lanes_env._pictures.words import clock, one_line, short_dollars
 
@@ -78,7 +78,7 @@ def new_figure(width_inches: float, height_inches: float) -> Figure:
     return figure
 
 
-def plain(name: str, most: int = 40) -> str:
+def literal(name: str, most: int = 40) -> str:
     """A user's name, such that matplotlib neither reads it as mathematics nor hides it."""
     text = one_line(name, most).replace("$", r"\$")
     return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text

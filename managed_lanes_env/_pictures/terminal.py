@@ -4,7 +4,8 @@ import os
 
 import numpy as np
 
-from managed_lanes_env._model.layout import FREE, MANAGED, MINUTES_A_DAY, Floats
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
+from managed_lanes_env._paper.kernel.layout import FREE, MANAGED
 from managed_lanes_env._pictures.colours import speed_colours
 from managed_lanes_env._pictures.scene import ROAD_NAMES, Scene
 from managed_lanes_env._pictures.words import clock, one_line

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from managed_lanes_env._common.arrays import HOURS
 from managed_lanes_env._scenario.fields import (
     EACH_HOUR,
     EACH_HOUR_OR_ONE,
-    HOURS,
     MAX_HOURLY_VEHICLES,
     Number,
     Section,

@@ -6,7 +6,8 @@ from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-HOURS = 24
+from managed_lanes_env._common.arrays import HOURS
+
 MAX_HOURLY_VEHICLES = 200_000
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -42,7 +43,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 def checked(section: type[SectionT], data: Any, source: object = None) -> SectionT:
     """Build a section, or raise a ValueError naming the field, its value and what is allowed."""
     try:
-        return section.model_validate(plain(data))
+        return section.model_validate(as_builtins(data))
     except ValidationError as error:
         # A misspelt key also makes the right one go missing; the misspelling is the cause.
         problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
@@ -50,14 +51,14 @@ def checked(section: type[SectionT], data: Any, source: object = None) -> Sectio
         raise ValueError(f"{source}: {message}" if source else message) from None
 
 
-def plain(value: Any) -> Any:
+def as_builtins(value: Any) -> Any:
     """The same data with sections as dicts and numpy values as Python's."""
     if isinstance(value, BaseModel):
         return value.model_dump()
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: as_builtins(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [as_builtins(item) for item in value]
     to_list: Callable[[], Any] | None = getattr(value, "tolist", None)
     return to_list() if to_list else value
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from managed_lanes_env._files import PathLike
+from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._tables.cells import Column, tidy, words
 from managed_lanes_env._tables.clocks import range_end, read_clocks
 from managed_lanes_env._tables.numbers import read_numbers

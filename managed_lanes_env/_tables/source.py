@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from managed_lanes_env._files import PathLike
+from managed_lanes_env._common.files import PathLike
 
 MAX_BYTES = 500_000_000
 MAX_ROWS = 5_000_000

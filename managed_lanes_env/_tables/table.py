@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from managed_lanes_env._files import PathLike
+from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._tables.cells import Column, is_missing, is_value, quoted, tidy, words
 from managed_lanes_env._tables.numbers import decimal_mark
 from managed_lanes_env._tables.source import MAX_BYTES, Grid, Row, read_bytes

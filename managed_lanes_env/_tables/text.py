@@ -8,7 +8,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from managed_lanes_env._checks import needs_extra
+from managed_lanes_env._common.checks import needs_extra
 from managed_lanes_env._tables.source import MAX_ROWS, Grid, Row
 
 _MAX_LINE_CHARACTERS = 100_000

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from managed_lanes_env._checks import needs_extra
+from managed_lanes_env._common.checks import needs_extra
 from managed_lanes_env._tables.cells import quoted
 from managed_lanes_env._tables.source import Grid, Row, too_large
 

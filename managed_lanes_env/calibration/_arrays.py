@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from managed_lanes_env._checks import refusal
+from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env._common.checks import refusal
 
-Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from managed_lanes_env._checks import refusal
+from managed_lanes_env._common.checks import refusal
 
 HOUR, DAY = 3600, 86_400
 Ints = NDArray[np.int64]

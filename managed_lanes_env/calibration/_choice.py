@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from managed_lanes_env import _checks
-from managed_lanes_env._scenario.choice import Choice
-from managed_lanes_env._scenario.fields import HOURS, checked
-from managed_lanes_env.calibration._arrays import Floats, measurements, rounded
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.arrays import HOURS, Floats
+from managed_lanes_env._paper.scenario.choice import Choice
+from managed_lanes_env._scenario.fields import checked
+from managed_lanes_env.calibration._arrays import measurements, rounded
 
 UTILITIES = ("linear", "log", "squared")
 HOURLY = ("none", "toll", "time", "both")
@@ -98,8 +99,8 @@ def fit_choice(
     Raises:
         ValueError: if the data says that a higher toll attracts drivers.
     """
-    _checks.one_of("utility", utility, (*UTILITIES, None))
-    _checks.one_of("hourly", hourly, (*HOURLY, None))
+    checks.one_of("utility", utility, (*UTILITIES, None))
+    checks.one_of("hourly", hourly, (*HOURLY, None))
     rows = _usable(managed_vehicles, free_vehicles, toll_dollars, saving_minutes, minute_of_day)
     hours = _hours_with_data(rows.minute)
     if len(hours) < 2 and hourly not in (None, "none"):
@@ -150,7 +151,7 @@ def _usable(
         )
     )
     for row in np.flatnonzero(columns[4] >= 1440):
-        raise ValueError(_checks.refusal(f"minute_of_day[{row}]", columns[4, row], "below 1,440"))
+        raise ValueError(checks.refusal(f"minute_of_day[{row}]", columns[4, row], "below 1,440"))
     columns[1] += columns[0]
     rows = _Rows(*columns[:, np.isfinite(columns).all(axis=0) & (columns[1] > 0)])
     if len(rows.toll) < MIN_ROWS:

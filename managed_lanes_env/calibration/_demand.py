@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from managed_lanes_env._checks import refusal
+from managed_lanes_env._common.arrays import HOURS, Floats
+from managed_lanes_env._common.checks import refusal
 from managed_lanes_env._scenario.demand import Demand
-from managed_lanes_env._scenario.fields import HOURS, checked
-from managed_lanes_env.calibration._arrays import Floats, measurements, rounded
+from managed_lanes_env._scenario.fields import checked
+from managed_lanes_env.calibration._arrays import measurements, rounded
 from managed_lanes_env.calibration._calendar import (
     HOUR,
     Ints,

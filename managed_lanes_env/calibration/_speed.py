@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from managed_lanes_env import _checks
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env._paper.scenario.road import SpeedCurve
+from managed_lanes_env._paper.scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._scenario.fields import checked
-from managed_lanes_env._scenario.road import SpeedCurve
-from managed_lanes_env._scenario.scenario import ScenarioLike, load_scenario
-from managed_lanes_env.calibration._arrays import Floats, measurements, rounded
+from managed_lanes_env.calibration._arrays import measurements, rounded
 
 MIN_POINTS = 100
 _MIN_IN_A_REGIME = 30
@@ -69,7 +70,7 @@ def fit_speed(
         speeds, densities = measurements(mph=mph, density=density)
     elif density is None and vehicles_per_hour is not None and lanes is not None:
         speeds, flows = measurements(mph=mph, vehicles_per_hour=vehicles_per_hour)
-        densities = flows / _checks.whole("lanes", lanes, 1) / np.where(speeds > 0, speeds, np.nan)
+        densities = flows / checks.whole("lanes", lanes, 1) / np.where(speeds > 0, speeds, np.nan)
     else:
         raise TypeError("fit_speed takes either density, or vehicles_per_hour and lanes")
     return fit_curve(densities, speeds, load_scenario(base).speed)

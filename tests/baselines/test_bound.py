@@ -4,8 +4,8 @@ import pytest
 from managed_lanes_baselines import foresight_bound, load
 from managed_lanes_baselines._bound import stored_bound
 from managed_lanes_baselines._forms import rules_for
-from managed_lanes_baselines._rollouts import Rollouts
-from managed_lanes_baselines._tuning.one_day import best_schedule
+from managed_lanes_baselines._paper.one_day import best_schedule
+from managed_lanes_baselines._paper.rollouts import Rollouts
 from managed_lanes_env import ManagedLaneEnv, load_scenario
 from managed_lanes_env._settings import Settings
 

@@ -7,8 +7,8 @@ import pytest
 from managed_lanes_baselines import load
 from managed_lanes_baselines._catalog import NAMES
 from managed_lanes_baselines._forms import rules_for
-from managed_lanes_baselines._rollouts import Rollouts
-from managed_lanes_baselines._rules import LINEAR_ADJUSTMENT, new_rules
+from managed_lanes_baselines._paper.rollouts import Rollouts
+from managed_lanes_baselines._paper.rules import LINEAR_ADJUSTMENT, new_rules
 from managed_lanes_env import ManagedLaneEnv, load_scenario
 from managed_lanes_env._settings import settings_of
 

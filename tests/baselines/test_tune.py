@@ -4,9 +4,10 @@ import shlex
 import numpy as np
 import pytest
 
-from managed_lanes_baselines import _rollouts, load, tune
+from managed_lanes_baselines import load, tune
 from managed_lanes_baselines._forms import rules_for
-from managed_lanes_baselines._rollouts import ALL_DAYS, Rollouts
+from managed_lanes_baselines._paper import rollouts
+from managed_lanes_baselines._paper.rollouts import ALL_DAYS, Rollouts
 from managed_lanes_baselines._tuning.problem import Problem
 from managed_lanes_env import load_scenario
 from managed_lanes_env._settings import Settings
@@ -69,8 +70,8 @@ def test_a_tuned_operators_rule_beats_minnesotas(name):
 
 
 def test_no_test_day_is_looked_at(monkeypatch):
-    seen, keys_for = set(), _rollouts._keys_for
-    monkeypatch.setattr(_rollouts, "_keys_for", lambda seeds: seen.update(seeds) or keys_for(seeds))
+    seen, keys_for = set(), rollouts._keys_for
+    monkeypatch.setattr(rollouts, "_keys_for", lambda seeds: seen.update(seeds) or keys_for(seeds))
     tune("lap", Settings(NARROW, 60), **HURRIED | {"effort": 0.002})
     assert {seed // 1_000_000 for seed in seen} == {2, 3}
 

@@ -10,8 +10,8 @@ import pytest
 from matplotlib.image import imread
 
 from calibration.made_up import EASTBOUND, choices, hourly_counts, station
+from managed_lanes_bench._calibration.road import lane_capacity
 from managed_lanes_env import load_scenario
-from managed_lanes_env.calibration._road import lane_capacity
 
 COUNTS = hourly_counts(30).rename("volume").rename_axis("time").to_csv()
 STATION = station(minutes=15).assign(lanes=4).to_csv(index=False)

@@ -3,9 +3,8 @@
 import numba
 import numpy as np
 
-from managed_lanes_env._model import simd
-from managed_lanes_env._model.layout import PACK
-from managed_lanes_env._model.simd import load, store
+from managed_lanes_env._compiled import simd
+from managed_lanes_env._compiled.simd import PACK, load, store
 
 
 @numba.njit

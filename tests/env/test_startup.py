@@ -8,22 +8,20 @@ from pathlib import Path
 import pytest
 
 from days import play
-from managed_lanes_env._model import (
+from managed_lanes_env._compiled import draws, memory, simd
+from managed_lanes_env._compiled.digest import digest_of
+from managed_lanes_env._paper.kernel import (
     choice,
     cohorts,
     demand,
-    draws,
     episode,
     incidents,
-    memory,
     sensors,
-    simd,
     traffic,
 )
-from managed_lanes_env._model.digest import digest_of
 
 KERNEL = """
-from managed_lanes_env._model.compiler import kernel
+from managed_lanes_env._compiled.compiler import kernel
 from elsewhere import callee
 
 @kernel
@@ -33,7 +31,7 @@ def answer():
 print(answer())
 """
 CALLEE = """
-from managed_lanes_env._model.compiler import inlined
+from managed_lanes_env._compiled.compiler import inlined
 from limits import FACTOR
 
 @inlined

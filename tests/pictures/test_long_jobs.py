@@ -11,8 +11,8 @@ from PIL import Image
 import managed_lanes_baselines
 from managed_lanes_bench import _reproduce, plots
 from managed_lanes_bench._reproduce import stylized
+from managed_lanes_bench._reproduce.figures import model
 from managed_lanes_bench._reproduce.paper import PAPER
-from managed_lanes_bench.plots._paper import model
 
 
 @pytest.fixture(scope="module")

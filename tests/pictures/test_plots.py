@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 from PIL import Image
 
 from managed_lanes_bench import benchmark, plots, simulate
-from managed_lanes_bench.plots import _gif
+from managed_lanes_bench._figures import animation
 from managed_lanes_env import ManagedLaneEnv, load_scenario
 from managed_lanes_env._pictures.colours import policy_colours
 from managed_lanes_env._pictures.frame import draw_frame
@@ -130,18 +130,18 @@ def test_the_gifs_frames_are_the_environments(day):
     env.reset(seed=5, options=SCRIPT)
     for toll in day.minutes["toll"][:660]:
         env.step(np.array([toll]))
-    assert np.array_equal(draw_frame(_gif.scene_at(day, 660)), env.render())
+    assert np.array_equal(draw_frame(animation.scene_at(day, 660)), env.render())
 
 
 def test_simulate_writes_a_picture_and_an_animation(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(_gif, "_MINUTES_A_FRAME", 30)
+    monkeypatch.setattr(animation, "_MINUTES_A_FRAME", 30)
     outcome = cli("simulate", "--plot", tmp_path / "day.PNG", "--gif", tmp_path / "day.gif")
     assert (outcome.status, outcome.out) == (0, "")
     with Image.open(tmp_path / "day.PNG") as picture, Image.open(tmp_path / "day.gif") as gif:
         assert (picture.format, gif.n_frames) == ("PNG", 48)
         gif.seek(47)
         assert gif.convert("RGB").getpixel((0, 0)) == (255, 255, 255)
-        midnight = draw_frame(_gif.scene_at(simulate(), 1440))
+        midnight = draw_frame(animation.scene_at(simulate(), 1440))
         assert np.abs(np.asarray(gif.convert("RGB"), int) - midnight).mean() < 3
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from managed_lanes_bench import _report
+from managed_lanes_bench._figures import comparison
 from managed_lanes_bench._report import charts
-from managed_lanes_bench.plots import _benchmark
 from managed_lanes_env import load_scenario
 
 
@@ -71,7 +71,7 @@ def test_every_policy_is_shown_on_the_winners_median_day(page, results):
 def test_long_names_fit_a_phone(results, legible, monkeypatch):
     texts = []
     monkeypatch.setattr(charts, "_address", lambda figure: texts.append(legible(figure)) or "")
-    for draw in (_benchmark.draw_ranking, _benchmark.draw_spread):
+    for draw in (comparison.draw_ranking, comparison.draw_spread):
         charts.rows_chart(results, draw, "")
     assert [any("W…W" in text for text in each) for each in texts] == [True] * 4
 

@@ -1,1 +1,1 @@
-"""Tuning: the search methods, and for each policy a recipe that says which of them to try."""
+"""Tuning: the search methods, and for each policy a tuner that says which of them to try."""

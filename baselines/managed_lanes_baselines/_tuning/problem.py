@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from managed_lanes_baselines._forms import FORMS, rules_for
-from managed_lanes_baselines._rollouts import Rollouts, watching
+from managed_lanes_baselines._paper.rollouts import Rollouts, watching
 from managed_lanes_baselines._tuned import Trial
 from managed_lanes_baselines._tuning.search import Search
 from managed_lanes_baselines._tuning.space import Space
-from managed_lanes_env._days import FIRST_TUNING_SEED, FIRST_VALIDATION_SEED
+from managed_lanes_env._common.seeds import FIRST_TUNING_SEED, FIRST_VALIDATION_SEED
 from managed_lanes_env._settings import Settings
 
 TUNING_DAYS = 10_000
@@ -78,7 +78,7 @@ class Problem:
 Method: TypeAlias = Callable[[Problem], Found]
 
 
-class Recipe(NamedTuple):
+class Tuner(NamedTuple):
     """How to tune one policy."""
 
     methods: Sequence[Method]  # independent searches, each a job

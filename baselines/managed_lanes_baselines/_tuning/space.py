@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from managed_lanes_baselines._rules import HOURLY_FIELDS, RULE, Rules
-from managed_lanes_env._model.layout import Floats
+from managed_lanes_baselines._paper.rules import HOURLY_FIELDS, RULE, Rules
+from managed_lanes_env._common.arrays import Floats
 
 # Searches step in log(value + offset): by ratios, yet able to reach zero and to leave it.
 _OFFSETS: dict[str, Any] = {"coefficient": 1e-12, "gain": 1e-4}

@@ -1,0 +1,77 @@
+"""The Myopic toll (section 2.1.1 of the paper): the most revenue per arrival, with ΔT held."""
+
+import math
+
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Record
+from managed_lanes_env._compiled.compiler import inlined, inner
+from managed_lanes_env._paper.kernel import choice
+
+_TOLERANCE = 1e-9
+_MAX_STEPS = 60
+
+
+@inner
+def myopic_toll(model: Record, minute: int, time_saving: float) -> float:
+    """The best single toll for the toll interval that starts at `minute`."""
+    last = min(minute + model.toll_interval, MINUTES_A_DAY) - 1
+    opening = _best_for_minute(model, minute, time_saving)
+    if (
+        model.toll_coefficient[minute] == model.toll_coefficient[last]
+        and model.time_coefficient[minute] == model.time_coefficient[last]
+    ):
+        return min(opening, float(model.max_toll))
+
+    # Each minute's revenue has one summit. Their sum may have several when ΔT is so large that
+    # nearly everyone pays up to some toll, so the climb starts from the best of those summits.
+    start, most = opening, -1.0
+    sharp = choice.managed_share(model, minute, time_saving, opening) > 0.8
+    for each in range(minute, last + 1, 1 if sharp else max((last - minute) // 2, 1)):
+        toll = min(_best_for_minute(model, each, time_saving), model.max_toll)
+        revenue = _revenue(model, minute, last, time_saving, toll)[0]
+        if revenue > most:
+            start, most = toll, revenue
+    return _climb(model, minute, last, time_saving, start)
+
+
+@inner
+def _best_for_minute(model: Record, minute: int, time_saving: float) -> float:
+    """(1 + W(exp(βT·f(ΔT) − 1))) / −βp, with Lambert's W found through its logarithm."""
+    exponent = model.time_coefficient[minute] * choice.felt_saving(model, time_saving) - 1
+    log_w = exponent if exponent < 1 else math.log(exponent)
+    for _ in range(_MAX_STEPS):
+        w = math.exp(log_w)
+        step = (w + log_w - exponent) / (w + 1)
+        log_w -= step
+        if abs(step) < _TOLERANCE:
+            break
+    toll: float = (1 + math.exp(log_w)) / -model.toll_coefficient[minute]
+    return toll
+
+
+@inner
+def _climb(model: Record, first: int, last: int, time_saving: float, toll: float) -> float:
+    """Newton's method, in steps no wider than a summit."""
+    widest = 0.5 / -min(model.toll_coefficient[first], model.toll_coefficient[last])
+    for _ in range(_MAX_STEPS):
+        _, slope, curvature = _revenue(model, first, last, time_saving, toll)
+        step = -slope / curvature if curvature < 0 else math.copysign(widest, slope)
+        before, toll = toll, min(toll + min(max(step, -widest), widest), model.max_toll)
+        if abs(toll - before) < 1e-5 * toll:
+            break
+    return toll
+
+
+@inlined
+def _revenue(
+    model: Record, first: int, last: int, time_saving: float, toll: float
+) -> tuple[float, float, float]:
+    """Revenue from one arrival in each minute, and its first two derivatives by the toll."""
+    revenue = slope = curvature = 0.0
+    for minute in range(first, last + 1):
+        share = choice.managed_share(model, minute, time_saving, toll)
+        beta = model.toll_coefficient[minute]
+        share_slope = beta * share * (1 - share)
+        revenue += toll * share
+        slope += share + toll * share_slope
+        curvature += share_slope * (2 + toll * beta * (1 - 2 * share))
+    return revenue, slope, curvature

@@ -1,0 +1,81 @@
+"""What the user of `managed-lanes calibrate` may settle. Each field is named after its flag."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from managed_lanes_env._common import checks
+from managed_lanes_env._tables.dates import DATE_ORDERS
+from managed_lanes_env._tables.numbers import DECIMAL_MARKS
+from managed_lanes_env.calibration._calendar import days_of_week
+from managed_lanes_env.calibration._choice import HOURLY, UTILITIES
+
+FITS = ("demand", "speed", "choice")
+_CHOICES = {
+    "decimal": DECIMAL_MARKS,
+    "date_order": DATE_ORDERS,
+    "stamps": ("start", "end"),
+    "volume_unit": ("count", "vph", "vphpl"),
+    "speed_unit": ("mph", "km/h"),
+    "density_unit": ("mile", "km"),
+    "saving_unit": ("minutes", "seconds"),
+    "utility": UTILITIES,
+    "hourly": HOURLY,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    # Reading
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by role
+    station: str | None = None
+    where: Sequence[str] = ()
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    stamps: str | None = None
+    volume_unit: str | None = None
+    speed_unit: str | None = None
+    density_unit: str | None = None
+    saving_unit: str | None = None
+    station_lanes: int | None = None
+    # Which rows
+    days: str = "weekdays"
+    first_date: datetime.date | None = None
+    last_date: datetime.date | None = None
+    skip_dates: Sequence[datetime.date] = ()
+    skip_holidays: bool = False
+    keep_imputed: bool = False
+    # The fits and the road
+    fit: Sequence[str] = ()
+    utility: str | None = None
+    hourly: str | None = None
+    jam_density: float | None = None
+    free_lanes: int | None = None
+    managed_lanes: int | None = None
+    length_miles: float | None = None
+    demand_scale: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, allowed in _CHOICES.items():
+            if (value := getattr(self, name)) is not None:
+                checks.one_of(f"--{name.replace('_', '-')}", value, allowed)
+        for name in ("jam_density", "length_miles", "demand_scale"):
+            if (value := getattr(self, name)) is not None:
+                checks.amount(f"--{name.replace('_', '-')}", value, positive=True)
+        for fit in self.fit:
+            checks.one_of("--fit", fit, FITS)
+        for condition in self.where:
+            if "=" not in condition:
+                raise ValueError(checks.refusal("--where", condition, "COLUMN=VALUE"))
+        days_of_week(self.days)
+
+    def conditions(self) -> dict[str, str]:
+        return dict(condition.split("=", 1) for condition in self.where)
+
+    def column_names(self) -> dict[str, str]:
+        """Every column that the user names, with the flag that names it."""
+        named = {name: f"--{role}-column" for role, names in self.columns.items() for name in names}
+        return named | dict.fromkeys(self.conditions(), "--where")

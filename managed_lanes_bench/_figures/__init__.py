@@ -1,0 +1,1 @@
+"""Drawing days and scores with matplotlib, for `plots` and for the report."""

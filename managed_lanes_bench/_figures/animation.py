@@ -1,0 +1,63 @@
+"""A day as an animated GIF."""
+
+import numpy as np
+from PIL import Image
+
+from managed_lanes_bench._figures.scales import require
+from managed_lanes_bench._simulate import Day
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
+from managed_lanes_env._common.files import PathLike, atomic_path
+from managed_lanes_env._common.progress import progress
+from managed_lanes_env._pictures.frame import draw_frame
+from managed_lanes_env._pictures.scene import Scene
+
+_MINUTES_A_FRAME = 5
+_FRAME_MILLISECONDS = 80  # about an hour in a second
+_LAST_FRAME_MILLISECONDS = 2000
+
+
+def save_gif(day: Day, path: PathLike, *, show_progress: bool = True) -> None:
+    """Write the day as `render_mode="rgb_array"` shows it, with a frame every five minutes."""
+    require("day", day, Day, "simulate")
+    minutes = range(_MINUTES_A_FRAME, MINUTES_A_DAY + 1, _MINUTES_A_FRAME)
+    with atomic_path(path) as scratch, progress("gif", len(minutes), show_progress) as advance:
+        # One palette for the whole day: colours do not flicker, and only changes are stored.
+        samples = np.vstack([draw_frame(scene_at(day, minute)) for minute in minutes[23::24]])
+        palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE)
+        # Pillow matches colours coarsely, and would take a near-white for the background.
+        palette.putpalette([255 if each >= 248 else each for each in palette.getpalette() or ()])
+        frames = []
+        for minute in minutes:
+            frame = Image.fromarray(draw_frame(scene_at(day, minute)))
+            frames.append(frame.quantize(palette=palette, dither=Image.Dither.NONE))
+            advance(1)
+        first, *others = frames
+        durations = [_FRAME_MILLISECONDS] * len(others) + [_LAST_FRAME_MILLISECONDS]
+        first.save(
+            scratch,
+            "GIF",
+            save_all=True,
+            append_images=others,
+            duration=durations,
+            loop=0,
+        )
+
+
+def scene_at(day: Day, minute: int) -> Scene:
+    def both_roads(quantity: str) -> Floats:
+        columns = (day.minutes[f"{road}_{quantity}"] for road in ("free", "managed"))
+        return np.array([column[minute - 1] for column in columns])
+
+    return Scene(
+        day.scenario,
+        f"{day.policy}, seed {day.seed}",
+        minute,
+        day.mph[minute - 1],
+        day.density[minute - 1],
+        both_roads("queue"),
+        both_roads("travel_time"),
+        day.incidents,
+        day.minutes["toll"][:minute],
+        day.minutes["time_saving"][:minute],
+        day.minutes["revenue"][:minute],
+    )

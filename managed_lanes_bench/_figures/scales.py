@@ -1,0 +1,73 @@
+"""Scales and marks that several figures share."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
+from numpy.typing import ArrayLike
+
+from managed_lanes_env._common import checks
+from managed_lanes_env._pictures.canvas import fitted
+from managed_lanes_env._pictures.style import dollar_axis, literal
+
+_WIDEST_LINEAR_TOLLS = 40  # dollars
+_LOG_TOLLS = (0, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
+
+
+def require(name: str, value: object, kind: type, source: str) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(checks.refusal(name, value, f"what {source}() returns"))
+
+
+def heading(text: str, inches: float, points: int = 11) -> str:
+    """Bold text with users' names in it: plain, and shortened to fit."""
+    return literal(fitted(text, points, 72 * inches, bold=True), len(text))
+
+
+def over_the_day(axes: Axes, values: ArrayLike, colour: str, **look: Any) -> None:
+    """Draw values that each hold for an equal part of the day."""
+    edges = np.linspace(0, 24, np.size(values) + 1)
+    look = ({"linewidth": 0} if look.get("fill") else {"linewidth": 1.6, "baseline": None}) | look
+    axes.stairs(values, edges, color=colour, **look)
+
+
+def toll_axis(axes: Axes, highest: float, title: str = "Toll") -> None:
+    """A toll that shuts the lanes would flatten all others, so a wide range is logarithmic."""
+    if highest <= _WIDEST_LINEAR_TOLLS:
+        dollars_from_zero(axes, highest, title)
+        return
+    axes.set_yscale("function", functions=(_compressed, _expanded))
+    ticks = [each for each in _LOG_TOLLS if each <= 1.2 * highest]
+    axes.set_yticks(ticks if len(ticks) <= 6 else ticks[::2])
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.set_ylim(0, 1.25 * highest)
+    dollar_axis(axes.yaxis)
+    axes.set_title(f"{title} (log scale)")
+
+
+def _compressed(dollars: Any) -> Any:
+    return np.arcsinh(dollars / _LOG_TOLLS[1])
+
+
+def _expanded(height: Any) -> Any:
+    return _LOG_TOLLS[1] * np.sinh(height)
+
+
+def from_zero(axes: Axes, highest: float, title: str) -> None:
+    axes.set_ylim(0, 1.06 * max(highest, 1))
+    axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
+    axes.yaxis.set_major_formatter("{x:,g}")
+    axes.set_title(title)
+
+
+def dollars_from_zero(axes: Axes, highest: float, title: str) -> None:
+    from_zero(axes, highest, title)
+    dollar_axis(axes.yaxis)
+
+
+def share_axis(axes: Axes, highest: float, title: str) -> None:
+    from_zero(axes, 1, title)
+    axes.set_ylim(0, 1.06 * max(highest, 0.1))
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))

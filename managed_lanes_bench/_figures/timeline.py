@@ -1,0 +1,151 @@
+"""Figures of one day: under one policy, or under several side by side."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+
+from managed_lanes_bench._figures import scales
+from managed_lanes_bench._simulate import Day
+from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env._paper.kernel.layout import FREE
+from managed_lanes_env._pictures import colours
+from managed_lanes_env._pictures.scene import ROAD_NAMES
+from managed_lanes_env._pictures.style import clock_axis, new_figure, styled
+
+COLUMN_HEIGHTS = (1.2, 0.8, 1, 1.1, 0.8)  # of the axes that `draw_column` fills
+COLUMN_INCHES = 6.4
+_MOST_COLUMNS = 4
+_POOLED_MINUTES = 5
+_SPEEDS = LinearSegmentedColormap.from_list("speed", colours.SPEEDS)
+
+
+@styled
+def day(day: Day) -> Figure:
+    """The toll, demand, managed share, ΔT and revenue of a day, above both roads' speeds."""
+    scales.require("day", day, Day, "simulate")
+    figure = new_figure(7.2, 9)
+    rows = figure.subplots(7, sharex=True, height_ratios=[1.4, 1, 1, 1, 1, 1.3, 1])
+    toll, demand, share, saving, revenue, *roads = rows
+    colour, minutes = colours.policy_colour(day.policy), day.minutes
+    draw_toll(toll, day, colour, [day])
+
+    arrivals = _pooled(minutes["arrivals"])
+    scales.over_the_day(demand, 60 * arrivals, colours.DEMAND, fill=True)
+    scales.from_zero(demand, 60 * arrivals.max(), "Demand, vehicles an hour")
+    managed = _pooled(minutes["arrivals"] * minutes["managed_share"]) / np.maximum(arrivals, 1e-9)
+    scales.over_the_day(share, managed, colour)
+    scales.share_axis(share, managed.max(), "Share of drivers who take the managed lanes")
+
+    draw_saving(saving, day, colour, [day])
+    draw_revenue(revenue, day, colour, [day])
+    speed_key(figure, draw_roads(roads, day), roads)
+    clock_axis(toll)
+    figure.suptitle(scales.heading(f"{day.policy} on {day.scenario.name}, seed {day.seed}", 6.8))
+    return figure
+
+
+@styled
+def same_day(days: Iterable[Day]) -> Figure:
+    """A column for each `Day`, on common scales: the toll, ΔT, revenue and both roads' speeds."""
+    days = [days] if isinstance(days, Day) else list(days)
+    if not days:
+        raise ValueError("days is empty; it must hold what simulate() returns for each policy")
+    for each in days:
+        scales.require("each of days", each, Day, "simulate")
+    down = math.ceil(len(days) / _MOST_COLUMNS)
+    across = math.ceil(len(days) / down)
+    figure = new_figure(3.7 * across, (COLUMN_INCHES + 0.3) * down)
+    panels = figure.subfigures(down, across, squeeze=False).ravel()
+    colour_of = colours.policy_colours(each.policy for each in days)
+    for panel, each in zip(panels, days, strict=False):
+        column = panel.subplots(len(COLUMN_HEIGHTS), height_ratios=COLUMN_HEIGHTS, sharex=True)
+        draw_column(column, each, colour_of[each.policy], days)
+        panel.suptitle(scales.heading(each.policy, 3.3))
+    return figure
+
+
+def draw_column(column: Sequence[Axes], day: Day, colour: str, peers: Sequence[Day]) -> None:
+    """`peers` are the days whose scales this one shares."""
+    toll, saving, revenue, *roads = column
+    draw_toll(toll, day, colour, peers)
+    draw_saving(saving, day, colour, peers)
+    draw_revenue(revenue, day, colour, peers)
+    speed_key(toll.figure, draw_roads(roads, day, peers), roads)
+    clock_axis(toll)
+
+
+def speed_key(figure: Any, image: AxesImage, roads: Sequence[Axes]) -> None:
+    shrink = min(2.6 * figure.dpi / figure.bbox.width, 1)
+    key = figure.colorbar(
+        image, ax=roads[-1], location="bottom", shrink=shrink, aspect=24, fraction=0.3, pad=0.15
+    )
+    key.set_label("Speed, mph")
+    key.outline.set_visible(False)
+
+
+def draw_toll(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
+    scales.over_the_day(axes, day.minutes["toll"], colour)
+    scales.toll_axis(axes, max(each.minutes["toll"].max() for each in peers))
+
+
+def draw_saving(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
+    axes.plot(
+        _pooled(day.minutes["minute"]) / 60, _pooled(day.minutes["time_saving"]), color=colour
+    )
+    savings = np.array([_pooled(each.minutes["time_saving"]) for each in peers])
+    scales.from_zero(axes, savings.max(), "Time saved by paying (ΔT), minutes")
+    axes.set_ylim(bottom=min(1.06 * savings.min(), 0))
+
+
+def draw_revenue(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
+    scales.over_the_day(axes, 60 * _pooled(day.minutes["revenue"]), colour, fill=True)
+    highest = max(60 * _pooled(each.minutes["revenue"]).max() for each in peers)
+    title = f"Revenue an hour (${day.minutes['revenue'].sum():,.0f} in the day)"
+    scales.dollars_from_zero(axes, highest, title)
+
+
+def draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> AxesImage:
+    """Time-space diagrams, the free road's first. A cell is the mean speed of its vehicles."""
+    weights = day.density + 1e-9  # an empty segment keeps its free-flow speed
+    mph = _pooled(day.mph * weights) / _pooled(weights)
+    fastest = max(each.scenario.speed.free_flow_mph for each in (day, *peers))
+    for road, axes in enumerate(roads):
+        image = axes.imshow(
+            mph[:, road].T,
+            _SPEEDS,
+            vmin=0,
+            vmax=fastest,
+            origin="lower",
+            extent=(0, 24, 0, day.scenario.length_miles),
+            aspect="auto",
+            interpolation="nearest",
+        )
+        waiting = round(day.minutes[("free_queue", "managed_queue")[road]].max())
+        axes.set_title(ROAD_NAMES[road] + f": up to {waiting:,} wait to enter" * (waiting > 0))
+        axes.set_ylabel("Mile")
+        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        axes.grid(False)
+    _mark_closures(roads[FREE], day)
+    return image
+
+
+def _mark_closures(axes: Axes, day: Day) -> None:
+    for each in day.incidents:
+        start = each["start_minute"] / 60
+        hours = start, min(start + each["duration_minutes"] / 60, 24)
+        miles = [each["segment"] * day.scenario.segment_miles] * 2
+        axes.plot(hours, miles, color=colours.CLOSURE, linewidth=3, clip_on=False, label="Closure")
+    if day.incidents:
+        axes.legend(handles=axes.lines[:1], loc="upper left", handlelength=1, borderpad=0)
+
+
+def _pooled(by_minute: Floats) -> Floats:
+    """Means over five minutes, since single minutes flicker as cohorts cross segments."""
+    return np.asarray(by_minute.reshape(-1, _POOLED_MINUTES, *by_minute.shape[1:]).mean(axis=1))

@@ -1,0 +1,94 @@
+"""The learning curve of a training run."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from managed_lanes_agents._run import CURVE_FILE, FORMAT_VERSION, RUN_FILE, Point, Run, _parsed
+from managed_lanes_baselines._catalog import available
+from managed_lanes_bench._benchmark import benchmark
+from managed_lanes_bench._figures import scales
+from managed_lanes_bench._figures.saving import save_or_say_why
+from managed_lanes_env._common.files import PathLike, read_json
+from managed_lanes_env._pictures.colours import INK, POLICIES
+from managed_lanes_env._pictures.style import dollar_axis, literal, new_figure, styled
+
+_FILE = "learning-curve.png"
+_DASHES = ((0, (5, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (2.5, 2.5)))
+
+
+@styled
+def learning_curve(run_folder: PathLike) -> Figure:
+    """Each seed's score on the validation days, and the shipped baselines' on the same days.
+
+    The score is revenue, less the prices of delay and of slow minutes if the run has any.
+    """
+    folder = Path(run_folder).expanduser()
+    if not (folder / RUN_FILE).is_file():
+        raise ValueError(f"{folder} is not a folder that managed-lanes train made")
+    run = Run.open(folder)
+    curves = {seed: curve for seed in run.seeds if (curve := _read_curve(run, seed))}
+    if not curves:
+        raise ValueError(f"the run in {folder} has not reached its first checkpoint")
+
+    figure = new_figure(7.6, 4)
+    axes = figure.subplots()
+    _draw_seeds(axes, curves)
+    scores = sorted(_baselines(run).items(), key=lambda entry: -entry[1])
+    for (name, dollars), dashes in zip(scores, itertools.cycle(_DASHES)):
+        label = literal(f"{name}: {_in_dollars(dollars)}")
+        axes.axhline(dollars, color=POLICIES[name], linestyle=dashes, label=label, zorder=1.8)
+    priced = run.settings.delay_price or run.settings.slow_minute_price
+    score = "Daily revenue" + " less penalties" * bool(priced)
+    axes.set_title(f"{score}, mean of {run.recipe.validation_days:,} validation days")
+    axes.set_xlabel("Simulated days of training")
+    axes.set_xlim(left=0)
+    axes.locator_params(axis="x", nbins=6)
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    dollar_axis(axes.yaxis)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=2.6)
+    figure.suptitle(scales.heading(f"PPO on {run.settings.scenario.name}", 7))
+    return figure
+
+
+def save_learning_curve(run_folder: Path) -> None:
+    save_or_say_why(lambda: learning_curve(run_folder), run_folder / _FILE)
+
+
+def _read_curve(run: Run, seed: int) -> list[Point]:
+    path = run.seed_folder(seed) / CURVE_FILE
+    if not path.exists():
+        return []
+    return list(_parsed(list[Point], read_json(path, "curve", FORMAT_VERSION), "points", path))
+
+
+def _draw_seeds(axes: Axes, curves: dict[int, list[Point]]) -> None:
+    points = ((seed, point) for seed, curve in curves.items() for point in curve)
+    best_seed, kept = max(points, key=lambda entry: entry[1].validation_reward)
+    others = [seed for seed in curves if seed != best_seed]
+    for seed in [best_seed, *others]:
+        look: dict[str, Any] = {"label": f"ppo, seed {seed}", "marker": "o", "markersize": 3}
+        if seed != best_seed:
+            look = {"label": "other seeds" * (seed == others[0]), "alpha": 0.45, "linewidth": 1}
+        days, scores = zip(*((p.days, p.validation_reward) for p in curves[seed]), strict=True)
+        axes.plot(days, scores, color=POLICIES["ppo"], **look)
+    label = literal(f"kept: {_in_dollars(kept.validation_reward)}")
+    axes.plot(kept.days, kept.validation_reward, "*", color=INK, markersize=10, label=label)
+
+
+def _baselines(run: Run) -> dict[str, float]:
+    settings, days = run.settings, run.recipe.validation_days
+    results = benchmark(available(settings), settings, days=days, split="validation", bound=False)
+    scores = {}
+    for name, played in results._played.items():
+        delay = played.daily("free_delay") + played.daily("managed_delay")
+        penalty = settings.delay_price * delay + settings.slow_minute_price * played.daily("cost")
+        scores[name] = float((played.daily("revenue") - penalty).mean())
+    return scores
+
+
+def _in_dollars(dollars: float) -> str:
+    return f"${dollars:,.0f}".replace("$-", "−$")

@@ -1,0 +1,48 @@
+"""The choice module (section 1.2 of the paper): who takes the managed lanes."""
+
+import math
+
+import numpy as np
+
+from managed_lanes_env._common.arrays import Record
+from managed_lanes_env._compiled import draws
+from managed_lanes_env._compiled.compiler import inlined, inner
+from managed_lanes_env._paper.kernel.layout import LOG, SQUARED
+
+
+@inlined
+def felt_saving(model: Record, time_saving: float) -> float:
+    """f(ΔT). The floor at zero keeps a squared loss of time from attracting drivers."""
+    saving = max(time_saving, 0.0)
+    if model.utility == SQUARED:
+        return saving * saving
+    if model.utility == LOG:
+        return math.log(max(saving, model.log_floor))
+    return saving
+
+
+@inlined
+def managed_share(model: Record, minute: int, time_saving: float, toll: float) -> float:
+    """Equation 2."""
+    now = np.uint64(minute)  # so that numba does not check for a negative index
+    utility = model.time_coefficient[now] * felt_saving(model, time_saving)
+    utility += model.toll_coefficient[now] * toll
+    return 1 / (1 + math.exp(-utility))
+
+
+@inlined
+def choose(model: Record, day: Record, arrivals: float) -> float:
+    """How many of this minute's arrivals take the managed lanes."""
+    share = managed_share(model, day.minute, day.time_saving, day.toll)
+    if model.sampled:
+        return _binomial(day, int(arrivals), share)
+    return arrivals * share
+
+
+@inner
+def _binomial(day: Record, drivers: int, share: float) -> float:
+    # Each driver has a draw of their own, so every policy meets the same drivers.
+    takers = 0
+    for driver in range(drivers):
+        takers += draws.uniform(day.key, draws.CHOICES, (day.minute << 24) + driver) < share
+    return float(takers)

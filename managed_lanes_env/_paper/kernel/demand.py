@@ -1,0 +1,42 @@
+"""The demand module (section 1.1 of the paper): how many vehicles arrive."""
+
+import numpy as np
+
+from managed_lanes_env._common.arrays import Record
+from managed_lanes_env._compiled import draws
+from managed_lanes_env._compiled.compiler import inlined, inner
+from managed_lanes_env._scenario.fields import MAX_HOURLY_VEHICLES
+
+
+@inner
+def draw_demand(model: Record, day: Record) -> None:
+    """Equation 1, started from hours 21 to 23 of the day before."""
+    three_ago = _evening_volume(model, day, 0)
+    two_ago = _evening_volume(model, day, 1)
+    one_ago = _evening_volume(model, day, 2)
+    for hour in range(24):
+        lags = model.lags[hour]
+        volume = model.intercept[hour] + lags[0] * one_ago + lags[1] * two_ago + lags[2] * three_ago
+        volume += model.residual_sd[hour] * draws.normal(day.key, draws.DEMAND, 3 + hour)
+        three_ago, two_ago, one_ago = two_ago, one_ago, max(volume, 0.0)
+        day.hourly_demand[hour] = min(model.demand_scale * one_ago, MAX_HOURLY_VEHICLES)
+
+
+@inner
+def _evening_volume(model: Record, day: Record, index: int) -> float:
+    volume: float = model.start_mean[index]
+    for shock in range(index + 1):
+        volume += model.start_factor[index, shock] * draws.normal(day.key, draws.DEMAND, shock)
+    return max(volume, 0.0)
+
+
+@inlined
+def arrivals(model: Record, day: Record) -> float:
+    """The vehicles that arrive in the current minute."""
+    minute = np.uint64(day.minute)
+    vehicles: float = day.hourly_demand[minute // np.uint64(60)] * model.minute_share[minute]
+    if model.sampled:
+        due = day.unrounded + vehicles
+        vehicles = np.floor(due + 1e-9)
+        day.unrounded = due - vehicles
+    return vehicles

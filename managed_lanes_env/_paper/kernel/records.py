@@ -1,0 +1,192 @@
+"""From settings to the records that the compiled functions read."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats, Record, Records
+from managed_lanes_env._compiled.simd import PACK
+from managed_lanes_env._paper.kernel import layout
+from managed_lanes_env._paper.kernel.layout import WINDOW, State
+from managed_lanes_env._paper.scenario.road import SpeedCurve
+from managed_lanes_env._paper.scenario.scenario import Scenario
+from managed_lanes_env._scenario.demand import Demand
+from managed_lanes_env._settings import Settings
+
+SERVICE_MPH = 45
+_SPREAD_COHORTS = 8
+_MAX_STATE_BYTES = 8 * 2**30
+_UTILITIES = {"linear": layout.LINEAR, "log": layout.LOG, "squared": layout.SQUARED}
+
+
+@functools.lru_cache(maxsize=32)
+def model_for(settings: Settings) -> Records:
+    """An array of one MODEL record. It is shared, so nothing may write to it."""
+    models = np.zeros(1, layout.MODEL)
+    model, scenario = models[0], settings.scenario
+    _fill_demand(model, scenario.demand)
+    _fill_choice(model, scenario)
+    _fill_traffic(model, scenario)
+    _fill_incidents(model, scenario)
+    _fill_contract(model, scenario)
+    _fill_sensors(model, scenario)
+    model["sampled"] = settings.vehicles == "sampled"
+    model["normalized_action"] = settings.action == "normalized"
+    for name in ("toll_interval", "reward_scale", "delay_price", "slow_minute_price"):
+        model[name] = getattr(settings, name)
+    return models
+
+
+def new_state(settings: Settings, days: int, cohorts: int | None = None) -> State:
+    """Room for a batch of days, not yet started. By default, no day can outgrow it."""
+    scenario = settings.scenario
+    delay = scenario.detectors.delay_minutes
+    late_readings = delay // settings.toll_interval + 1 if delay else 0
+    parts = (  # rows a pack, and the shape and type of each
+        (PACK, (), layout.DAY),
+        (1, (2,), layout.ROAD),
+        (1, (2, scenario.road.segments + 1), layout.SEGMENT),
+        (1, (2, cohorts or most_cohorts(scenario)), layout.COHORTS),
+        (PACK, (late_readings, len(settings.observation_fields)), np.dtype(np.float32)),
+    )
+    pack_bytes = sum(rows * math.prod(shape) * dtype.itemsize for rows, shape, dtype in parts)
+    if days > (most := PACK * (_MAX_STATE_BYTES // pack_bytes)):
+        raise ValueError(
+            f"num_envs is {days:,}; it must be at most {most:,} for this scenario, which fills the "
+            "limit of 8 GiB"
+        )
+    shapes = (((math.ceil(days * rows / PACK), *shape), dtype) for rows, shape, dtype in parts)
+    return State(*(_aligned_zeros(shape, dtype) for shape, dtype in shapes))
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Records:
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.zeros(size + layout.VECTOR_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % layout.VECTOR_BYTES)
+
+
+def growing_state(
+    settings: Settings, days: int, state: State | None = None, cohorts: int = 0
+) -> tuple[State, int]:
+    """A small state, or `state` with room to spare for `cohorts`; and the count at which to grow.
+
+    The worst case grows with the square of the segments, and is hardly ever met. An environment
+    keeps room for one more step's worst case only.
+    """
+    scenario = settings.scenario
+    a_step = settings.toll_interval * _cohorts_a_minute(scenario)
+    usual = 5 * scenario.road.segments * _entry_cohorts(scenario)
+    room = min(max(usual, cohorts * 5 // 4) + a_step, most_cohorts(scenario))
+    grown = new_state(settings, days, room)
+    if state:
+        grown.cohorts[:, :, : state.cohorts.shape[2]] = state.cohorts
+        grown = state._replace(cohorts=grown.cohorts)
+    return grown, room if room == most_cohorts(scenario) else room - a_step
+
+
+def most_cohorts(scenario: Scenario) -> int:
+    """A count that no road can pass.
+
+    Each minute the entrance adds its cohorts, and each queue at most one. None stays in a segment
+    for longer than it takes at the jam speed, and no road runs for more than two days.
+    """
+    segments = scenario.road.segments
+    segments_ahead = _entry_cohorts(scenario) * segments + segments * (segments - 1) // 2
+    ever = 2 * MINUTES_A_DAY * _cohorts_a_minute(scenario)
+    return min((_jam_minutes(scenario) + 1) * segments_ahead, ever)
+
+
+def _jam_minutes(scenario: Scenario) -> int:
+    """The whole minutes that a jammed segment takes to cross."""
+    return math.ceil(scenario.segment_miles / (scenario.speed.jam_mph / 60))
+
+
+def _cohorts_a_minute(scenario: Scenario) -> int:
+    """The most that a minute can add to a road."""
+    return _entry_cohorts(scenario) + scenario.road.segments - 1
+
+
+def _entry_cohorts(scenario: Scenario) -> int:
+    return _SPREAD_COHORTS if scenario.road.entry == "spread" else 1
+
+
+def _fill_demand(model: Record, demand: Demand) -> None:
+    if fit := demand.autoregressive:
+        model["intercept"] = fit.intercept_vehicles
+        model["lags"] = np.transpose([fit.lag1, fit.lag2, fit.lag3])
+        model["residual_sd"] = fit.residual_sd_vehicles
+        model["start_mean"] = fit.start_mean_vehicles
+        model["start_factor"] = fit._start_factor()
+        model["demand_scale"] = demand.scale
+    else:  # a fixed day is equation 1 with its intercepts alone
+        model["intercept"] = demand.hourly_mean()
+        model["demand_scale"] = 1
+    shares = np.array(demand.five_minute_shares or np.ones((24, 12)))
+    model["minute_share"] = np.repeat(shares / (5 * shares.sum(axis=1, keepdims=True)), 5)
+
+
+def _fill_choice(model: Record, scenario: Scenario) -> None:
+    model["utility"] = _UTILITIES[scenario.choice.utility]
+    model["log_floor"] = scenario.choice.log_floor_minutes
+    model["time_coefficient"], model["toll_coefficient"] = scenario.choice.by_minute()
+
+
+def _fill_traffic(model: Record, scenario: Scenario) -> None:
+    model["lanes"] = scenario.road.free_lanes, scenario.road.managed_lanes
+    model["segment_miles"] = scenario.segment_miles
+    model["jam_density"] = scenario.speed.jam_density
+    model["free_flow_speed"] = scenario.speed.free_flow_mph / 60
+    model["speed_slope"] = scenario.speed.slope_mph_per_density / 60
+    model["breakpoint_density"] = scenario.speed.breakpoint_density
+    model["speed_cells_per_density"], model["speed_cubics"] = _speed_table(scenario.speed)
+    model["entry_cohorts"] = _entry_cohorts(scenario)
+
+
+def _speed_table(curve: SpeedCurve) -> tuple[float, Floats]:
+    """Cells per unit of density, and a cubic for each cell from the breakpoint to the jam."""
+    width = (curve.jam_density - curve.breakpoint_density) / layout.SPEED_CELLS
+    # The first node lies just past the breakpoint, where the curve may jump.
+    nodes = np.array([1e-9, 0.25, 0.75, 1.0])
+    cells = np.arange(layout.SPEED_CELLS + 1)  # the last cell is the jam itself
+    mph = curve.mph(curve.breakpoint_density + width * np.add.outer(nodes, cells))
+    return 1 / width, np.polynomial.polynomial.polyfit(nodes, mph / 60, 3).T
+
+
+def _fill_incidents(model: Record, scenario: Scenario) -> None:
+    incidents = scenario.incidents
+    # By default, a lane leaves a queue at the rate at which it leaves a jammed segment.
+    lane_vehicles = scenario.speed.jam_density * scenario.segment_miles
+    given = incidents.discharge_vehicles_per_lane_hour
+    model["lane_discharge"] = given / 60 if given else lane_vehicles / _jam_minutes(scenario)
+    model["incident_rate"] = incidents.rate_per_day
+    model["incident_start"] = incidents.start_minute
+    model["incident_duration"] = incidents.duration_minutes
+    model["incident_segment"] = incidents.segment or (1, scenario.road.segments)
+    model["incident_lanes"] = incidents.lanes_lost
+
+
+def _fill_contract(model: Record, scenario: Scenario) -> None:
+    tolls = scenario.tolls
+    model["min_toll"], model["max_toll"] = tolls.min_dollars, tolls.max_dollars
+    model["max_toll_change"] = tolls.max_change_dollars or math.inf
+    model["toll_step"] = tolls.step_dollars or 0
+    model["log_max_toll"] = math.log1p(tolls.max_dollars)
+    model["slow_travel_time"] = 60 * scenario.length_miles / SERVICE_MPH
+
+
+def _fill_sensors(model: Record, scenario: Scenario) -> None:
+    angle = np.linspace(0, 2 * np.pi, MINUTES_A_DAY + 1)
+    model["clock"] = np.transpose([np.sin(angle), np.cos(angle)])
+
+    def recent(hourly: Floats) -> Floats:
+        by_minute = np.repeat(hourly, 60) * model["minute_share"]
+        return np.append(0, np.convolve(by_minute, np.ones(WINDOW))[:MINUTES_A_DAY])
+
+    mean, sd = recent(scenario.demand.hourly_mean()), recent(scenario.demand.hourly_sd())
+    # The floor gives a meaning to "unusual" on a road whose demand never varies.
+    model["usual_arrivals"] = np.transpose([mean, np.maximum(sd, np.maximum(0.02 * mean, 1))])
+    model["arrivals_scale"] = model["lanes"].sum() * scenario.speed.lane_capacity() / 60 * WINDOW
+    model["detector_noise"] = scenario.detectors.relative_noise
+    model["detector_delay"] = scenario.detectors.delay_minutes

@@ -1,0 +1,70 @@
+"""Days that the user scripts through `reset`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from managed_lanes_env._common import checks
+from managed_lanes_env._common.arrays import HOURS, Floats, Records
+from managed_lanes_env._paper.scenario.road import check_closure_fits
+from managed_lanes_env._paper.scenario.scenario import Scenario
+from managed_lanes_env._scenario.fields import MAX_HOURLY_VEHICLES, checked
+from managed_lanes_env._scenario.incidents import MAX_INCIDENTS, Incident
+
+
+class Script(NamedTuple):
+    """What `reset`'s options put in place of a day's random draws."""
+
+    hourly_demand: Floats | None = None
+    incidents: list[tuple[int, int, int, int]] | None = None
+
+    def apply(self, days: Records, which: Any) -> None:
+        if self.hourly_demand is not None:
+            demand = np.broadcast_to(self.hourly_demand, (len(days), HOURS))
+            days["hourly_demand"][which] = demand[which]
+        if self.incidents is not None:
+            days["incident_count"][which] = len(self.incidents)
+            days["incidents"][which, : len(self.incidents)] = np.reshape(self.incidents, (-1, 4))
+
+
+def read_options(options: Any, scenario: Scenario, num_envs: int | None = None) -> Script:
+    """Check `reset`'s options, before anything is changed."""
+    if options is None:
+        return Script()
+    allowed = Script._fields + (("reset_mask",) if num_envs else ())
+    if not isinstance(options, Mapping):
+        raise TypeError(checks.refusal("options", options, f"a dict with keys among {allowed}"))
+    for name in options:
+        if name not in allowed:
+            raise ValueError(f"unknown option {name!r}; the options are {', '.join(allowed)}")
+    demand, incidents = options.get("hourly_demand"), options.get("incidents")
+    return Script(
+        None if demand is None else _hourly_demand(demand, num_envs),
+        None if incidents is None else _incidents(incidents, scenario),
+    )
+
+
+def _hourly_demand(value: Any, num_envs: int | None) -> Floats:
+    shapes = [(HOURS,), *([(num_envs, HOURS)] if num_envs else [])]
+    allowed = "24 volumes, one for each hour" + (", or 24 for each environment" if num_envs else "")
+    demand = checks.finite_array("hourly_demand", value, shapes, allowed)
+    for index in np.argwhere((demand < 0) | (demand > MAX_HOURLY_VEHICLES)).tolist():
+        allowed = f"0 to {MAX_HOURLY_VEHICLES:,} vehicles"
+        raise ValueError(checks.refusal(f"hourly_demand{index}", demand[tuple(index)], allowed))
+    return demand
+
+
+def _incidents(value: Any, scenario: Scenario) -> list[tuple[int, int, int, int]]:
+    allowed = f"a list of up to {MAX_INCIDENTS} dicts with keys {', '.join(Incident.model_fields)}"
+    if isinstance(value, str) or not isinstance(value, Sequence):
+        raise TypeError(checks.refusal("incidents", value, allowed))
+    if len(value) > MAX_INCIDENTS:
+        raise ValueError(f"incidents has {len(value)} entries; it must be {allowed}")
+    rows = []
+    for index, entry in enumerate(value):
+        field = f"incidents[{index}]"
+        one = checked(Incident, entry, field)
+        check_closure_fits(scenario.road, one.segment, one.lanes_lost, field)
+        rows.append((one.start_minute, one.duration_minutes, one.segment, one.lanes_lost))
+    return rows
