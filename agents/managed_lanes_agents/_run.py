@@ -3,7 +3,6 @@
 import dataclasses
 import importlib.metadata
 import platform
-import shlex
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -18,7 +17,7 @@ from managed_lanes_agents._weights import (
     read_tensors,
     write_tensors,
 )
-from managed_lanes_env._common import files
+from managed_lanes_env._common import files, shell
 from managed_lanes_env._paper.scenario.scenario import BUILT_IN_BY_ID, load_scenario
 from managed_lanes_env._settings import Settings
 
@@ -178,7 +177,7 @@ class Run:
         words = ["managed-lanes", "train"]
         for name, value in (flags | {"seed": seed}).items():
             words += [f"--{name.replace('_', '-')}", str(value)]
-        return shlex.join(words)
+        return shell.join(words)
 
 
 def _parsed(kind: Any, content: dict[str, Any], key: str, path: Path) -> Any:

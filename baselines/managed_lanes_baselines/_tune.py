@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import shlex
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from managed_lanes_baselines._paper.one_day import schedule_settings
 from managed_lanes_baselines._paper.rules import DENSITY_MINUTES
 from managed_lanes_baselines._tuned import Trial, Tuned, scenario_argument, shipped
 from managed_lanes_baselines._tuning.problem import Method, Problem, run_method
-from managed_lanes_env._common import checks
+from managed_lanes_env._common import checks, shell
 from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._common.jobs import core_count, run_jobs
 from managed_lanes_env._common.progress import progress
@@ -129,7 +128,7 @@ def common_flags(settings: Settings, effort: float, base: PathLike | Tuned | Non
     flags += " --vehicles sampled" * (settings.vehicles == "sampled")
     if base is not None:
         name = "time-of-use.json" if isinstance(base, Tuned) else Path(base).name
-        flags += f" --base {shlex.quote(name)}"
+        flags += f" --base {shell.quote(name)}"
     return flags + f" --effort {effort:g}" * (effort != 1)
 
 

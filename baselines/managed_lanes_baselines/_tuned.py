@@ -3,14 +3,13 @@
 import functools
 import json
 import re
-import shlex
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from managed_lanes_baselines._forms import FORMS, check_parameters
-from managed_lanes_env._common import checks, files
+from managed_lanes_env._common import checks, files, shell
 from managed_lanes_env._paper.scenario.scenario import BUILT_IN_BY_ID, Scenario, load_scenario
 from managed_lanes_env._scenario.fields import Number, Section, Whole, checked
 from managed_lanes_env._settings import TOLL_INTERVALS
@@ -105,7 +104,7 @@ def shipped(name: str, scenario: Scenario) -> Tuned | None:
 
 def scenario_argument(scenario: Scenario) -> str:
     """How a command names the scenario. A file's folder is left out: it is of no use elsewhere."""
-    return _built_in_name(scenario) or shlex.quote(f"{scenario.name}.toml")
+    return _built_in_name(scenario) or shell.quote(f"{scenario.name}.toml")
 
 
 def _built_in_name(scenario: Scenario) -> str | None:
