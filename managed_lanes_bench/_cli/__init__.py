@@ -10,6 +10,8 @@ from typing import Annotated
 
 import typer
 
+from managed_lanes_env._common.files import reason_of
+
 _COMMANDS = ("benchmark", "simulate", "tune", "train", "reproduce", "study", "calibrate", "speed")
 
 
@@ -54,6 +56,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (ValueError, OSError) as mistake:
+    except OSError as fault:
+        print(f"managed-lanes: {reason_of(fault)}", file=sys.stderr)
+        return 2
+    except ValueError as mistake:
         print(f"managed-lanes: {mistake}", file=sys.stderr)
         return 2

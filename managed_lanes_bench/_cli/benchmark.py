@@ -9,7 +9,7 @@ from typer import Context, Option
 
 from managed_lanes_bench import _benchmark
 from managed_lanes_bench._cli import options
-from managed_lanes_bench._cli.outputs import check_outputs, command_line
+from managed_lanes_bench._cli.outputs import check_outputs, command_line, write_each
 from managed_lanes_env._common.files import write_text
 
 
@@ -56,13 +56,14 @@ def benchmark(
             action=action,
             vehicles=vehicles,
         )
-    if csv:
-        write_text(csv, results.to_csv())
-    # Files come first, as the reader of a pipe may leave; a failed report must not lose the tables.
-    try:
-        if report:
-            from managed_lanes_bench._report import report_html
 
-            write_text(report, report_html(results, command_line(context)))
+    def write_report(path: Path) -> None:
+        from managed_lanes_bench._report import report_html
+
+        write_text(path, report_html(results, command_line(context)))
+
+    # Files come first, as the reader of a pipe may leave; a failed file must not lose the tables.
+    try:
+        write_each((csv, lambda path: write_text(path, results.to_csv())), (report, write_report))
     finally:
         print(results.to_json().rstrip() if as_json else results)

@@ -1,13 +1,14 @@
 """The files that a command writes besides its result."""
 
 import re
-import shlex
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from typer import Context
 
-from managed_lanes_env._common.files import check_writable
+from managed_lanes_env._common import shell
+from managed_lanes_env._common.files import check_writable, reason_of, write_text
 
 
 def check_outputs(policies: Sequence[str] = (), scenario: str = "", **paths: Path | None) -> None:
@@ -23,6 +24,32 @@ def check_outputs(policies: Sequence[str] = (), scenario: str = "", **paths: Pat
                 raise ValueError(f"--{first} and --{option} both name {path}; give each its own")
 
 
+def write_each(*outputs: tuple[Path | None, Callable[[Path], object]]) -> None:
+    """Write each file that was asked for. One that fails does not cost the others."""
+    failures = []
+    for path, write in outputs:
+        try:
+            if path is not None:
+                write(path)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            failures.append(reason_of(error))
+    if failures:
+        raise OSError("; ".join(failures))
+
+
+def write_or_show(path: Path, text: str) -> None:
+    """Write a result that is shown nowhere else, or failing that, show it."""
+    try:
+        write_text(path, text)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        sys.stdout.write(text)
+        raise OSError(f"{reason_of(error)}, so its content went to standard output") from error
+
+
 def command_line(context: Context) -> str:
     """The running command, with each option that differs from its default."""
     words = context.command_path.split()
@@ -35,4 +62,4 @@ def command_line(context: Context) -> str:
         else:
             for each in value if isinstance(value, list | tuple) else [value]:
                 words += [option.opts[0], str(each)]
-    return shlex.join(words)
+    return shell.join(words)

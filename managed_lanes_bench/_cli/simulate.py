@@ -9,8 +9,7 @@ from typer import Option
 
 from managed_lanes_bench import _simulate
 from managed_lanes_bench._cli import options
-from managed_lanes_bench._cli.outputs import check_outputs
-from managed_lanes_env._common.files import write_text
+from managed_lanes_bench._cli.outputs import check_outputs, write_each, write_or_show
 
 
 def simulate(
@@ -53,11 +52,10 @@ def simulate(
             action=action,
             vehicles=vehicles,
         )
-    if csv:
-        write_text(csv, day.to_csv())
-    if plot:
-        style.save(plots.day(day), plot)
-    if gif:
-        plots.save_gif(day, gif)
+    write_each(
+        (csv, lambda path: write_or_show(path, day.to_csv())),
+        (plot, lambda path: style.save(plots.day(day), path)),
+        (gif, lambda path: plots.save_gif(day, path)),
+    )
     if not (csv or plot or gif):
         sys.stdout.write(day.to_csv())

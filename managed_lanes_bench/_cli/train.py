@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import re
-import shlex
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,7 +17,7 @@ from managed_lanes_agents._run import ARGUMENTS, SCENARIO_FILE, Checkpoint, Run
 from managed_lanes_bench import _text
 from managed_lanes_bench._cli import options
 from managed_lanes_env import load_scenario
-from managed_lanes_env._common import checks
+from managed_lanes_env._common import checks, shell
 from managed_lanes_env._settings import Settings
 
 _MAX_SEEDS = 1000
@@ -84,7 +83,7 @@ def train(
 
         checkpoints = _training.train(run, jobs=jobs, cluster=cluster)
     except KeyboardInterrupt:
-        again = shlex.join(["managed-lanes", "train", "--out", str(run.folder), "--resume"])
+        again = shell.join(["managed-lanes", "train", "--out", str(run.folder), "--resume"])
         print(f"Stopped. Carry on from the last checkpoint with: {again}", file=sys.stderr)
         raise typer.Exit(130) from None
     from managed_lanes_bench._learning_curve import save_learning_curve
@@ -148,4 +147,4 @@ def _print_table(run: Run, summary: Mapping[str, Any]) -> None:
     scenario = run.built_in_scenario() or str(run.folder / SCENARIO_FILE)
     command = ["managed-lanes", "benchmark", "--scenario", scenario, "--policy", str(run.folder)]
     print(f"{run.folder} stands for seed {summary['best_seed']}. Try it on test days with:")
-    print(f"  {shlex.join(command)}")
+    print(f"  {shell.join(command)}")

@@ -12,10 +12,11 @@ from managed_lanes_baselines._tune import TUNERS
 from managed_lanes_baselines._tuned import Tuned
 from managed_lanes_bench import _statistics
 from managed_lanes_bench._cli import options
+from managed_lanes_bench._cli.outputs import write_or_show
 from managed_lanes_bench._text import table
 from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks
-from managed_lanes_env._common.files import check_writable, write_text
+from managed_lanes_env._common.files import check_writable
 from managed_lanes_env._common.seeds import FIRST_TEST_SEED
 from managed_lanes_env._settings import TOLL_INTERVALS, Settings
 
@@ -83,7 +84,7 @@ def tune(
             cluster=cluster,
         )
         text, summary = tuned._text(), _trials(tuned)
-    write_text(path, text)
+    write_or_show(path, text)
     print(text.rstrip() if as_json else f"{summary}\n\nWrote {path}")
 
 

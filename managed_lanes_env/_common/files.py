@@ -13,6 +13,7 @@ from typing import Any
 
 PathLike = str | os.PathLike[str]
 UNKNOWN = "\N{REPLACEMENT CHARACTER}"
+_CANNOT_WRITE = "cannot write"
 
 
 def check_writable(path: PathLike) -> Path:
@@ -27,18 +28,45 @@ def check_writable(path: PathLike) -> Path:
     return path
 
 
+def reason_of(error: OSError) -> str:
+    """The error as a sentence, without its number."""
+    if not error.strerror:
+        return str(error)
+    return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+
+
+@contextmanager
+def writing(target: object) -> Iterator[None]:
+    """Name the target in an OSError of the block: that of a full disk names nothing."""
+    try:
+        yield
+    except OSError as error:
+        reason = error.strerror or str(error)
+        if reason.startswith(_CANNOT_WRITE):  # an inner block has named its own
+            raise
+        message = f"{_CANNOT_WRITE} {target}: {reason}"
+        raise (OSError(error.errno, message) if error.errno else OSError(message)) from error
+
+
+def make_folder(path: Path) -> None:
+    with writing(path):
+        path.mkdir(parents=True, exist_ok=True)
+
+
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
     path = check_writable(path)
     if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-        yield path
+        with writing(path):
+            yield path
         return
-    path = path.resolve()
-    scratch = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}{path.suffix}")
+    real = path.resolve()
+    scratch = real.with_name(f".{real.stem}.{uuid.uuid4().hex[:8]}{real.suffix}")
     try:
-        yield scratch
-        scratch.replace(path)
+        with writing(path):
+            yield scratch
+            scratch.replace(real)
     finally:
         scratch.unlink(missing_ok=True)
 
