@@ -15,6 +15,7 @@ _PLAIN = str.maketrans("−–—‐’", "----'", "\u200b\u200e\u200f\u2060\ufe
 _VALUE = re.compile(
     r"[-+($€£]*\s?\.?\d[-+\d\s.,'/:etz)%$€£]*([ap]\.?m\.?|mph|km/h|min|usd|h)?"
     r"|.{0,30}\d:\d\d.{0,20}|(\d\d?[-\s])?[a-z]{3,9}[-.\s]+(\d\d?,?\s)?\d{2,4}"
+    r"|(12 )?(midnight|noon)|\d{4}_\d{4}"
 )
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 60

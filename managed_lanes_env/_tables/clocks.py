@@ -13,7 +13,7 @@ SECONDS_A_DAY = 86_400
 _CLOCK = re.compile(
     r"(\d\d?)(?:[:h.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|h)?\s*(?:([ap])\.?\s?m?\.?|h|uhr)?", re.ASCII
 )
-_RANGE = re.compile(r"\s*(?:-|\bto\b)\s*")
+_RANGE = re.compile(r"\s*(?:[-_~]|\bto\b)\s*")
 _NAMED = {"midnight": 0.0, "noon": SECONDS_A_DAY / 2}
 # The day on which a spreadsheet puts a time that has no date.
 _NO_DATE = re.compile(r"^(1899-12-3[01]|1970-01-01)[ t]")
@@ -36,26 +36,33 @@ def clock_seconds(text: str) -> float | None:
 
 def read_clocks(column: Column) -> NDArray[np.float64]:
     """Seconds since midnight, with NaN for missing ones. A range stands for its start."""
-    texts = column.distinct(lambda text: _NO_DATE.sub("", text))
+    texts = column.distinct(str)
     if all(re.fullmatch(r"[-+]?[\d.,]+", text) and text.count(".") < 2 for text in texts.values()):
         return _from_numbers(column, texts)
     seconds = {}
     for cell, text in texts.items():
-        seconds[cell] = _start(text)
+        seconds[cell] = clock_start(text)
         if seconds[cell] is None:
             raise column.refusal(cell, "which is not a time of day such as 14:30 or 2:30 PM")
     return np.array([seconds.get(cell, math.nan) for cell in column.cells], dtype=float)
 
 
 def range_end(text: str) -> float | None:
-    parts = _RANGE.split(text)
+    parts = _range_parts(text)
     return clock_seconds(parts[1]) if len(parts) == 2 else None
 
 
-def _start(text: str) -> float | None:
+def _range_parts(text: str) -> list[str]:
+    """In a range, 0700 can only be a time."""
+    return [re.sub(r"^(\d\d?)(\d\d)$", r"\1:\2", part) for part in _RANGE.split(text)]
+
+
+def clock_start(text: str) -> float | None:
+    """A time of day, or the start of a range of them."""
+    text = _NO_DATE.sub("", text)
     if text == "1900-01-01":  # a spreadsheet's 24:00
         return SECONDS_A_DAY
-    first, end = _RANGE.split(text)[0], range_end(text)
+    first, end = _range_parts(text)[0], range_end(text)
     if end is None:
         return None if re.fullmatch(r"\d+\.\d+", text) else clock_seconds(text)
     start = clock_seconds(first)

@@ -60,6 +60,10 @@ class Table:
         names = self.names if indices is None else [self.names[index] for index in indices]
         return ", ".join(map(quoted, names[:12])) + (", ..." if len(names) > 12 else "")
 
+    def matching(self, pattern: str) -> list[int]:
+        """The columns whose names, as plain words, hold the pattern."""
+        return [index for index, name in enumerate(self.names) if re.search(pattern, words(name))]
+
     def index(self, name: str) -> int | None:
         """The column that the user means by `name`, whatever its case and punctuation."""
         for spelt in (str.strip, words):

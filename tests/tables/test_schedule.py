@@ -49,6 +49,10 @@ def read(tmp_path):
         "time,toll\nhh:mm,$\n06:00,3.5\n14:30,8\n20:00,1.25\n",
         "period,toll\n6:00-14:30,3.5\n2:30 – 8 PM,8\n8 PM to 6 AM,1.25\n",
         "from,to,toll\n06:00,14:29,3.5\n14:30,19:59,8\n20:00,05:59,1.25\n",
+        "time,toll,period\n06:00,3.5,Morning\n14:30,8,Peak\n20:00,1.25,Night\n",
+        "Period,From,To,Rate\nAM,6:00,14:30,3.5\nPeak,14:30,20:00,8\nNight,20:00,6:00,1.25\n",
+        "time,toll\n0600_1430,3.5\n1430_2000,8\n2000_0600,1.25\n",
+        "time,Mon-Fri\n06:00,3.5\n14:30,8\n20:00,1.25\n",
         ",time,toll\n0,06:00,3.5\n1,14:30,8\n2,20:00,1.25\n",
     ],
 )
@@ -104,6 +108,82 @@ def test_twelve_am_is_midnight(read):
 def test_what_is_unclear_is_named(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content, max_dollars=100)
+
+
+WEEK = (
+    "Time,Sun,M,Tu,W,Th,F,Sat\n"
+    "Midnight,$1,$1,$1,$1,$1,$1,$1\n6:00 am,$1,$4,$5,$4,$4,$4,$1\nNoon,$2,$2,$2,$2,$2,$3,$2\n"
+)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        WEEK,
+        "time,Weekday toll,Sat & Sun\n0:00,1,1\n6:00,5,1\n12:00,2,1\n",
+        "day,time,toll\nMon-Thu,0:00,1\nMon-Thu,6:00,5\nMon-Thu,12:00,2\nFriday,0:00,9\n",
+    ],
+)
+def test_a_week_asks_which_day(read, content):
+    with pytest.raises(ValueError, match='day="tue"'):
+        read(content)
+    assert read(content, day="tue")[[0, 420, 720]].tolist() == [1, 5, 2]
+
+
+def test_a_day_may_be_picked_by_renaming_its_column(read):
+    np.testing.assert_array_equal(read(WEEK.replace(",F,", ",toll,")), read(WEEK, day="Friday"))
+    assert read(WEEK, day="fri")[720] == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "day", "message"),
+    [
+        (WEEK, "someday", "a day of the week"),
+        (WEEK, "weekdays", "exactly one heading"),
+        (CLEAN, "tue", "names no days"),
+    ],
+)
+def test_a_day_that_cannot_be_honoured(read, content, day, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, day=day)
+
+
+SIGNS = ("entrance 0", "exit 12.5")
+
+
+@pytest.mark.parametrize(
+    ("header", "morning"),
+    [
+        ("time,entrance 0,exit 12.5\n", [1, 2]),
+        ("time,Exit 12.5 toll ($),toll_entrance_0\n", [2, 1]),
+        ("time,first toll,second toll\n", [1, 2]),
+        ("time,Main St,Elm St\n", [1, 2]),
+        ("", [1, 2]),
+    ],
+)
+def test_a_column_for_each_sign(read, header, morning):
+    tolls = read(header + "6:00,1,2\n12:00,3,3\n", signs=SIGNS)
+    assert tolls.shape == (1440, 2)
+    assert tolls[[359, 360]].tolist() == [[3, 3], morning]
+
+
+def test_one_column_serves_all_signs(read):
+    np.testing.assert_array_equal(read(CLEAN, signs=SIGNS), np.column_stack([DAY, DAY]))
+    assert read(CLEAN, signs=["entrance"]).shape == (1440, 1)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("time,entrance 0,exit 9\n6:00,1,2\n", "one column for the sign 'exit 12.5'"),
+        ("time,entrance 0\n6:00,1\n", "one column for the sign 'exit 12.5'"),
+        ("time,entrance 0,exit 12.5,exit 9\n6:00,1,2,3\n", "'exit 9', which is none of the signs"),
+        ("time,a,b,c\n6:00,1,2,3\n", "or one for each of the signs"),
+    ],
+)
+def test_columns_that_are_not_the_signs(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, signs=SIGNS)
 
 
 def test_text_needs_no_extra(tmp_path):
