@@ -10,7 +10,7 @@ from managed_lanes_bench._results import Results
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.progress import progress
 from managed_lanes_env._common.seeds import seeds_for
-from managed_lanes_env._paper.scenario.scenario import ScenarioLike
+from managed_lanes_env.seam import ScenarioLike
 
 
 def benchmark(

@@ -13,15 +13,15 @@ import managed_lanes_baselines
 from managed_lanes_agents import _catalog as agents
 from managed_lanes_baselines import _catalog as baselines
 from managed_lanes_bench import _own_policies
-from managed_lanes_env import Scenario, load_scenario
+from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks
-from managed_lanes_env._paper.scenario.scenario import ScenarioLike
-from managed_lanes_env._settings import Settings, refuse_unknown, settings_of
+from managed_lanes_env._common.importing import IMPORT_PATH
+from managed_lanes_env._settings import refuse_unknown
+from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 
-REFERENCE = "myopic"
+MYOPIC = "myopic"
 _SHIPPED_AGENTS: dict[str, Any] = {"action": "normalized"}
 _AGENT_SUFFIXES = (".safetensors", ".zip")
-_IMPORT_PATH = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Contestant:
 
 
 def settings_for(scenario: Any, env_arguments: dict[str, Any]) -> Settings:
-    is_scenario = isinstance(scenario, str | os.PathLike | Scenario)
+    is_scenario = isinstance(scenario, str | os.PathLike | Mapping | BaseScenario)
     settings = Settings(load_scenario(scenario)) if is_scenario else settings_of(scenario)
     known = settings.arguments()
     refuse_unknown({name: value for name, value in env_arguments.items() if name not in known})
@@ -49,15 +49,24 @@ def default_policies(settings: Settings, tuned_for: ScenarioLike | None = None) 
 def line_up(
     policies: Any, settings: Settings, tuned_for: ScenarioLike | None = None
 ) -> list[Contestant]:
-    """Myopic, and then each policy of a list or a mapping, or the one given."""
+    """Myopic if the model has it, and then each policy of a list or a mapping, or the one given.
+
+    The first is the reference.
+    """
     if isinstance(policies, Mapping):
         named = [(str(name), policy) for name, policy in policies.items()]
     else:
         several = isinstance(policies, Sequence) and not isinstance(policies, str)
         named = [(name_of(policy), policy) for policy in (policies if several else [policies])]
-    contestants = {REFERENCE: contestant(REFERENCE, REFERENCE, settings)}
+    contestants = {}
+    if MYOPIC in baselines.available(settings):
+        contestants[MYOPIC] = contestant(MYOPIC, MYOPIC, settings)
+    elif not named:
+        raise ValueError(
+            f"no policy ships for {settings.scenario.name!r}; name some, such as --policy fixed=2"
+        )
     for name, policy in named:
-        if name == REFERENCE and isinstance(policy, str) and policy == REFERENCE:
+        if name in contestants and isinstance(policy, str) and name == policy == MYOPIC:
             continue
         unique, copies = name, 1
         while unique in contestants:
@@ -111,7 +120,7 @@ def _from_text(
     elif path.exists():
         settings = adapted(agents.own_settings(path))
         policy = managed_lanes_agents.load(path, settings)
-    elif _IMPORT_PATH.fullmatch(text):
+    elif IMPORT_PATH.fullmatch(text):
         policy, settings = _own_policies.prepared(name, _own_policies.imported(text), adapted({}))
     else:
         names = ", ".join([*baselines.NAMES, "ppo"])

@@ -81,7 +81,9 @@ def _draw_seeds(axes: Axes, curves: dict[int, list[Point]]) -> None:
 
 def _baselines(run: Run) -> dict[str, float]:
     settings, days = run.settings, run.recipe.validation_days
-    results = benchmark(available(settings), settings, days=days, split="validation", bound=False)
+    if not (names := available(settings)):
+        return {}
+    results = benchmark(names, settings, days=days, split="validation", bound=False)
     scores = {}
     for name, played in results._played.items():
         delay = played.daily("free_delay") + played.daily("managed_delay")

@@ -1,18 +1,17 @@
 """Policies that users bring as code: importing them, and learning what they expect."""
 
 import dataclasses
-import importlib
 import inspect
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
+import numpy as np
 from gymnasium.spaces import Box
 
 from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env._common import checks
-from managed_lanes_env._settings import Settings
+from managed_lanes_env._common.importing import imported_module
+from managed_lanes_env.seam import Settings
 
 _FORMS = (
     "an object with predict(), a function of one observation, or one of `env` that makes either"
@@ -28,15 +27,7 @@ class Function:
 
 def imported(text: str) -> Any:
     module, attributes = text.split(":")
-    if module.endswith(".py") and Path(module).is_file():
-        module = module.removesuffix(".py")
-    # A console script does not search the working folder, where the user's module usually is.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.insert(0, str(Path.cwd()))
-    try:
-        found: Any = importlib.import_module(module)
-    except (ModuleNotFoundError, SyntaxError) as error:
-        raise ValueError(f"policy {text!r} cannot be imported: {error}") from None
+    found = imported_module(module, f"policy {text!r}")
     for attribute in attributes.split("."):
         if not hasattr(found, attribute):
             raise ValueError(f"policy {text!r} cannot be imported: {found!r} has no {attribute!r}")
@@ -105,6 +96,7 @@ def _alike(space: Any, settings: Settings, key: str) -> bool:
 
 def _scales(settings: Settings) -> tuple[Any, ...]:
     """All that observations and actions are scaled by."""
-    scenario, road = settings.scenario, settings.scenario.road
-    lanes = road.free_lanes, road.managed_lanes
-    return scenario.tolls.max_dollars, lanes, road.segments, scenario.speed
+    scenario = settings.scenario
+    probe = np.full(len(settings.observation_fields), 0.5)
+    readings = [np.ravel(each).tolist() for each in settings.read_observation(probe).values()]
+    return scenario.tolls.max_dollars, scenario.episode_minutes, readings

@@ -9,14 +9,14 @@ from contextlib import closing
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from managed_lanes_bench._contestants import Contestant
 from managed_lanes_bench._own_policies import Function
 from managed_lanes_env import ManagedLaneEnv, ManagedLaneVectorEnv
 from managed_lanes_env._common import checks
-from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.jobs import core_count
-from managed_lanes_env._paper.kernel.episode import INFO_KEYS
+from managed_lanes_env.seam import Floats, Settings
 
 _BATCH_DAYS = 2000
 _FUNCTION_BATCH_DAYS = 50  # progress moves once a batch
@@ -37,8 +37,9 @@ class Played:
         return np.asarray(self.hourly[key].sum(axis=1))
 
     def peak_share_at_45_mph(self) -> Floats:
-        peak = self.contestant.settings.scenario.demand.peak_hours()
-        return np.asarray(1 - self.hourly["cost"][:, peak].mean(axis=1) / 60)
+        peak = self.contestant.settings.scenario.peak_hours()
+        minutes = _minutes_by_hour(self.contestant.settings)[peak].sum()
+        return np.asarray(1 - self.hourly["cost"][:, peak].sum(axis=1) / minutes)
 
 
 def play(
@@ -46,7 +47,8 @@ def play(
     seeds: Sequence[int],
     advance: Callable[[float], None] = lambda days: None,
 ) -> Played:
-    interval = contestant.settings.toll_interval
+    settings = contestant.settings
+    hours = _hour_of_each_step(settings)
     keys = (*_SUMMED, *_AVERAGED, "managed_vehicles")
     hourly = {key: np.zeros((24, len(seeds))) for key in keys}
     size = _FUNCTION_BATCH_DAYS if isinstance(contestant.policy, Function) else _BATCH_DAYS
@@ -55,11 +57,20 @@ def play(
         for step, info in enumerate(steps(contestant, seeds[batch])):
             info["managed_vehicles"] = info["arrivals"] * info["managed_share"]
             for key, totals in hourly.items():
-                totals[step * interval // 60, batch] += info[key]
-            advance(len(info["toll"]) / contestant.settings.steps_a_day)
+                totals[hours[step], batch] += info[key]
+            advance(len(info["toll"]) / len(hours))
     for key in _AVERAGED:
-        hourly[key] /= 60 // interval
+        hourly[key] /= np.maximum(np.bincount(hours, minlength=24), 1)[:, np.newaxis]
     return Played(contestant, {key: totals.T for key, totals in hourly.items()})
+
+
+def _hour_of_each_step(settings: Settings) -> NDArray[np.intp]:
+    """A step belongs to the hour in which it begins."""
+    return np.array([m // 60 for m in settings.scenario.episode_minutes[:: settings.toll_interval]])
+
+
+def _minutes_by_hour(settings: Settings) -> NDArray[np.intp]:
+    return np.bincount(_hour_of_each_step(settings).repeat(settings.toll_interval), minlength=24)
 
 
 def steps(
@@ -94,15 +105,15 @@ def _day_by_day(
     contestant: Contestant, seeds: Sequence[int], options: dict[str, Any] | None
 ) -> Iterator[dict[str, Any]]:
     env = ManagedLaneEnv(**contestant.settings.arguments())
-    table = np.empty((contestant.settings.steps_a_day, len(INFO_KEYS), len(seeds)))
-    for day, seed in enumerate(seeds):
+    by_step: list[list[dict[str, Any]]] = [[] for _ in range(contestant.settings.steps_a_day)]
+    for seed in seeds:
         observation, _ = env.reset(seed=seed, options=options)
-        for row in table:
-            action, _ = _ask(contestant, 1, contestant.policy.act, observation)
-            observation, _, _, _, info = env.step(action)
-            row[:, day] = list(info.values())
-    for row in table:
-        yield dict(zip(INFO_KEYS, row, strict=True))
+        for infos in by_step:
+            actions, _ = _ask(contestant, 1, contestant.policy.act, observation)
+            observation, _, _, _, info = env.step(actions[0])
+            infos.append(info)
+    for infos in by_step:
+        yield {key: np.array([info[key] for info in infos]) for key in infos[0]}
 
 
 def _ask(
@@ -118,10 +129,13 @@ def _ask(
     has_state = isinstance(answer, tuple) and len(answer) == 2
     actions, state = answer if has_state else (answer, None)
     field = f"the action of {contestant.name!r}"
-    allowed = f"one number for each of {days} days" if days > 1 else "one number"
+    signs = len(contestant.settings.scenario.signs)
+    allowed = f"{signs} numbers" if signs > 1 else "one number"
+    allowed += f" for each of {days} days" * (days > 1)
     try:
-        shapes = [(days, 1), (days,), *([()] if days == 1 else [])]
-        actions = checks.finite_array(field, actions, shapes, allowed).ravel()
+        shapes = [(days, signs), *[(days,)] * (signs == 1), *[(signs,)] * (days == 1)]
+        shapes += [()] * (days == signs == 1)
+        actions = checks.finite_array(field, actions, shapes, allowed).reshape(days, signs)
     except TypeError as error:  # the caller's arguments were right; the policy is wrong
         raise ValueError(str(error)) from None
     if contestant.settings.action == "normalized" and actions.min() > _SURELY_DOLLARS:

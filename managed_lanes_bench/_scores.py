@@ -5,11 +5,10 @@ from importlib.metadata import version
 from typing import Any
 
 from managed_lanes_bench import _statistics, _text
-from managed_lanes_bench._contestants import REFERENCE
+from managed_lanes_bench._contestants import MYOPIC
 from managed_lanes_bench._play import Played
-from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.files import csv_text, json_text
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Floats, Settings
 
 FORMAT_VERSION = 1
 BOUND = "foresight bound"
@@ -34,11 +33,21 @@ class Scores:
         self.revenue = {name: each.daily("revenue") for name, each in self._played.items()}
         self.bound = bound
 
-    def gain(self, policy: str, over: str = REFERENCE) -> dict[str, float | None] | None:
+    @property
+    def reference(self) -> str:
+        """The policy that gains are taken over: Myopic, or the first if the model has none."""
+        return next(iter(self._played))
+
+    @property
+    def _over(self) -> str:
+        return "Myopic" if self.reference == MYOPIC else self.reference
+
+    def gain(self, policy: str, over: str | None = None) -> dict[str, float | None] | None:
         """The paired gain as a fraction: its `mean`, and its 95% interval's `low` and `high`.
 
-        None if the policy `over` earned nothing.
+        `over` is the reference by default. None comes back if that policy earned nothing.
         """
+        over = self.reference if over is None else over
         for name in (policy, over):
             if name not in self.revenue:
                 raise ValueError(f"policy is {name!r}; it must be one of {list(self.revenue)}")
@@ -67,6 +76,7 @@ class Scores:
             "days": len(self.seeds),
             "first_seed": self.seeds[0],
             "confidence": _statistics.CONFIDENCE,
+            "reference": self.reference,
             "policies": self.summary(),
             "bound": None if self.bound is None else self._earnings(self.bound),
             "versions": versions(),
@@ -106,10 +116,11 @@ class Scores:
         return float(revenue.sum() / self.bound.sum())
 
     def _earnings(self, revenue: Floats) -> dict[str, Any]:
-        gain = _statistics.gain(revenue, self.revenue[REFERENCE])
+        gain = _statistics.gain(revenue, self.revenue[self.reference])
         return {
             "revenue": _statistics.mean(revenue).as_json(),
-            "gain_over_myopic": gain.as_json() if gain else None,
+            "gain": gain.as_json() if gain else None,
+            "gain_over_myopic": gain.as_json() if gain and self.reference == MYOPIC else None,
             "share_of_bound": self._share_of_bound(revenue),
         }
 
@@ -118,13 +129,17 @@ class Scores:
             (name, played.contestant.settings.toll_interval, self.revenue[name])
             for name, played in self._played.items()
         ]
-        header = ["Policy", "Interval", "Revenue", "Over Myopic"]
+        header = ["Policy", "Interval", "Revenue", f"Over {self._over}"]
         if self.bound is not None:
             entries.append((BOUND, 60, self.bound))
             header.append("Of the bound")
         rows = []
         for name, interval, revenue in entries:
-            gain = None if name == REFERENCE else _statistics.gain(revenue, self.revenue[REFERENCE])
+            gain = (
+                None
+                if name == self.reference
+                else _statistics.gain(revenue, self.revenue[self.reference])
+            )
             share = self._share_of_bound(revenue)
             row = [name, f"{interval} min", _statistics.mean(revenue).dollars()]
             row += [gain.percent() if gain else "", "" if share is None else f"{share:.1%}"]

@@ -7,13 +7,11 @@ import numpy as np
 
 from managed_lanes_bench._contestants import Contestant, contestant, name_of, settings_for
 from managed_lanes_bench._play import steps
-from managed_lanes_env import ManagedLaneEnv, Scenario
+from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env._common import checks
-from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.files import csv_text
-from managed_lanes_env._paper.options import read_options
-from managed_lanes_env._paper.scenario.scenario import ScenarioLike
-from managed_lanes_env._pictures.scene import incidents_of, traffic_of
+from managed_lanes_env._simulator import TOLL_BY_SIGN
+from managed_lanes_env.seam import Floats, ScenarioLike
 
 FORMAT_VERSION = 1
 _ROADS = ("free", "managed")
@@ -24,15 +22,15 @@ class Day:
     """What `simulate` returns: the true state of the road, with no detector faults.
 
     Attributes:
-        minutes: A column of 1,440 values for each `info` key, and for each road's entrance queue
-            and travel time. Row i is the minute that ends at `minutes["minute"][i]`.
+        minutes: A row for each minute of each `info` key, and of each road's entrance queue and
+            travel time. Row i is the minute that ends at `minutes["minute"][i]`.
         density: Vehicles a mile and lane, by minute, road (free, managed) and segment.
         mph: The mean speed of a segment's vehicles, queued ones included, in the same layout.
         incidents: The day's closures, as `reset`'s option takes them.
     """
 
     policy: str
-    scenario: Scenario
+    scenario: Any
     seed: int
     minutes: dict[str, Floats]
     density: Floats
@@ -44,14 +42,18 @@ class Day:
         return f"<Day: {self.policy} on {self.scenario.name}, seed {self.seed}, ${revenue:,.0f}>"
 
     def to_csv(self) -> str:
-        columns = {key: values for key, values in self.minutes.items() if key != "minute"}
+        columns: dict[str, Floats] = {}
+        for key, values in self.minutes.items():
+            names = [f"{key}_{i + 1}" for i in range(values.shape[1])] if values.ndim > 1 else [key]
+            columns |= dict(zip(names, np.atleast_2d(values.T), strict=True))
+        minutes = columns.pop("minute").astype(int).tolist()
         for quantity, values in (("density", self.density), ("mph", self.mph)):
             for road, segment in np.ndindex(values.shape[1:]):
                 columns[f"{_ROADS[road]}_{quantity}_{segment + 1}"] = values[:, road, segment]
         table = np.column_stack(list(columns.values())).round(6) + 0.0  # no "-0.0"
         rows = (
             [minute, f"{minute // 60:02}:{minute % 60:02}", *values, FORMAT_VERSION]
-            for minute, values in enumerate(table.tolist(), start=1)
+            for minute, values in zip(minutes, table.tolist(), strict=True)
         )
         return csv_text(["minute", "clock", *columns, "format_version"], rows)
 
@@ -70,26 +72,32 @@ def simulate(
     `policy`, `scenario`, `tuned_for` and `env_arguments` are as in `benchmark`.
     """
     settings = settings_for(scenario, env_arguments)
-    read_options(options, settings.scenario)
     player = contestant(name_of(policy), policy, settings, tuned_for)
     return record_day(player, checks.whole("seed", seed, 0), options)
 
 
 def record_day(player: Contestant, seed: int, options: dict[str, Any] | None = None) -> Day:
     # The policy sets tolls at its own interval. Replaying them minute by minute is the same day.
-    tolls = [info["toll"] for info in steps(player, [seed], options)]
+    tolls = [
+        info.get(TOLL_BY_SIGN, info["toll"]).ravel() for info in steps(player, [seed], options)
+    ]
     settings = dataclasses.replace(player.settings, toll_interval=1, action="dollars")
     env = ManagedLaneEnv(**settings.arguments())
     env.reset(seed=seed, options=options)
     infos, moments = [], []
     for toll in np.repeat(tolls, player.settings.toll_interval, axis=0):
         infos.append(env.step(toll)[4])
-        moments.append(traffic_of(env._batch.state, 0))
-    mph, density, queues, travel_times = map(np.stack, zip(*moments, strict=True))
+        moments += [env._simulator.snapshot(0)] if settings.scenario.sketch else []
 
     minutes = {key: np.array([info[key] for info in infos]) for key in infos[0]}
+    if not moments:
+        nothing = np.empty((len(infos), len(_ROADS), 0))
+        return Day(player.name, settings.scenario, seed, minutes, nothing, nothing, [])
+    _, mph, density, queues, travel_times = map(
+        np.stack, zip(*(m[:-1] for m in moments), strict=True)
+    )
     for index, road in enumerate(_ROADS):
         minutes[f"{road}_queue"] = queues[:, index]
         minutes[f"{road}_travel_time"] = travel_times[:, index]
-    incidents = incidents_of(env._batch.state.days[0])
+    incidents = list(map(dict, moments[-1].incidents))
     return Day(player.name, settings.scenario, seed, minutes, density, mph, incidents)

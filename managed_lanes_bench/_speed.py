@@ -13,17 +13,17 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
 from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
-from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.jobs import core_count
 from managed_lanes_env._common.progress import progress
-from managed_lanes_env._settings import settings_of
+from managed_lanes_env._paper.simulator import PaperSimulator
+from managed_lanes_env.seam import Floats, settings_of
 
 _ID = "ManagedLanes-EB-v0"
 _STEPS = 288
@@ -208,7 +208,9 @@ def _held(num_envs: int, **arguments: Any) -> _Held:
         cohorts = 0.0
         for action in _actions(envs)[:_STEPS]:
             envs.step(action)
-            cohorts += envs._batch.state.roads["cohort_count"].sum() / (2 * num_envs * _STEPS)
+            cohorts += cast(PaperSimulator, envs._simulator).cohort_count() / (
+                2 * num_envs * _STEPS
+            )
         del action  # and with it the day's actions
         return _Held(tracemalloc.get_traced_memory()[0] / 1e3, float(cohorts))
     finally:

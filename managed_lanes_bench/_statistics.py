@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env.seam import Floats
 
 CONFIDENCE = 0.95
 

@@ -9,21 +9,20 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from managed_lanes_env._common import checks
-from managed_lanes_env._common.arrays import MINUTES_A_DAY
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
 from managed_lanes_env._common.seeds import next_keys
-from managed_lanes_env._paper.kernel import episode
-from managed_lanes_env._paper.options import read_options
-from managed_lanes_env._paper.scenario.scenario import ScenarioLike, load_scenario
-from managed_lanes_env._paper.simulator import Batch
-from managed_lanes_env._paper.upgrade import upgraded
-from managed_lanes_env._rendering import LOGGED, Renderer
-from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
+from managed_lanes_env._pictures.words import clock
+from managed_lanes_env._rendering import LOGGED
+from managed_lanes_env._scenario.loading import ScenarioLike, load_scenario
+from managed_lanes_env._settings import Settings, refuse_unknown
+from managed_lanes_env._shell import Shell
+from managed_lanes_env._simulator import EXTRA, checked_options
 
 Array = NDArray[np.float32]
 _FLOAT32 = np.dtype(np.float32)
 
 
-class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
+class ManagedLaneEnv(Shell, gym.Env[Array, Array]):
     """Set the toll on managed lanes beside free ones, for one day, to earn the most.
 
     The model is that of Göçmen, Phillips and van Ryzin (2015). Each minute, vehicles arrive,
@@ -86,8 +85,7 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
         **unknown: Any,
     ) -> None:
         refuse_unknown(unknown, "render_mode")
-        checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
-        self._settings = Settings(
+        settings = Settings(
             load_scenario(scenario),
             toll_interval,
             action,
@@ -97,56 +95,71 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
             delay_price,
             slow_minute_price,
         )
-        self.render_mode = render_mode
-        self._renderer = Renderer(self._settings)
-        self.metadata = self.metadata | {"render_fps": self._renderer.frames_a_second}
+        self._set_up(settings, render_mode)
         self.observation_space = self._settings.observation_space()
         self.action_space = self._settings.action_space()
-        self._batch = Batch(self._settings, 1)
-        self._action = np.zeros(1)
+        self._action = np.zeros(self._sign_count)
         self._observation = np.zeros((1, len(self.observation_fields)), np.float32)
-        self._results = np.zeros((episode.RESULT_ROWS, 1))
+        self._results = np.zeros((self._row_count, 1))
         self._minute: int | None = None
-
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        self.__dict__.update(upgraded(attributes))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        script = read_options(options, self.scenario)
+        script = checked_options(self._simulator, options)
         super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
         which, keys = np.arange(1), next_keys([self.np_random])
-        self._batch.begin(which, keys, self._observation, self._results)
-        script.apply(self._batch.state.days, which)
+        self._simulator.begin(which, keys, self._observation, self._results)
+        self._simulator.script(script, which)
         observation, _, _, _, info = self._outcome()
         return observation, info
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        if self._minute is None or self._minute == MINUTES_A_DAY:
-            why = "the day has not begun" if self._minute is None else "the day ended at midnight"
+        if self._minute is None or self._minute == self._end_minute:
+            why = (
+                "the day has not begun"
+                if self._minute is None
+                else f"the day ended at {self._ending()}"
+            )
             raise ResetNeeded(f"{why}; call reset() before step()")
         # The usual action skips the general check, which costs more than the step itself.
-        usual = type(action) is np.ndarray and action.shape == (1,) and action.dtype is _FLOAT32
-        if not (usual and math.isfinite(value := action.item())):
-            value = checks.finite_array("action", action, [(1,), ()], "one number").item()
-        self._action[0] = value
-        self._batch.step(self._action, self._observation, self._results)
+        usual = type(action) is np.ndarray and action.dtype is _FLOAT32 and action.ndim == 1
+        if not (usual and len(action) == self._sign_count):
+            self._action[:] = self._checked(action)
+        elif self._sign_count == 1 and math.isfinite(value := action.item()):
+            self._action[0] = value
+        else:
+            self._action[:] = (
+                action if math.isfinite(sum(action.tolist())) else self._checked(action)
+            )
+        self._simulator.step(self._action, self._observation, self._results)
         return self._outcome()
 
     def render(self) -> Any:
         """An image of 400 × 640 × 3 bytes for "rgb_array", and a string for "ansi"."""
         has_begun = self._minute is not None
-        return self._renderer.frames(self.render_mode, self._batch.state, has_begun)[0]
+        return self._renderer.frames(self.render_mode, self._simulator, has_begun)[0]
 
     def close(self) -> None:
         self._renderer.close()
 
+    def _checked(self, action: Any) -> Floats:
+        count = self._sign_count
+        if count == 1:
+            return checks.finite_array("action", action, [(1,), ()], "one number")
+        return checks.finite_array("action", action, [(count,)], f"{count} numbers, one a sign")
+
+    def _ending(self) -> str:
+        return "midnight" if self._end_minute == MINUTES_A_DAY else clock(self._end_minute)
+
     def _outcome(self) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         results = self._results.ravel().tolist()
-        minute, revenue, toll, saving, arrivals, share, free, managed, left, cost, reward = results
+        extra = self._extra_rows
+        minute, revenue, toll, saving, arrivals, share, free, managed, left, cost, reward = (
+            results[:EXTRA] if extra else results
+        )
         self._minute = minute = int(minute)
-        info = {  # spelt out, as zipping `INFO_KEYS` takes twice as long
+        info: dict[str, Any] = {  # spelt out, as zipping `INFO_KEYS` takes twice as long
             "minute": minute,
             "revenue": revenue,
             "toll": toll,
@@ -158,8 +171,12 @@ class ManagedLaneEnv(HasSettings, gym.Env[Array, Array]):
             "throughput": left,
             "cost": cost,
         }
+        if extra:
+            column = self._results.flatten()
+            for key, rows in extra.items():
+                info[key] = results[rows] if type(rows) is int else column[rows]
         if self.render_mode is not None:
             self._renderer.log.append(results[LOGGED])
             if self.render_mode == "human":
                 self.render()
-        return self._observation.flatten(), reward, minute == MINUTES_A_DAY, False, info
+        return self._observation.flatten(), reward, minute == self._end_minute, False, info

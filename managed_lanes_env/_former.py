@@ -1,9 +1,11 @@
-"""Where pickles made by earlier releases look for classes that have since moved."""
+"""What earlier releases pickled: where their classes are now, and their environments' state."""
 
 import importlib
 import sys
 from types import ModuleType
 from typing import Any
+
+from managed_lanes_env._paper.upgrade import repacked
 
 _ENV, _BASELINES = "managed_lanes_env.", "managed_lanes_baselines."
 # For each former module, the modules that now hold its classes.
@@ -15,15 +17,23 @@ _MOVED = {
     _ENV + "_scenario.road": ["_paper.scenario.road", "_scenario.incidents"],
     _ENV + "_scenario.scenario": ["_paper.scenario.scenario"],
     _ENV + "_threads": ["_compiled.threads"],
+    _BASELINES + "_policies": ["_policy", "_paper.forms"],
     _BASELINES + "_rules": ["_paper.rules"],
 }
+_RENAMED = {"Batch": "PaperSimulator"}
+
+
+def upgraded(attributes: dict[str, Any]) -> dict[str, Any]:
+    """An unpickled environment's attributes, as they are named and laid out now."""
+    return {"_simulator" if k == "_batch" else k: it for k, it in repacked(attributes).items()}
 
 
 class _Former(ModuleType):
     def __getattr__(self, name: str) -> Any:
         package = self.__name__.partition(".")[0]
         for place in [] if name.startswith("_") else _MOVED[self.__name__]:
-            if found := getattr(importlib.import_module(f"{package}.{place}"), name, None):
+            module = importlib.import_module(f"{package}.{place}")
+            if found := getattr(module, _RENAMED.get(name, name), None):
                 return found
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 

@@ -7,14 +7,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from managed_lanes_env._paper.kernel import episode
-from managed_lanes_env._paper.kernel.layout import State
+from managed_lanes_env._pictures.scene import Scene
 from managed_lanes_env._settings import Settings
+from managed_lanes_env._simulator import REVENUE, TIME_SAVING, Simulator
 
 if TYPE_CHECKING:
     from managed_lanes_env._pictures.window import Window
 
-LOGGED = slice(episode.REVENUE, episode.TIME_SAVING + 1)  # revenue, toll and ΔT
+LOGGED = slice(REVENUE, TIME_SAVING + 1)  # revenue, toll and ΔT
 
 
 class Renderer:
@@ -35,25 +35,24 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_window": None}  # a copy opens its own
 
-    def frames(self, mode: str | None, state: State, begun: bool) -> tuple[Any, ...]:
+    def frames(self, mode: str | None, simulator: Simulator, begun: bool) -> tuple[Any, ...]:
         """One for each day."""
-        count = len(state.days)
+        count = simulator.size
         if mode is None:
             gym.logger.warn('render() draws nothing without a render_mode, such as "rgb_array"')
             return (None,) * count
         if not begun:
             raise ResetNeeded("the day has not begun; call reset() before render()")
-        from managed_lanes_env._pictures.scene import scene_of
-
         steps = self._settings.steps_a_day
         log = np.zeros((steps, LOGGED.stop - LOGGED.start, count))
         log[steps - len(self.log) :] = np.reshape(self.log, (-1, *log.shape[1:]))
-        firsts = steps - state.days["minute"] // self._settings.toll_interval
-        draw = self._drawer(mode)
-        return tuple(
-            draw(scene_of(self._settings.scenario, state, index, log[first:, :, index]))
-            for index, first in enumerate(firsts)
-        )
+        draw, scenario, frames = self._drawer(mode), self._settings.scenario, []
+        for day in range(count):
+            now = simulator.snapshot(day)
+            taken = (now.minute - scenario.episode_minutes.start) // self._settings.toll_interval
+            revenues, tolls, savings = log[steps - taken :, :, day].T
+            frames.append(draw(Scene(scenario, scenario.name, now, tolls, savings, revenues)))
+        return tuple(frames)
 
     def close(self) -> None:
         if self._window is not None:

@@ -1,6 +1,5 @@
 """The native vector environment."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,22 +11,18 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from managed_lanes_env._common import checks
-from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
+from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.seeds import next_keys
-from managed_lanes_env._paper.kernel import episode
-from managed_lanes_env._paper.kernel.episode import INFO_KEYS
-from managed_lanes_env._paper.options import read_options
-from managed_lanes_env._paper.scenario.scenario import ScenarioLike, load_scenario
-from managed_lanes_env._paper.simulator import Batch
-from managed_lanes_env._paper.upgrade import upgraded
-from managed_lanes_env._rendering import LOGGED, Renderer
-from managed_lanes_env._settings import HasSettings, Settings, refuse_unknown
+from managed_lanes_env._rendering import LOGGED
+from managed_lanes_env._scenario.loading import ScenarioLike, load_scenario
+from managed_lanes_env._settings import Settings, refuse_unknown
+from managed_lanes_env._shell import Shell
+from managed_lanes_env._simulator import INFO_KEYS, MINUTE, REWARD, checked_options
 
 Array = NDArray[np.float32]
-_MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 
 
-class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
+class ManagedLaneVectorEnv(Shell, VectorEnv[Array, Array, NDArray[Any]]):
     """Many `ManagedLaneEnv`s stepped in one compiled call; `gym.make_vec` builds it.
 
     It equals `SyncVectorEnv` at the same seed: environment i gets `seed + i`, and a finished
@@ -65,10 +60,9 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         **unknown: Any,
     ) -> None:
         refuse_unknown(unknown, "render_mode", "num_envs", "threads")
-        checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
         self.num_envs = checks.whole("num_envs", num_envs, 1)
         threads = checks.whole("threads", threads, 1, 1024)
-        self._settings = Settings(
+        settings = Settings(
             load_scenario(scenario),
             toll_interval,
             action,
@@ -78,10 +72,7 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
             delay_price,
             slow_minute_price,
         )
-        self.render_mode = render_mode
-        self._renderer = Renderer(self._settings)
-        self.metadata = self.metadata | {"render_fps": self._renderer.frames_a_second}
-        self._batch = Batch(self._settings, self.num_envs, threads)
+        self._set_up(settings, render_mode, self.num_envs, threads)
         self.single_observation_space = self._settings.observation_space()
         self.single_action_space = self._settings.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -90,16 +81,13 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         self._generators: dict[int, np.random.Generator] = {}
         self._finished = np.arange(0)
 
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        self.__dict__.update(upgraded(attributes))
-
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
-        script = read_options(options, self.scenario, self.num_envs)
+        script = checked_options(self._simulator, options, self.num_envs)
         seeds = self._seed_for_each(seed)
         mask = self._reset_mask(options)
         if seed is not None and seeds[0] is not None:
@@ -109,13 +97,13 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
             if seeds[i] is not None or i not in self._generators:
                 self._generators[i] = np_random(seeds[i])[0]
         observations = np.empty(self._observation_shape, np.float32)
-        results = np.zeros((episode.RESULT_ROWS, self.num_envs))
+        results = np.zeros((self._row_count, self.num_envs))
         if not mask.all():
-            self._batch.observe(observations)
+            self._simulator.observe(observations)
         self._begin(which, observations, results)
-        script.apply(self._batch.state.days, which)
+        self._simulator.script(script, which)
         self._finished = np.setdiff1d(self._finished, which)
-        return observations, _infos(results, np.tile(mask, (len(INFO_KEYS), 1)))
+        return observations, self._infos(results, np.tile(mask, (len(self._mask_keys), 1)))
 
     def step(
         self, actions: Array
@@ -123,31 +111,46 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         if not self._generators:
             raise ResetNeeded("the days have not begun; call reset() before step()")
         n = self.num_envs
-        allowed = "an array of shape (num_envs, 1)"
-        flat = checks.finite_array("actions", actions, ((n, 1), (n,)), allowed).ravel()
+        flat = checks.finite_array("actions", actions, *self._action_forms).ravel()
         observations = np.empty(self._observation_shape, np.float32)
-        results = np.empty((episode.RESULT_ROWS, n))
-        ended = self._batch.step(flat, observations, results)
+        results = np.empty((self._row_count, n))
+        ended = self._simulator.step(flat, observations, results)
         if len(self._finished):
             self._begin(self._finished, observations, results)
         if self.render_mode is not None:
             self._renderer.log.append(results[LOGGED].copy())
-        terminated = results[episode.MINUTE] == MINUTES_A_DAY if ended else np.zeros(n, bool)
+        terminated = results[MINUTE] == self._end_minute if ended else np.zeros(n, bool)
         if ended or len(self._finished):
             self._finished = np.flatnonzero(terminated)
-        infos = _infos(results, _full_masks(n).copy())
-        return observations, results[episode.REWARD], terminated, np.zeros(n, bool), infos
+        infos = self._infos(results, self._full_masks.copy())  # quicker than making them
+        return observations, results[REWARD], terminated, np.zeros(n, bool), infos
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each environment."""
-        return self._renderer.frames(self.render_mode, self._batch.state, bool(self._generators))
+        return self._renderer.frames(self.render_mode, self._simulator, bool(self._generators))
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._batch.close()
+        self._simulator.close()
+
+    def _derive(self) -> None:
+        super()._derive()
+        n, k = self.num_envs, self._sign_count
+        self._action_forms = [(n, k), *[(n,)] * (k == 1)], f"an array of shape (num_envs, {k})"
+        self._mask_keys = [f"_{key}" for key in (*INFO_KEYS, *self._extra_rows)]
+        self._full_masks = np.ones((len(self._mask_keys), n), bool)
+
+    def _infos(self, results: Floats, masks: NDArray[np.bool_]) -> dict[str, Any]:
+        # Neither zip reads past the last key: an array's end raises an error, which is slow.
+        infos: dict[str, Any] = dict(zip(INFO_KEYS, results))  # noqa: B905
+        infos["minute"] = infos["minute"].astype(np.int64)
+        for key, rows in self._extra_rows.items():
+            infos[key] = results[rows].T
+        infos.update(zip(self._mask_keys, masks))  # noqa: B905
+        return infos
 
     def _begin(self, which: NDArray[np.intp], observations: Array, results: Floats) -> None:
         keys = next_keys(self._generators[i] for i in which.tolist())
-        self._batch.begin(which, keys, observations, results)
+        self._simulator.begin(which, keys, observations, results)
 
     def _seed_for_each(self, seed: Any) -> Sequence[int | None]:
         if seed is None:
@@ -168,17 +171,3 @@ class ManagedLaneVectorEnv(HasSettings, VectorEnv[Array, Array, NDArray[Any]]):
         if not self._generators and not mask.all():
             raise ResetNeeded("the days have not begun; call reset() without a reset_mask first")
         return mask
-
-
-@functools.lru_cache(maxsize=8)
-def _full_masks(num_envs: int) -> NDArray[np.bool_]:
-    """To be copied, which is quicker than making them."""
-    return np.ones((len(INFO_KEYS), num_envs), bool)
-
-
-def _infos(results: Floats, masks: NDArray[np.bool_]) -> dict[str, Any]:
-    # Neither zip reads past the last key: an array's end raises an error, which is slow to make.
-    infos: dict[str, Any] = dict(zip(INFO_KEYS, results))  # noqa: B905
-    infos["minute"] = infos["minute"].astype(np.int64)
-    infos.update(zip(_MASK_KEYS, masks))  # noqa: B905
-    return infos

@@ -15,12 +15,14 @@ SHORTENED = {
 MYOPIC_THEN = r"(?s)\| myopic .*\| {} +\| +\d+ min \| +\$[1-9]"
 PRINTS = {
     "audit_agent.py": r"(?s)eastbound.*as it is: \+[1-9].*westbound.*highest ΔT: \d+ minutes",
+    "own_model.py": r"(?s)bridge: daily means.*\| fixed=4 +\| +5 min \| +\$[1-9]",
     "own_policy.py": MYOPIC_THEN.format("mine"),
     "sac.py": MYOPIC_THEN.format("sac.zip"),
     "stock_ppo.py": MYOPIC_THEN.format("stock PPO"),
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*Overriding environment Bridge-v0")
 @pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.py")))
 def test_an_example_prints_its_results(name, tmp_path, monkeypatch, capsys):
     source = (EXAMPLES / name).read_text(encoding="utf-8")

@@ -7,7 +7,7 @@ from distributed import LocalCluster
 
 from managed_lanes_baselines import foresight_bound, tune
 from managed_lanes_env._common.jobs import run_jobs
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 LOOPBACK = "127.0.0.1"
 

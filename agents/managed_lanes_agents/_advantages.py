@@ -10,12 +10,14 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
 from managed_lanes_agents._recipe import Recipe
-from managed_lanes_env._common.arrays import MINUTES_A_DAY
-from managed_lanes_env._paper.kernel import sensors
+from managed_lanes_env._common.scaling import HALF_TIME_SAVING, TIME_SAVING
 
 
 def same_day_advantages(
-    rewards: NDArray[np.float32], time_savings: NDArray[np.float32], recipe: Recipe
+    rewards: NDArray[np.float32],
+    time_savings: NDArray[np.float32],
+    recipe: Recipe,
+    toll_interval: int,
 ) -> NDArray[np.float32]:
     """Advantages by step and environment, from a whole day's rewards and observed ΔT.
 
@@ -26,9 +28,9 @@ def same_day_advantages(
     steps = len(rewards)
     to_come = rewards.reshape(steps, -1, recipe.plays).copy()
     # A road in free flow soon forgets a toll, and the evening's noise would drown the night's.
-    threshold = recipe.jam_minutes / (recipe.jam_minutes + sensors.HALF_TIME_SAVING)
+    threshold = recipe.jam_minutes / (recipe.jam_minutes + HALF_TIME_SAVING)
     congested = time_savings.reshape(to_come.shape).max(axis=2, keepdims=True) > threshold
-    fading = math.exp(-MINUTES_A_DAY / steps / recipe.free_flow_memory_minutes)
+    fading = math.exp(-toll_interval / recipe.free_flow_memory_minutes)
     discount = np.where(congested, np.float32(1), np.float32(fading))
     for step in reversed(range(steps - 1)):
         to_come[step] += discount[step + 1] * to_come[step + 1]
@@ -40,17 +42,19 @@ def same_day_advantages(
 class SameDayBuffer(RolloutBuffer):
     """SB3's buffer for whole days, with `same_day_advantages` in place of the critic's."""
 
-    def __init__(self, *arguments: Any, recipe: Recipe, **named: Any) -> None:
+    def __init__(self, *arguments: Any, recipe: Recipe, toll_interval: int, **named: Any) -> None:
         super().__init__(*arguments, **named)
-        self._recipe = recipe
+        self._recipe, self._toll_interval = recipe, toll_interval
 
     def compute_returns_and_advantage(
         self, last_values: torch.Tensor, dones: NDArray[np.bool_]
     ) -> None:
         # The critic still learns, for those who train the agent further with stock PPO.
         self.returns = self.rewards[::-1].cumsum(axis=0)[::-1]
-        time_savings = self.observations[..., sensors.TIME_SAVING]
-        self.advantages = same_day_advantages(self.rewards, time_savings, self._recipe)
+        time_savings = self.observations[..., TIME_SAVING:][..., : self.action_dim].max(axis=-1)
+        self.advantages = same_day_advantages(
+            self.rewards, time_savings, self._recipe, self._toll_interval
+        )
 
     def _get_samples(self, batch_inds: NDArray[np.intp], env: Any = None) -> RolloutBufferSamples:
         # As in SB3, with one copy of each array where it makes up to three.

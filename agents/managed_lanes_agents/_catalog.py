@@ -6,15 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from managed_lanes_agents._weights import Description, Weights
+from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.files import PathLike
-from managed_lanes_env._paper.scenario.scenario import (
-    BUILT_IN_BY_ID,
-    Scenario,
-    ScenarioLike,
-    load_scenario,
-)
-from managed_lanes_env._settings import Settings
+from managed_lanes_env._scenario.loading import NAME_BY_ID
+from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings
 
 SHIPPED = "ppo"
 AGENT_FILE = "agent.safetensors"
@@ -62,7 +58,7 @@ def find(source: PathLike, settings: Settings, trained_for: ScenarioLike | None 
 
 def find_start(source: str, settings: Settings) -> Weights:
     """The weights to train on from: a built-in scenario's revenue agent, or those at a path."""
-    if source in BUILT_IN_BY_ID.values():
+    if source in NAME_BY_ID.values():
         return find(SHIPPED, Settings(settings.scenario, observation=settings.observation), source)
     if source == SHIPPED or is_zip(source) or not Path(source).expanduser().exists():
         allowed = "a built-in scenario's name, a run folder or a .safetensors file"
@@ -80,12 +76,12 @@ def shipped() -> tuple[Weights, ...]:
     return tuple(map(Weights.read, sorted(_SHIPPED_FOLDER.glob("*.safetensors"))))
 
 
-def _shipped_for(scenario: Scenario) -> list[Weights]:
+def _shipped_for(scenario: BaseScenario) -> list[Weights]:
     fingerprint = scenario.fingerprint()
     return [each for each in shipped() if each.description.fingerprint == fingerprint]
 
 
-def _choose_shipped(scenario: Scenario, settings: Settings) -> Weights:
+def _choose_shipped(scenario: BaseScenario, settings: Settings) -> Weights:
     candidates = _shipped_for(scenario)
     if not candidates:
         names = sorted({each.description.scenario for each in shipped()})

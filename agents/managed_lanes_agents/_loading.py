@@ -9,8 +9,7 @@ from managed_lanes_agents import _catalog
 from managed_lanes_agents._agent import Agent, NumpyAgent
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.files import PathLike
-from managed_lanes_env._paper.scenario.scenario import ScenarioLike
-from managed_lanes_env._settings import settings_of
+from managed_lanes_env.seam import ScenarioLike, settings_of
 
 
 def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None = None) -> Agent:

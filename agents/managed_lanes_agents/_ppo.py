@@ -13,11 +13,11 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from managed_lanes_agents import _catalog
 from managed_lanes_agents._weights import Tensors, layer_names
 from managed_lanes_env._common.files import PathLike
-from managed_lanes_env._paper.kernel import sensors
-from managed_lanes_env._paper.scenario.scenario import ScenarioLike
-from managed_lanes_env._settings import settings_of
+from managed_lanes_env._common.scaling import TIME_OF_DAY
+from managed_lanes_env.seam import ScenarioLike, Settings, settings_of
 
-# A typical value of each field, and a factor that spreads it to about ±1. Others are densities.
+# A typical value of each field, and a factor that spreads it to about ±1. A number at a name's end
+# does not count.
 _CENTRE_AND_SCALE = {
     "time_of_day": (0.0, 1.0),
     "time_saving": (0.2, 4.0),
@@ -28,8 +28,9 @@ _CENTRE_AND_SCALE = {
     "arrivals_surprise": (0.0, 3.0),
     "free_queue": (0.0, 4.0),
     "managed_queue": (0.0, 4.0),
+    "free_density": (0.2, 5.0),
+    "managed_density": (0.2, 5.0),
 }
-_DENSITY_CENTRE_AND_SCALE = (0.2, 5.0)
 _ALIASES = ("pi_features_extractor.", "vf_features_extractor.")
 
 
@@ -45,11 +46,14 @@ class ClockFeatures(BaseFeaturesExtractor):
     frequency: torch.Tensor
     phase: torch.Tensor
 
-    def __init__(self, observation_space: spaces.Box, harmonics: int) -> None:
+    def __init__(
+        self, observation_space: spaces.Box, harmonics: int, names: Sequence[str] = ()
+    ) -> None:
         (fields,) = observation_space.shape
         super().__init__(observation_space, fields + 2 * harmonics)
-        known = [_CENTRE_AND_SCALE[name] for name in sensors.FIELDS[:fields]]
-        centre, scale = np.transpose(known + [_DENSITY_CENTRE_AND_SCALE] * (fields - len(known)))
+        # A .zip from an earlier release gives no names. Its stored buffers replace these.
+        kinds = [name.rstrip("_0123456789") for name in names] or [""] * fields
+        centre, scale = np.transpose([_CENTRE_AND_SCALE.get(kind, (0.0, 1.0)) for kind in kinds])
         for name, values in {
             "scale": scale,
             "shift": -centre * scale,
@@ -59,16 +63,18 @@ class ClockFeatures(BaseFeaturesExtractor):
             self.register_buffer(name, torch.tensor(values, dtype=torch.float32))
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        clock = observations[:, sensors.TIME_OF_DAY, None]
+        clock = observations[:, TIME_OF_DAY, None]
         waves = torch.addcmul(self.phase, clock, self.frequency).sin()
         return torch.cat([torch.addcmul(self.shift, observations, self.scale), waves], dim=1)
 
 
-def policy_arguments(harmonics: int, actor: Sequence[int], critic: Sequence[int]) -> dict[str, Any]:
+def policy_arguments(
+    settings: Settings, harmonics: int, actor: Sequence[int], critic: Sequence[int]
+) -> dict[str, Any]:
     """PPO's `policy_kwargs`, for hidden layers of these widths."""
     return {
         "features_extractor_class": ClockFeatures,
-        "features_extractor_kwargs": {"harmonics": harmonics},
+        "features_extractor_kwargs": {"harmonics": harmonics, "names": settings.observation_fields},
         "net_arch": {"pi": list(actor), "vf": list(critic)},
         "activation_fn": torch.nn.ReLU,  # on a CPU, tanh costs more than the layer before it
     }
@@ -115,6 +121,7 @@ def load_ppo(
         "device": "cpu",
     }
     network = policy_arguments(
+        settings,
         len(tensors["features_extractor.frequency"]) // 2,
         widths(layer_names(tensors, "actor")),
         widths(layer_names(tensors, "critic")),

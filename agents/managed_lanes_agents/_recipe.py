@@ -5,7 +5,8 @@ import math
 from typing import NamedTuple
 
 from managed_lanes_env._common import checks
-from managed_lanes_env._common.arrays import MINUTES_A_DAY
+from managed_lanes_env._settings import TOLL_INTERVALS
+from managed_lanes_env.seam import Settings
 
 MAX_DAYS = 100_000_000
 MAX_VALIDATION_DAYS = 100_000
@@ -32,6 +33,7 @@ class Round(NamedTuple):
     """The work between two checkpoints."""
 
     toll_interval: int
+    steps_a_day: int
     environments: int
     batch_size: int
     rollouts: list[Rollout]
@@ -42,7 +44,7 @@ class Round(NamedTuple):
 
     @property
     def steps(self) -> int:
-        return self.days * (MINUTES_A_DAY // self.toll_interval)
+        return self.days * self.steps_a_day
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,12 +75,13 @@ class Recipe:
         checks.whole("days", self.days, 1, MAX_DAYS)
         checks.whole("validation_days", self.validation_days, 1, MAX_VALIDATION_DAYS)
 
-    def rounds(self, toll_interval: int) -> list[Round]:
+    def rounds(self, settings: Settings) -> list[Round]:
         """The whole run. Each stage's days are rounded up to whole rollouts."""
-        rounds = []
+        rounds, minutes = [], len(settings.scenario.episode_minutes)
         for stage in self.stages:
-            interval = max(stage.toll_interval or toll_interval, toll_interval)
-            steps = MINUTES_A_DAY // interval
+            longest = max(stage.toll_interval or 0, settings.toll_interval)
+            interval = max(it for it in TOLL_INTERVALS if it <= longest and minutes % it == 0)
+            steps = minutes // interval
             environments = self.plays * (32 if interval >= 30 else 16 if interval >= 12 else 8)
             sizes = (environments * part for part in range(1, steps + 1) if steps % part == 0)
             batch_size = max(size for size in sizes if size <= self.max_batch_size)
@@ -90,7 +93,7 @@ class Recipe:
             parts = min(math.ceil(count * environments * steps / self.steps_a_round), count)
             for part in range(parts):
                 own = rollouts[count * part // parts : count * (part + 1) // parts]
-                rounds.append(Round(interval, environments, batch_size, own))
+                rounds.append(Round(interval, steps, environments, batch_size, own))
         return rounds
 
 

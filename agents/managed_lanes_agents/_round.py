@@ -19,9 +19,8 @@ from managed_lanes_agents._run import Checkpoint, Point
 from managed_lanes_agents._vec_env import ManagedLaneVecEnv
 from managed_lanes_agents._weights import Tensors
 from managed_lanes_env import ManagedLaneVectorEnv
-from managed_lanes_env._common.arrays import MINUTES_A_DAY
 from managed_lanes_env._common.seeds import FIRST_VALIDATION_SEED
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings, settings_of
 
 Scalars = dict[str, float]
 
@@ -71,16 +70,16 @@ def seeds_for(seed: int, round_index: int, days: int) -> tuple[int, list[int]]:
 
 
 def _new_model(env: ManagedLaneVecEnv, recipe: Recipe, work: Round, seed: int) -> PPO:
-    network = _ppo.policy_arguments(recipe.harmonics, recipe.actor, recipe.critic)
+    network = _ppo.policy_arguments(settings_of(env), recipe.harmonics, recipe.actor, recipe.critic)
     model = PPO(
         "MlpPolicy",
         env,
-        n_steps=MINUTES_A_DAY // work.toll_interval,
+        n_steps=work.steps_a_day,
         batch_size=work.batch_size,
         n_epochs=recipe.epochs,
         gamma=1.0,
         rollout_buffer_class=SameDayBuffer,
-        rollout_buffer_kwargs={"recipe": recipe},
+        rollout_buffer_kwargs={"recipe": recipe, "toll_interval": work.toll_interval},
         policy_kwargs=network | {"optimizer_kwargs": {"eps": 1e-5, "fused": True}},
         stats_window_size=env.num_envs,
         seed=seed,
@@ -116,7 +115,7 @@ def _mean_dollars(
         if isinstance(agent, NumpyAgent):
             actions, _ = agent.predict(observations)
         else:
-            actions = np.full(len(seeds), agent, np.float32)
+            actions = np.full((len(seeds), len(env.signs)), agent, np.float32)
         observations, rewards, _, _, infos = env.step(actions)
         revenue += infos["revenue"].mean()
         reward += rewards.mean()

@@ -17,9 +17,10 @@ from managed_lanes_agents._weights import (
     read_tensors,
     write_tensors,
 )
+from managed_lanes_env import load_scenario
 from managed_lanes_env._common import files, shell
-from managed_lanes_env._paper.scenario.scenario import BUILT_IN_BY_ID, load_scenario
-from managed_lanes_env._settings import Settings
+from managed_lanes_env._scenario.loading import NAME_BY_ID
+from managed_lanes_env.seam import Settings
 
 FORMAT_VERSION = 1
 RUN_FILE, SCENARIO_FILE = "run.json", "scenario.toml"
@@ -159,7 +160,7 @@ class Run:
 
     def built_in_scenario(self) -> str | None:
         scenario = self.settings.scenario
-        known = scenario.name in BUILT_IN_BY_ID.values()
+        known = scenario.name in NAME_BY_ID.values()
         return scenario.name if known and scenario == load_scenario(scenario.name) else None
 
     def command(self, seed: int) -> str:
@@ -169,7 +170,7 @@ class Run:
             if getattr(self.settings, name) != getattr(Settings, name):
                 flags[name] = getattr(self.settings, name)
         if self.start_from is not None:
-            shipped = self.start_from in BUILT_IN_BY_ID.values()
+            shipped = self.start_from in NAME_BY_ID.values()
             flags["start_from"] = self.start_from if shipped else START_FILE
         flags["days"] = self.recipe.days
         if self.recipe.validation_days != Recipe.validation_days:

@@ -15,7 +15,7 @@ def train(
     run: Run, *, jobs: int | None = None, cluster: str | None = None
 ) -> Mapping[int, Checkpoint]:
     """Carry each seed from its checkpoint, if it has one, to the end."""
-    rounds = run.recipe.rounds(run.settings.toll_interval)
+    rounds = run.recipe.rounds(run.settings)
     latest = {seed: found for seed in run.seeds if (found := run.checkpoint(seed))}
 
     def finished(seed: int) -> int:

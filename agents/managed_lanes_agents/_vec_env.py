@@ -11,9 +11,8 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from managed_lanes_env import ManagedLaneVectorEnv
-from managed_lanes_env._paper.kernel.episode import INFO_KEYS
-from managed_lanes_env._paper.options import read_options
-from managed_lanes_env._paper.scenario.scenario import ScenarioLike
+from managed_lanes_env._simulator import checked_options
+from managed_lanes_env.seam import ScenarioLike
 
 
 class ManagedLaneVecEnv(VecEnv):
@@ -41,7 +40,7 @@ class ManagedLaneVecEnv(VecEnv):
     ) -> None:
         self._native = native = ManagedLaneVectorEnv(num_envs, scenario, **arguments)
         self._step_info = step_info
-        self._actions = np.zeros((native.num_envs, 1), np.float32)
+        self._actions = np.zeros((native.num_envs, len(native.signs)), np.float32)
         self._returns = np.zeros(native.num_envs)
         self._created = time.monotonic()
         super().__init__(
@@ -51,10 +50,10 @@ class ManagedLaneVecEnv(VecEnv):
     def reset(self) -> NDArray[np.float32]:
         native = self._native
         # Checked first, so that a mistake in one environment's options changes none of them.
-        scripts = [read_options(options, native.scenario) for options in self._options]
+        scripts = [checked_options(native._simulator, options) for options in self._options]
         observations = self._begin(self._seeds)
         for index, script in enumerate(scripts):
-            script.apply(native._batch.state.days, [index])
+            native._simulator.script(script, np.array([index]))
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -119,5 +118,7 @@ class ManagedLaneVecEnv(VecEnv):
     ) -> list[dict[str, Any]]:
         if not filled:
             return [{} for _ in range(self.num_envs)]
-        rows = zip(*(columns[key].tolist() for key in INFO_KEYS), strict=True)
-        return [dict(zip(INFO_KEYS, row, strict=True), **extra) for row in rows]
+        keys = [key for key in columns if not key.startswith("_")]
+        values = (it.tolist() if it.ndim == 1 else it for it in map(columns.__getitem__, keys))
+        rows = zip(*values, strict=True)
+        return [dict(zip(keys, row, strict=True), **extra) for row in rows]

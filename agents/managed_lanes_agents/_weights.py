@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from managed_lanes_env._common import files
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 Tensors: TypeAlias = dict[str, NDArray[np.float32]]
 
@@ -118,17 +118,18 @@ def _check_shapes(tensors: Tensors, fields: int, path: Path) -> None:
     def size(name: str) -> int:
         return tensors[name].size if name in tensors else 0
 
-    waves = size("features_extractor.frequency")
+    waves, signs = size("features_extractor.frequency"), max(size("log_std"), 1)
     shapes: dict[str, tuple[int, ...]] = {
         "features_extractor.scale": (fields,),
         "features_extractor.shift": (fields,),
         "features_extractor.frequency": (waves,),
         "features_extractor.phase": (waves,),
-        "log_std": (1,),
+        "log_std": (signs,),
     }
-    for *hidden, head in (layer_names(tensors, "actor"), layer_names(tensors, "critic")):
+    networks = (layer_names(tensors, "actor"), signs), (layer_names(tensors, "critic"), 1)
+    for (*hidden, head), last in networks:
         inputs = fields + waves
-        for name, outputs in [*((name, size(f"{name}.bias")) for name in hidden), (head, 1)]:
+        for name, outputs in [*((name, size(f"{name}.bias")) for name in hidden), (head, last)]:
             shapes |= {f"{name}.weight": (outputs, inputs), f"{name}.bias": (outputs,)}
             inputs = outputs
     for name in sorted(shapes.keys() | tensors.keys()):

@@ -10,7 +10,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from managed_lanes_agents._agent import Agent
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 # Acting needs none of these, and pickled functions often fail under another Python.
 _SKIPPED = dict.fromkeys(("lr_schedule", "learning_rate", "clip_range", "clip_range_vf"))

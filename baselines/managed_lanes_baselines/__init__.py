@@ -2,7 +2,7 @@
 
 from managed_lanes_baselines._bound import foresight_bound
 from managed_lanes_baselines._catalog import load
-from managed_lanes_baselines._policies import Policy
+from managed_lanes_baselines._policy import Policy
 from managed_lanes_baselines._tune import tune
 from managed_lanes_baselines._tuned import Tuned
 

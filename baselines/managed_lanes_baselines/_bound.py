@@ -9,11 +9,11 @@ from managed_lanes_baselines._paper.one_day import best_schedule
 from managed_lanes_baselines._tune import base_tolls, check_effort, common_flags
 from managed_lanes_baselines._tuned import Tuned, one_line_lists, shipped, shipped_path
 from managed_lanes_env._common import checks, files
-from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.jobs import run_jobs
 from managed_lanes_env._common.progress import progress
 from managed_lanes_env._common.seeds import FIRST_TEST_SEED
-from managed_lanes_env._settings import Settings, settings_of
+from managed_lanes_env._paper.scenario.scenario import paper_scenario
+from managed_lanes_env.seam import Floats, Settings, settings_of
 
 _KIND, _FORMAT_VERSION = "bound", 1
 _DAYS_A_JOB = 4
@@ -45,6 +45,7 @@ def foresight_bound(
         show_progress: Whether to show progress on standard error.
     """
     settings, effort = settings_of(env), check_effort(effort)
+    paper_scenario(settings.scenario, "the foresight bound")
     days = [checks.whole("seed", seed, 0) for seed in seeds]
     base = base or shipped("time-of-use", settings.scenario)
     known = None if base is None else np.array(base_tolls(base, settings))

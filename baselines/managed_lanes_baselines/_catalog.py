@@ -1,20 +1,21 @@
 """Finding a policy by its name or its file."""
 
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from managed_lanes_baselines._forms import FORMS, build
-from managed_lanes_baselines._paper.rules import DENSITY, DENSITY_MINUTES
-from managed_lanes_baselines._policies import Policy, SchedulePolicy
+from managed_lanes_baselines._families import PAPER, family_of
+from managed_lanes_baselines._forms import Form
+from managed_lanes_baselines._policy import Policy, SchedulePolicy
 from managed_lanes_baselines._tuned import Tuned, read_tuned, scenario_argument, shipped
+from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.files import PathLike
-from managed_lanes_env._paper.scenario.scenario import Scenario, ScenarioLike, load_scenario
-from managed_lanes_env._settings import Settings, settings_of
 from managed_lanes_env._tables.schedule import read_schedule
+from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 
-NAMES = tuple(FORMS)
+NAMES = tuple(PAPER.forms)
 _PAPER_NAMES = ("myopic", "time-of-use", "lap", "joint-lap")
 
 
@@ -37,21 +38,22 @@ def load(
     """
     settings = settings_of(env)
     scenario = settings.scenario if tuned_for is None else load_scenario(tuned_for)
-    if isinstance(name_or_path, str) and name_or_path in FORMS:
-        name = name_or_path
-        _refuse_unknown(name, parameters)
-        return build(name, settings, _shipped(name, settings, scenario, parameters) | parameters)
+    if isinstance(name_or_path, str) and name_or_path in NAMES:
+        name, form = name_or_path, _form(name_or_path, settings.scenario)
+        _refuse_unknown(name, form.section.model_fields, parameters)
+        return _build(name, settings, _shipped(name, settings, scenario, parameters) | parameters)
     tuned = _as_tuned(name_or_path)
     if tuned is None:
         return _schedule(Path(str(name_or_path)).expanduser(), settings, parameters)
-    _refuse_unknown(tuned.policy, parameters)
+    known = _form(tuned.policy, settings.scenario).section.model_fields
+    _refuse_unknown(tuned.policy, known, parameters)
     if tuned.fingerprint != scenario.fingerprint():
         raise ValueError(
             f"this {tuned.policy} was tuned for {tuned.scenario!r} ({tuned.fingerprint}), a "
             f"different scenario from {scenario.name!r} ({scenario.fingerprint()}); "
             f"{_how_to_tune(tuned.policy, scenario)}"
         )
-    return build(tuned.policy, settings, tuned._parameters(settings.toll_interval) | parameters)
+    return _build(tuned.policy, settings, tuned._parameters(settings.toll_interval) | parameters)
 
 
 def available(settings: Settings) -> list[str]:
@@ -61,18 +63,33 @@ def available(settings: Settings) -> list[str]:
         tuned = shipped(name, settings.scenario)
         return tuned is not None and settings.toll_interval in tuned._intervals()
 
-    return [name for name in _PAPER_NAMES if not FORMS[name].tuned or loads(name)]
+    forms = family_of(settings.scenario.model).forms
+    return [n for n in _PAPER_NAMES if n in forms and (not forms[n].tuned or loads(n))]
 
 
 def own_interval(name_or_path: PathLike | Tuned) -> int | None:
     """The toll interval that a policy is made for, or None if any will do."""
-    if isinstance(name_or_path, str) and name_or_path in FORMS:
-        return DENSITY_MINUTES if FORMS[name_or_path].kind == DENSITY else None
+    if isinstance(name_or_path, str) and name_or_path in NAMES:
+        return PAPER.forms[name_or_path].toll_interval
     tuned = _as_tuned(name_or_path)
     if tuned is None:
         return None
     intervals = tuned._intervals()
     return intervals[0] if len(intervals) == 1 else own_interval(tuned.policy)
+
+
+def _form(name: str, scenario: BaseScenario) -> Form:
+    forms = family_of(scenario.model).forms
+    if name not in forms:
+        raise ValueError(
+            f"{name} is for the paper's model; a {scenario.model} has {' and '.join(forms)}"
+        )
+    return forms[name]
+
+
+def _build(name: str, settings: Settings, parameters: dict[str, Any]) -> Policy:
+    form = _form(name, settings.scenario)
+    return form.policy(name, settings, form.checked(parameters, name))
 
 
 def _as_tuned(source: PathLike | Tuned) -> Tuned | None:
@@ -89,9 +106,9 @@ def _as_tuned(source: PathLike | Tuned) -> Tuned | None:
 
 
 def _shipped(
-    name: str, settings: Settings, scenario: Scenario, given: dict[str, Any]
+    name: str, settings: Settings, scenario: BaseScenario, given: dict[str, Any]
 ) -> dict[str, Any]:
-    form = FORMS[name]
+    form = _form(name, settings.scenario)
     required = {key for key, field in form.section.model_fields.items() if field.is_required()}
     if not form.tuned or (required and required <= given.keys()):
         return {}
@@ -104,21 +121,21 @@ def _shipped(
     return tuned._parameters(settings.toll_interval)
 
 
-def _how_to_tune(name: str, scenario: Scenario) -> str:
+def _how_to_tune(name: str, scenario: BaseScenario) -> str:
     return (
         f"run managed-lanes tune {name} --scenario {scenario_argument(scenario)} and load the "
         "file that it writes, or borrow another scenario's with --tuned-for or tuned_for=SCENARIO"
     )
 
 
-def _refuse_unknown(name: str, parameters: dict[str, Any]) -> None:
-    known = FORMS[name].section.model_fields if name in FORMS else {}
+def _refuse_unknown(name: str, known: Collection[str], parameters: dict[str, Any]) -> None:
     for key in parameters:
         if key not in known:
             raise TypeError(f"unknown parameter {key}; {name} takes {', '.join(known) or 'none'}")
 
 
 def _schedule(path: Path, settings: Settings, parameters: dict[str, Any]) -> Policy:
-    _refuse_unknown("a schedule", parameters)
+    _refuse_unknown("a schedule", (), parameters)
     tolls = read_schedule(path, settings.scenario.tolls.max_dollars)
-    return SchedulePolicy(path.stem, settings, {"tolls": tuple(map(float, tolls))})
+    tolls = tolls[settings.scenario.episode_minutes]
+    return SchedulePolicy(path.stem, settings, {"tolls": tuple(tolls.tolist())})

@@ -7,30 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from managed_lanes_baselines._catalog import load
-from managed_lanes_baselines._paper import lap, operators, time_of_use
-from managed_lanes_baselines._paper.one_day import schedule_settings
-from managed_lanes_baselines._paper.rules import DENSITY_MINUTES
-from managed_lanes_baselines._tuned import Trial, Tuned, scenario_argument, shipped
-from managed_lanes_baselines._tuning.problem import Method, Problem, run_method
+from managed_lanes_baselines._families import family_of
+from managed_lanes_baselines._tuned import Tuned, scenario_argument, shipped
+from managed_lanes_baselines._tuning.problem import Method, Problem, Trial, Tuner, run_method
 from managed_lanes_env._common import checks, shell
 from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._common.jobs import core_count, run_jobs
 from managed_lanes_env._common.progress import progress
-from managed_lanes_env._settings import TOLL_INTERVALS, Settings, settings_of
+from managed_lanes_env._settings import TOLL_INTERVALS
+from managed_lanes_env.seam import Settings, settings_of
 
-TUNERS = {
-    "time-of-use": time_of_use.TIME_OF_USE,
-    "lap": lap.LAP,
-    "joint-lap": lap.JOINT_LAP,
-    "fixed": operators.FIXED,
-    "tuned-density": operators.DENSITY,
-    "feedback": operators.FEEDBACK,
-}
-ON_BASE_TOLLS = ("lap", "joint-lap")
 MAX_EFFORT = 100
-# A full search is run at one interval of each family, the first that is asked for. The others
+# A full search is run at one interval of each group, the first that is asked for. The others
 # start from its result.
-_FAMILIES = ((5, 6, 4, 3, 2, 1, 10, 12, 15, 20), (60, 30))
+_GROUPS = ((5, 6, 4, 3, 2, 1, 10, 12, 15, 20), (60, 30))
 
 
 def tune(
@@ -62,30 +52,33 @@ def tune(
         show_progress: Whether to show progress on standard error.
     """
     policy = "tuned-density" if policy == "density" else policy
-    checks.one_of("policy", policy, TUNERS)
-    if base is not None and policy not in ON_BASE_TOLLS:
-        raise ValueError(f"base is for {' and '.join(ON_BASE_TOLLS)} only, not for {policy}")
-    settings, tuner = settings_of(env), TUNERS[policy]
-    problem = Problem(policy, settings, checks.whole("seed", seed, 0), check_effort(effort))
-    intervals = _intervals(policy, settings, toll_intervals)
+    settings = settings_of(env)
+    _, tuners, kind = family_of(settings.scenario.model)
+    checks.one_of("policy", policy, tuners)
+    tuner = tuners[policy]
+    if base is not None and not tuner.on_base:
+        raise ValueError(f"base is for lap and joint-lap only, not for {policy}")
+    problem = kind(policy, settings, checks.whole("seed", seed, 0), check_effort(effort))
+    intervals = _intervals(settings, toll_intervals)
+    intervals = intervals if tuner.adapt else [problem.at(intervals[0]).interval_for_all()]
     cores = core_count() if jobs is None else checks.whole("jobs", jobs, 1, 1024)
     command = _command(problem, intervals, base)
-    if policy in ON_BASE_TOLLS:
+    if tuner.on_base:
         schedule = base or shipped("time-of-use", settings.scenario)
         options: dict[str, Any] = {"jobs": jobs, "cluster": cluster, "show_progress": show_progress}
         schedule = schedule or tune("time-of-use", settings, effort=effort, seed=seed, **options)
-        shared = lap.base_of(problem, base_tolls(schedule, settings))
+        shared = tuner.on_base(problem, base_tolls(schedule, settings))
         problem = dataclasses.replace(problem, shared=shared)
 
-    families = [[each for each in family if each in intervals] for family in _FAMILIES]
-    leaders = [(method, family[0]) for family in filter(None, families) for method in tuner.methods]
-    work = 4 * len(leaders) + len(intervals) - sum(map(bool, families))
+    groups = [[each for each in group if each in intervals] for group in _GROUPS]
+    leaders = [(method, group[0]) for group in filter(None, groups) for method in tuner.methods]
+    work = 4 * len(leaders) + len(intervals) - sum(map(bool, groups))
     with progress(f"Tuning {policy}", work, show_progress) as advance:
         trials = _run(problem, leaders, cores, cluster, lambda: advance(4))
         followers: list[tuple[Method, int]] = [
-            (functools.partial(_adapted, _best(trials, family[0])), interval)
-            for family in families
-            for interval in family[1:]
+            (functools.partial(_adapted, tuner, _best(trials, group[0])), interval)
+            for group in groups
+            for interval in group[1:]
         ]
         trials += _run(problem, followers, cores, cluster, lambda: advance(1))
 
@@ -96,6 +89,7 @@ def tune(
 
     return Tuned(
         policy=policy,
+        model=settings.scenario.model,
         scenario=settings.scenario.name,
         fingerprint=settings.scenario.fingerprint(),
         command=command,
@@ -132,16 +126,12 @@ def common_flags(settings: Settings, effort: float, base: PathLike | Tuned | Non
     return flags + f" --effort {effort:g}" * (effort != 1)
 
 
-def _intervals(policy: str, settings: Settings, asked: Iterable[int] | None) -> list[int]:
+def _intervals(settings: Settings, asked: Iterable[int] | None) -> list[int]:
     asked = [settings.toll_interval] if asked is None else asked
     checked = sorted({Settings(settings.scenario, each).toll_interval for each in asked})
     if not checked:
         raise ValueError("toll_intervals is empty; it must hold at least one interval")
-    if TUNERS[policy].adapt:
-        return checked
-    if policy == "tuned-density":
-        return [DENSITY_MINUTES]
-    return [schedule_settings(Settings(settings.scenario, checked[0])).toll_interval]
+    return checked
 
 
 def _command(problem: Problem, intervals: list[int], base: PathLike | Tuned | None) -> str:
@@ -172,10 +162,9 @@ def _run(
     return trials
 
 
-def _adapted(leader: Trial, problem: Problem) -> list[tuple[str, dict[str, Any]]]:
-    adapt = TUNERS[problem.policy].adapt
+def _adapted(tuner: Tuner, leader: Trial, problem: Problem) -> list[tuple[str, dict[str, Any]]]:
     kept = (f"as at {leader.toll_interval} minutes", leader.parameters)
-    return [kept, *(adapt(problem, leader.parameters) if adapt else [])]
+    return [kept, *(tuner.adapt(problem, leader.parameters) if tuner.adapt else [])]
 
 
 def _best(trials: Iterable[Trial], toll_interval: int | None) -> Trial:

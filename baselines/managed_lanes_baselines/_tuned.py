@@ -8,31 +8,25 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from managed_lanes_baselines._forms import FORMS, check_parameters
+from managed_lanes_baselines._families import family_of
+from managed_lanes_baselines._tuning.problem import Trial
 from managed_lanes_env._common import checks, files, shell
-from managed_lanes_env._paper.scenario.scenario import BUILT_IN_BY_ID, Scenario, load_scenario
-from managed_lanes_env._scenario.fields import Number, Section, Whole, checked
+from managed_lanes_env._scenario.base import PAPER
+from managed_lanes_env._scenario.fields import Section, Whole, checked
+from managed_lanes_env._scenario.loading import registered_name
 from managed_lanes_env._settings import TOLL_INTERVALS
+from managed_lanes_env.seam import BaseScenario
 
 SHIPPED_FOLDER = Path(__file__).with_name("tuned")
 _KIND, _FORMAT_VERSION = "policy", 1
 _MAX_FILE_BYTES = 5_000_000
 
 
-class Trial(Section):
-    """What one search method found."""
-
-    method: str
-    toll_interval: Whole | None = None
-    validation_revenue: Number
-    chosen: bool = False
-    parameters: dict[str, Any]
-
-
 class Tuned(Section):
     """A policy's tuned parameters, and how they were found. `load` takes it, or its file."""
 
     policy: str
+    model: str = PAPER
     scenario: str
     fingerprint: str
     command: str
@@ -42,20 +36,22 @@ class Tuned(Section):
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
-        checks.one_of("policy", self.policy, [name for name in FORMS if FORMS[name].tuned])
+        family = family_of(self.model)
+        checks.one_of("policy", self.policy, family.tuners)
         chosen = [trial.toll_interval for trial in self.trials if trial.chosen]
         if not chosen or len(set(chosen)) < len(chosen):
             raise ValueError("trials must have one chosen trial for each toll interval")
         for index, trial in enumerate(self.trials):
             checks.one_of("toll_interval", trial.toll_interval, (None, *TOLL_INTERVALS))
-            check_parameters(self.policy, self._parameters_of(trial), f"trials[{index}]")
+            family.forms[self.policy].checked(self._parameters_of(trial), f"trials[{index}]")
         return self
 
     def save(self, path: files.PathLike) -> None:
         files.write_text(path, self._text())
 
     def _text(self) -> str:
-        return one_line_lists(files.json_text(_KIND, _FORMAT_VERSION, self.model_dump()))
+        content = self.model_dump(exclude={"model"} if self.model == PAPER else None)
+        return one_line_lists(files.json_text(_KIND, _FORMAT_VERSION, content))
 
     def _parameters_of(self, trial: Trial) -> dict[str, Any]:
         return self.shared_parameters | trial.parameters
@@ -90,23 +86,18 @@ def read_tuned(path: files.PathLike) -> Tuned:
     return checked(Tuned, content, path)
 
 
-def shipped_path(name: str, scenario: Scenario) -> Path | None:
+def shipped_path(name: str, scenario: BaseScenario) -> Path | None:
     """The file that ships under this name for the scenario, whatever the scenario is called."""
-    path = SHIPPED_FOLDER / (_built_in_name(scenario) or "none") / f"{name}.json"
+    path = SHIPPED_FOLDER / (registered_name(scenario) or "none") / f"{name}.json"
     return path if path.is_file() else None
 
 
 @functools.cache
-def shipped(name: str, scenario: Scenario) -> Tuned | None:
+def shipped(name: str, scenario: BaseScenario) -> Tuned | None:
     path = shipped_path(name, scenario)
     return read_tuned(path) if path else None
 
 
-def scenario_argument(scenario: Scenario) -> str:
+def scenario_argument(scenario: BaseScenario) -> str:
     """How a command names the scenario. A file's folder is left out: it is of no use elsewhere."""
-    return _built_in_name(scenario) or shell.quote(f"{scenario.name}.toml")
-
-
-def _built_in_name(scenario: Scenario) -> str | None:
-    fingerprint, names = scenario.fingerprint(), BUILT_IN_BY_ID.values()
-    return next((name for name in names if load_scenario(name).fingerprint() == fingerprint), None)
+    return registered_name(scenario) or shell.quote(f"{scenario.name}.toml")

@@ -15,9 +15,9 @@ from managed_lanes_bench._calibration.options import FITS, Options
 from managed_lanes_bench._calibration.road import check_congestion, road_changes
 from managed_lanes_bench._calibration.series import Series, to_series
 from managed_lanes_bench._calibration.timing import shared_date_orders
+from managed_lanes_env import Scenario
 from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._paper.scenario.road import SpeedCurve
-from managed_lanes_env._paper.scenario.scenario import Scenario
 from managed_lanes_env._scenario.fields import checked
 from managed_lanes_env.calibration._calendar import spelt_step, spelt_time
 from managed_lanes_env.calibration._choice import ChoiceFit, fit_choice

@@ -11,7 +11,6 @@ from managed_lanes_bench._calibration import pems
 from managed_lanes_bench._calibration.ledger import Ledger
 from managed_lanes_bench._calibration.options import Options
 from managed_lanes_bench._calibration.roles import Roles, chosen_columns, find_roles, is_quantity
-from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._common.progress import progress
 from managed_lanes_env._tables.cells import Column, quoted, tidy
@@ -19,6 +18,7 @@ from managed_lanes_env._tables.numbers import read_numbers
 from managed_lanes_env._tables.source import MAX_ROWS
 from managed_lanes_env._tables.table import Table, read_tables
 from managed_lanes_env._tables.times import Times, find_time_columns
+from managed_lanes_env.seam import Floats
 
 _MEASURES = ("volume", "speed", "density", "managed", "free", "toll", "saving")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls")

@@ -8,13 +8,13 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from managed_lanes_bench._calibration.calibrate import Calibration
-from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._paper.scenario.road import SpeedCurve
 from managed_lanes_env._pictures.colours import INK, MUTED, SERIES
 from managed_lanes_env._pictures.style import clock_axis, literal, new_figure, styled
 from managed_lanes_env.calibration._choice import ChoiceFit
 from managed_lanes_env.calibration._demand import DemandFit, simulated_and_observed
 from managed_lanes_env.calibration._speed import SpeedFit
+from managed_lanes_env.seam import Floats
 
 _OBSERVED, _FITTED = SERIES[:2]
 _MOST_POINTS = 20_000

@@ -7,8 +7,8 @@ import numpy as np
 
 from managed_lanes_bench._calibration.ledger import Ledger
 from managed_lanes_bench._calibration.options import Options
+from managed_lanes_env import Scenario
 from managed_lanes_env._paper.scenario.road import SpeedCurve
-from managed_lanes_env._paper.scenario.scenario import Scenario
 from managed_lanes_env._scenario.incidents import MAX_SEGMENTS
 from managed_lanes_env.calibration._demand import simulated_days
 

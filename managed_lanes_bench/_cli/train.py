@@ -18,7 +18,7 @@ from managed_lanes_bench import _text
 from managed_lanes_bench._cli import options
 from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks, shell
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 _MAX_SEEDS = 1000
 

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import managed_lanes_baselines
 from managed_lanes_baselines._bound import bound_text
-from managed_lanes_baselines._tune import TUNERS
+from managed_lanes_baselines._families import PAPER
 from managed_lanes_baselines._tuned import Tuned
 from managed_lanes_bench import _statistics
 from managed_lanes_bench._cli import options
@@ -18,15 +18,17 @@ from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.files import check_writable
 from managed_lanes_env._common.seeds import FIRST_TEST_SEED
-from managed_lanes_env._settings import TOLL_INTERVALS, Settings
+from managed_lanes_env._settings import TOLL_INTERVALS
+from managed_lanes_env.seam import Settings
 
-_CHOICES = (*TUNERS, "density", "bound")
+_CHOICES = (*PAPER.tuners, "density", "bound")
 _BOUND_DAYS, _MOST_DAYS = 1000, 100_000
 
 
 def tune(
     policy: Annotated[
-        str, Argument(help=f"{', '.join(TUNERS)}; or bound, for each test day's best schedule.")
+        str,
+        Argument(help=f"{', '.join(PAPER.tuners)}; or bound, for each test day's best schedule."),
     ],
     scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
     output: Annotated[

@@ -5,11 +5,11 @@ from PIL import Image
 
 from managed_lanes_bench._figures.scales import require
 from managed_lanes_bench._simulate import Day
-from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
 from managed_lanes_env._common.files import PathLike, atomic_path
 from managed_lanes_env._common.progress import progress
 from managed_lanes_env._pictures.frame import draw_frame
-from managed_lanes_env._pictures.scene import Scene
+from managed_lanes_env._pictures.scene import Scene, sketch_of
+from managed_lanes_env.seam import Floats, Snapshot
 
 _MINUTES_A_FRAME = 5
 _FRAME_MILLISECONDS = 80  # about an hour in a second
@@ -19,10 +19,16 @@ _LAST_FRAME_MILLISECONDS = 2000
 def save_gif(day: Day, path: PathLike, *, show_progress: bool = True) -> None:
     """Write the day as `render_mode="rgb_array"` shows it, with a frame every five minutes."""
     require("day", day, Day, "simulate")
-    minutes = range(_MINUTES_A_FRAME, MINUTES_A_DAY + 1, _MINUTES_A_FRAME)
+    sketch_of(day.scenario)
+    minutes = range(len(day.mph), 0, -_MINUTES_A_FRAME)[::-1]  # since the start
     with atomic_path(path) as scratch, progress("gif", len(minutes), show_progress) as advance:
         # One palette for the whole day: colours do not flicker, and only changes are stored.
-        samples = np.vstack([draw_frame(scene_at(day, minute)) for minute in minutes[23::24]])
+        samples = np.vstack(
+            [
+                draw_frame(scene_at(day, minute))
+                for minute in minutes[:: -max(len(minutes) // 12, 1)][::-1]
+            ]
+        )
         palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE)
         # Pillow matches colours coarsely, and would take a near-white for the background.
         palette.putpalette([255 if each >= 248 else each for each in palette.getpalette() or ()])
@@ -51,12 +57,14 @@ def scene_at(day: Day, minute: int) -> Scene:
     return Scene(
         day.scenario,
         f"{day.policy}, seed {day.seed}",
-        minute,
-        day.mph[minute - 1],
-        day.density[minute - 1],
-        both_roads("queue"),
-        both_roads("travel_time"),
-        day.incidents,
+        Snapshot(
+            day.scenario.episode_minutes.start + minute,
+            day.mph[minute - 1],
+            day.density[minute - 1],
+            both_roads("queue"),
+            both_roads("travel_time"),
+            day.incidents,
+        ),
         day.minutes["toll"][:minute],
         day.minutes["time_saving"][:minute],
         day.minutes["revenue"][:minute],

@@ -1,5 +1,6 @@
 """Figures of a benchmark: who earns most, how surely, and at what hours."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,13 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from managed_lanes_bench import _statistics
-from managed_lanes_bench._contestants import REFERENCE
 from managed_lanes_bench._figures import scales
 from managed_lanes_bench._scores import BOUND, Scores
-from managed_lanes_env._common.arrays import Floats
-from managed_lanes_env._pictures.colours import GRID, INK, MUTED, policy_colours
+from managed_lanes_env._pictures.colours import GRID, INK, MUTED, POLICIES, policy_colours
 from managed_lanes_env._pictures.style import clock_axis, dollar_axis, literal, new_figure, styled
 from managed_lanes_env._pictures.words import short_dollars
+from managed_lanes_env.seam import Floats
 
 BAND = (10, 90)  # percentiles across days
 HOURLY_KEY = f"Lines are means, and bands hold the middle {BAND[1] - BAND[0]}% of days."
@@ -43,7 +43,9 @@ def hourly(results: Scores) -> Figure:
     for panel, name in zip(figure.subfigures(len(names), squeeze=False).flat, names, strict=True):
         draw_hourly(panel.subplots(1, 2), results, name)
         panel.suptitle(scales.heading(name, 7), x=0.01, ha="left")
-    figure.supxlabel(f"{HOURLY_KEY} Dashes are Myopic's means.", size=9, color=MUTED)
+    figure.supxlabel(
+        literal(f"{HOURLY_KEY} Dashes are {results._over}'s means.", 120), size=9, color=MUTED
+    )
     return figure
 
 
@@ -68,14 +70,14 @@ def rows_height(results: Scores) -> float:
 
 
 def draw_ranking(axes: Axes, results: Scores) -> None:
-    rows, reference = ranked_rows(results), results.revenue[REFERENCE]
+    rows, reference = ranked_rows(results), results.revenue[results.reference]
     has_gains = reference.mean() > 0
     labels = []
     for row, (name, revenue, colour) in enumerate(rows):
         estimate = _statistics.gain(revenue, reference) or _statistics.mean(revenue)
         look = {"fill": False} if name == BOUND else {"linewidth": 0}
         axes.barh(-row - 0.66, estimate.value, 0.36, color=colour, **look)
-        if has_gains and name == REFERENCE:
+        if has_gains and name == results.reference:
             axes.plot(0, -row - 0.66, "o", color=colour, clip_on=False, zorder=3)
             labels.append("the reference")
             continue
@@ -89,7 +91,7 @@ def draw_ranking(axes: Axes, results: Scores) -> None:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     else:
         dollar_axis(axes.xaxis)
-    quantity = "Revenue gain over Myopic" if has_gains else "Daily revenue"
+    quantity = f"Revenue gain over {literal(results._over, 20)}" if has_gains else "Daily revenue"
     axes.set_xlabel(quantity + ", with 95% interval" * (len(reference) > 1))
 
 
@@ -114,6 +116,7 @@ def draw_spread(axes: Axes, results: Scores) -> None:
 def draw_hourly(pair: Sequence[Axes], results: Scores, name: str) -> None:
     """One policy's tolls and revenue, on scales that suit every policy."""
     colour = policy_colours([BOUND, *results.revenue])[name]
+    span = results._settings.scenario.episode_minutes
     panels = (
         (scales.toll_axis, "toll", "Toll"),
         (scales.dollars_from_zero, "revenue", "Revenue an hour"),
@@ -123,15 +126,15 @@ def draw_hourly(pair: Sequence[Axes], results: Scores, name: str) -> None:
         low, high = np.percentile(by_policy[name], BAND, axis=0)
         scales.over_the_day(axes, high, colour, baseline=low, fill=True, alpha=0.25)
         scales.over_the_day(axes, by_policy[name].mean(axis=0), colour, zorder=3)
-        if name != REFERENCE:
-            mean = by_policy[REFERENCE].mean(axis=0)
-            grey = policy_colours([REFERENCE])[REFERENCE]
+        if name != results.reference:
+            mean = by_policy[results.reference].mean(axis=0)
+            grey = POLICIES["myopic"]
             scales.over_the_day(axes, mean, grey, linewidth=1, linestyle=(0, (3, 1.5)))
         tops = (
             [np.percentile(each, BAND[1], axis=0), each.mean(axis=0)] for each in by_policy.values()
         )
         set_scale(axes, np.max(list(tops)), title)
-        clock_axis(axes)
+        clock_axis(axes, span.start // 60, math.ceil(span.stop / 60))
 
 
 def _rows_figure(results: Scores, draw: Callable[[Axes, Scores], None]) -> Figure:

@@ -25,9 +25,11 @@ def heading(text: str, inches: float, points: int = 11) -> str:
     return literal(fitted(text, points, 72 * inches, bold=True), len(text))
 
 
-def over_the_day(axes: Axes, values: ArrayLike, colour: str, **look: Any) -> None:
-    """Draw values that each hold for an equal part of the day."""
-    edges = np.linspace(0, 24, np.size(values) + 1)
+def over_the_day(
+    axes: Axes, values: ArrayLike, colour: str, hours: tuple[float, float] = (0, 24), **look: Any
+) -> None:
+    """Draw values that each hold for an equal part of those hours."""
+    edges = np.linspace(*hours, np.size(values) + 1)
     look = ({"linewidth": 0} if look.get("fill") else {"linewidth": 1.6, "baseline": None}) | look
     axes.stairs(values, edges, color=colour, **look)
 

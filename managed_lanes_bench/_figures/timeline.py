@@ -13,11 +13,10 @@ from matplotlib.ticker import MaxNLocator
 
 from managed_lanes_bench._figures import scales
 from managed_lanes_bench._simulate import Day
-from managed_lanes_env._common.arrays import Floats
-from managed_lanes_env._paper.kernel.layout import FREE
 from managed_lanes_env._pictures import colours
-from managed_lanes_env._pictures.scene import ROAD_NAMES
+from managed_lanes_env._pictures.scene import FREE, ROAD_NAMES, sketch_of
 from managed_lanes_env._pictures.style import clock_axis, new_figure, styled
+from managed_lanes_env.seam import Floats
 
 COLUMN_HEIGHTS = (1.2, 0.8, 1, 1.1, 0.8)  # of the axes that `draw_column` fills
 COLUMN_INCHES = 6.4
@@ -37,16 +36,16 @@ def day(day: Day) -> Figure:
     draw_toll(toll, day, colour, [day])
 
     arrivals = _pooled(minutes["arrivals"])
-    scales.over_the_day(demand, 60 * arrivals, colours.DEMAND, fill=True)
+    scales.over_the_day(demand, 60 * arrivals, colours.DEMAND, _hours(day), fill=True)
     scales.from_zero(demand, 60 * arrivals.max(), "Demand, vehicles an hour")
     managed = _pooled(minutes["arrivals"] * minutes["managed_share"]) / np.maximum(arrivals, 1e-9)
-    scales.over_the_day(share, managed, colour)
+    scales.over_the_day(share, managed, colour, _hours(day))
     scales.share_axis(share, managed.max(), "Share of drivers who take the managed lanes")
 
     draw_saving(saving, day, colour, [day])
     draw_revenue(revenue, day, colour, [day])
     speed_key(figure, draw_roads(roads, day), roads)
-    clock_axis(toll)
+    clock_axis(toll, *_hours(day))
     figure.suptitle(scales.heading(f"{day.policy} on {day.scenario.name}, seed {day.seed}", 6.8))
     return figure
 
@@ -78,7 +77,7 @@ def draw_column(column: Sequence[Axes], day: Day, colour: str, peers: Sequence[D
     draw_saving(saving, day, colour, peers)
     draw_revenue(revenue, day, colour, peers)
     speed_key(toll.figure, draw_roads(roads, day, peers), roads)
-    clock_axis(toll)
+    clock_axis(toll, *_hours(day))
 
 
 def speed_key(figure: Any, image: AxesImage, roads: Sequence[Axes]) -> None:
@@ -91,7 +90,7 @@ def speed_key(figure: Any, image: AxesImage, roads: Sequence[Axes]) -> None:
 
 
 def draw_toll(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
-    scales.over_the_day(axes, day.minutes["toll"], colour)
+    scales.over_the_day(axes, day.minutes["toll"], colour, _hours(day))
     scales.toll_axis(axes, max(each.minutes["toll"].max() for each in peers))
 
 
@@ -105,7 +104,7 @@ def draw_saving(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None
 
 
 def draw_revenue(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
-    scales.over_the_day(axes, 60 * _pooled(day.minutes["revenue"]), colour, fill=True)
+    scales.over_the_day(axes, 60 * _pooled(day.minutes["revenue"]), colour, _hours(day), fill=True)
     highest = max(60 * _pooled(each.minutes["revenue"]).max() for each in peers)
     title = f"Revenue an hour (${day.minutes['revenue'].sum():,.0f} in the day)"
     scales.dollars_from_zero(axes, highest, title)
@@ -113,9 +112,9 @@ def draw_revenue(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> Non
 
 def draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> AxesImage:
     """Time-space diagrams, the free road's first. A cell is the mean speed of its vehicles."""
+    fastest = max(sketch_of(each.scenario).free_flow_mph for each in (day, *peers))
     weights = day.density + 1e-9  # an empty segment keeps its free-flow speed
     mph = _pooled(day.mph * weights) / _pooled(weights)
-    fastest = max(each.scenario.speed.free_flow_mph for each in (day, *peers))
     for road, axes in enumerate(roads):
         image = axes.imshow(
             mph[:, road].T,
@@ -123,7 +122,7 @@ def draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> Ax
             vmin=0,
             vmax=fastest,
             origin="lower",
-            extent=(0, 24, 0, day.scenario.length_miles),
+            extent=(*_hours(day), 0, sketch_of(day.scenario).length_miles),
             aspect="auto",
             interpolation="nearest",
         )
@@ -139,13 +138,19 @@ def draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> Ax
 def _mark_closures(axes: Axes, day: Day) -> None:
     for each in day.incidents:
         start = each["start_minute"] / 60
-        hours = start, min(start + each["duration_minutes"] / 60, 24)
-        miles = [each["segment"] * day.scenario.segment_miles] * 2
+        hours = start, min(start + each["duration_minutes"] / 60, _hours(day)[1])
+        miles = [each["segment"] * sketch_of(day.scenario).length_miles / day.mph.shape[2]] * 2
         axes.plot(hours, miles, color=colours.CLOSURE, linewidth=3, clip_on=False, label="Closure")
     if day.incidents:
         axes.legend(handles=axes.lines[:1], loc="upper left", handlelength=1, borderpad=0)
 
 
+def _hours(day: Day) -> tuple[float, float]:
+    span = day.scenario.episode_minutes
+    return span.start / 60, span.stop / 60
+
+
 def _pooled(by_minute: Floats) -> Floats:
     """Means over five minutes, since single minutes flicker as cohorts cross segments."""
-    return np.asarray(by_minute.reshape(-1, _POOLED_MINUTES, *by_minute.shape[1:]).mean(axis=1))
+    pooled = math.gcd(_POOLED_MINUTES, len(by_minute))
+    return np.asarray(by_minute.reshape(-1, pooled, *by_minute.shape[1:]).mean(axis=1))

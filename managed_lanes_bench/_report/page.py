@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 
 from managed_lanes_bench import _statistics
-from managed_lanes_bench._contestants import REFERENCE
+from managed_lanes_bench._contestants import MYOPIC
 from managed_lanes_bench._figures import comparison
 from managed_lanes_bench._report import charts
 from managed_lanes_bench._report.markup import Markup, table, tag
@@ -32,7 +32,7 @@ def report_html(results: Scores, command: str | None = None, show_progress: bool
         tag("style", Markup(look)),
     )
     body = [tag("header", tag("h1", title), tag("p", _finding(results), class_="finding"))]
-    sections = (_ranking, _hours, _one_day, _drivers)
+    sections = [_ranking, _hours, *[_one_day] * bool(results._settings.scenario.sketch), _drivers]
     with progress("report", len(sections), show_progress) as advance:
         for section in sections:
             body.append(section(results))
@@ -46,19 +46,21 @@ def _finding(results: Scores) -> str:
     over = f"Simulated over {comparison.days_played(results)}"
     earns = "earns" if len(results.revenue) == 1 else "earns the most:"
     sentence = f"{over}, {best} {earns} ${results.revenue[best].mean():,.0f} a day"
-    gain = _statistics.gain(results.revenue[best], results.revenue[REFERENCE])
-    if best == REFERENCE or gain is None:
+    gain = _statistics.gain(results.revenue[best], results.revenue[results.reference])
+    if best == results.reference or gain is None:
         return f"{sentence}."
-    return f"{sentence}, {gain.percent()} over Myopic."
+    return f"{sentence}, {gain.percent()} over {results._over}."
 
 
 def _ranking(results: Scores) -> Markup:
     header, rows = results._revenue_table()
     header[header.index("Interval")] = "Toll set every"  # not to be taken for the 95% interval
-    notes = (
-        "A gain's interval is paired by day, and in percentage points. Myopic sets the toll that "
-        "earns most from the drivers arriving now, with no thought for later."
-    )
+    notes = "A gain's interval is paired by day, and in percentage points."
+    if results.reference == MYOPIC:
+        notes += (
+            " Myopic sets the toll that earns most from the drivers arriving now, with no thought "
+            "for later."
+        )
     if results.bound is not None:
         notes += (
             " The foresight bound is the best hourly schedule found for each day, knowing its "
@@ -81,7 +83,7 @@ def _hours(results: Scores) -> Markup:
         _card(_named(results, name), charts.hourly_chart(results, name))
         for name in comparison.ranked_policies(results)
     )
-    notes = f"{comparison.HOURLY_KEY} Dashes are Myopic's means."
+    notes = f"{comparison.HOURLY_KEY} Dashes are {results._over}'s means."
     return _section("Tolls and revenue by hour", notes, tag("div", *cards, class_="cards"))
 
 

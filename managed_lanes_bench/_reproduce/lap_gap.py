@@ -4,8 +4,8 @@ from typing import Any
 
 import managed_lanes_baselines
 from managed_lanes_baselines._paper import lap
+from managed_lanes_baselines._paper.problem import PaperProblem
 from managed_lanes_baselines._tuned import Tuned
-from managed_lanes_baselines._tuning.problem import Problem
 from managed_lanes_bench._reproduce.paper import EASTBOUND, PAPER, published_alphas
 from managed_lanes_bench._reproduce.revenue_tables import earnings, tuned
 from managed_lanes_bench._reproduce.table import Comparison, Row, Table
@@ -85,7 +85,7 @@ def _tuned_policies(work: Work, scale: float) -> list[Tuned]:
 def _freed(scale: float, base: dict[str, Any], effort: float, free: str) -> dict[str, Any]:
     """LAP with one of Joint LAP's two freedoms: α in all hours, or base tolls of its own."""
     settings = Case("lap", EASTBOUND, _INTERVAL, demand_scale=scale).settings()
-    problem = Problem("lap", settings, effort=effort, shared=base)
+    problem = PaperProblem("lap", settings, effort=effort, shared=base)
     if free == "hours":
         return lap.alphas_by_adam(problem, range(24))[0][1]
     return lap.jointly(problem, alpha_hours=lap.adjusted_hours(problem))[0][1]

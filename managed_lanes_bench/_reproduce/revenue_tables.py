@@ -8,7 +8,7 @@ from managed_lanes_bench._reproduce.table import Comparison, Quantities, Row, Ta
 from managed_lanes_bench._reproduce.work import Case, Work
 from managed_lanes_bench._statistics import Estimate, gain, mean
 from managed_lanes_env import load_scenario
-from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env.seam import Floats
 
 TITLES = {"myopic": "Myopic", "time-of-use": "Time-of-Use", "lap": "LAP", "joint-lap": "Joint LAP"}
 REVENUE_AND_GAIN: Quantities = {

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from managed_lanes_baselines._paper.one_day import best_schedule
-from managed_lanes_baselines._paper.rollouts import Rollouts
+from managed_lanes_baselines._paper.rollouts import CompiledRollouts
 from managed_lanes_baselines._paper.rules import MYOPIC, new_rules
 from managed_lanes_bench._reproduce.paper import PAPER
 from managed_lanes_bench._reproduce.table import Comparison, Row, Table
 from managed_lanes_bench._reproduce.work import Work
 from managed_lanes_env import load_scenario
 from managed_lanes_env._common.seeds import FIRST_TUNING_SEED
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 _AXES = (
     "off_peak_vehicles_per_hour",
@@ -57,5 +57,5 @@ def _cell(trapezoid: dict[str, int], effort: float) -> list[float]:
     """The revenues of Myopic at one minute and of the best hourly schedule."""
     scenario = load_scenario("stylized").replace(demand={"trapezoid": trapezoid})
     settings, seed = Settings(scenario, 1, observation="paper"), FIRST_TUNING_SEED
-    myopic = Rollouts(settings, range(seed, seed + 1)).revenues(new_rules(MYOPIC)).item()
+    myopic = CompiledRollouts(settings, range(seed, seed + 1)).revenues(new_rules(MYOPIC)).item()
     return [myopic, best_schedule(settings, seed, effort)[1]]

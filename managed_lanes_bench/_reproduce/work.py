@@ -18,11 +18,10 @@ from managed_lanes_bench._contestants import Contestant
 from managed_lanes_bench._play import play
 from managed_lanes_env import load_scenario
 from managed_lanes_env._common import files
-from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.jobs import run_jobs
 from managed_lanes_env._common.progress import progress
 from managed_lanes_env._common.seeds import FIRST_TEST_SEED
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Floats, Settings
 
 _KIND, _FORMAT_VERSION = "reproduction-part", 1
 _BOUND_DAYS_A_PART = 5

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 from managed_lanes_agents._catalog import shipped_delay_prices
 from managed_lanes_baselines._catalog import NAMES
-from managed_lanes_bench._contestants import REFERENCE, contestant
+from managed_lanes_bench._contestants import MYOPIC, contestant
 from managed_lanes_bench._play import play
 from managed_lanes_bench._statistics import mean
 from managed_lanes_bench._studies.finding import EASTBOUND, Finding
 from managed_lanes_env import load_scenario
 from managed_lanes_env._common.progress import progress
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 PRICED = "ppo, delay at $"
 _FIXED_TOLLS = (4, 8)
@@ -34,8 +34,8 @@ def study(seeds: Sequence[int]) -> Finding:
         own = estimates[name] = {
             "revenue": mean(days.daily("revenue")),
             "delay_hours": mean(delay[name]),
-            "added_revenue": mean(days.daily("revenue") - played[REFERENCE].daily("revenue")),
-            "added_delay_hours": mean(delay[name] - delay[REFERENCE]),
+            "added_revenue": mean(days.daily("revenue") - played[MYOPIC].daily("revenue")),
+            "added_delay_hours": mean(delay[name] - delay[MYOPIC]),
             "peak_share_at_45_mph": mean(days.peak_share_at_45_mph()),
         }
         dollars, hours = own["added_revenue"].value, own["added_delay_hours"].value

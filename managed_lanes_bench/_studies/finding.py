@@ -7,7 +7,7 @@ from managed_lanes_bench import _text
 from managed_lanes_bench._contestants import contestant
 from managed_lanes_bench._play import Played, play
 from managed_lanes_bench._statistics import Estimate
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 EASTBOUND = "sr91-eastbound"
 ADAPTIVE = ("lap", "joint-lap", "ppo")

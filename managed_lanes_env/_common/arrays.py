@@ -13,3 +13,7 @@ Records: TypeAlias = Any
 
 HOURS = 24
 MINUTES_A_DAY = 1440
+
+
+def record(**fields: Any) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)

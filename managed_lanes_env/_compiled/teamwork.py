@@ -14,7 +14,7 @@ from managed_lanes_env._compiled.memory import CACHE_LINE, fetch_and_add
 Counters = NDArray[np.int64]
 
 # A step's tally has a row for each thread. From `_DONE` on, only the first row counts.
-_TAKEN, _ENDED, _COHORTS, _LOOKS, _DONE, _STEP = range(6)
+_TAKEN, _ENDED, _LARGEST, _LOOKS, _DONE, _STEP = range(6)
 _PACKS_A_TURN = 8
 
 
@@ -54,9 +54,9 @@ def take_turn(tally: Counters, thread: int, packs: int) -> tuple[int, int]:
 
 
 @inlined
-def hand_in(tally: Counters, thread: int, packs: int, ended: bool, cohorts: int) -> None:
+def hand_in(tally: Counters, thread: int, packs: int, ended: bool, largest: int) -> None:
     tally[thread, _ENDED] |= ended
-    tally[thread, _COHORTS] = max(tally[thread, _COHORTS], cohorts)
+    tally[thread, _LARGEST] = max(tally[thread, _LARGEST], largest)
     fetch_and_add(tally[0, _DONE:], packs)
 
 
@@ -66,16 +66,16 @@ def keep_watch(
 ) -> tuple[bool, bool, int]:
     """Thread 0 watches for all packs to be done, and the others for the next step to begin.
 
-    Returns whether that came in time, whether any day has ended, and the most cohorts on a road.
+    Returns whether that came in time, whether any day has ended, and the largest size handed in.
     """
     if thread == 0:
         has_come = _reaches(tally[0, _DONE:], packs, tally[thread, _LOOKS])
     else:
         has_come = _reaches(latest_step, tally[0, _STEP] + 1, tally[thread, _LOOKS])
-    ended = cohorts = 0
+    ended = largest = 0
     for each in range(len(tally)):
-        ended, cohorts = ended | tally[each, _ENDED], max(cohorts, tally[each, _COHORTS])
-    return has_come, ended > 0, cohorts
+        ended, largest = ended | tally[each, _ENDED], max(largest, tally[each, _LARGEST])
+    return has_come, ended > 0, largest
 
 
 @inlined

@@ -28,16 +28,7 @@ class Script(NamedTuple):
             days["incidents"][which, : len(self.incidents)] = np.reshape(self.incidents, (-1, 4))
 
 
-def read_options(options: Any, scenario: Scenario, num_envs: int | None = None) -> Script:
-    """Check `reset`'s options, before anything is changed."""
-    if options is None:
-        return Script()
-    allowed = Script._fields + (("reset_mask",) if num_envs else ())
-    if not isinstance(options, Mapping):
-        raise TypeError(checks.refusal("options", options, f"a dict with keys among {allowed}"))
-    for name in options:
-        if name not in allowed:
-            raise ValueError(f"unknown option {name!r}; the options are {', '.join(allowed)}")
+def read_script(options: Mapping[str, Any], scenario: Scenario, num_envs: int | None) -> Script:
     demand, incidents = options.get("hourly_demand"), options.get("incidents")
     return Script(
         None if demand is None else _hourly_demand(demand, num_envs),

@@ -6,20 +6,20 @@ import numpy as np
 
 from managed_lanes_env._compiled.simd import PACK
 from managed_lanes_env._paper.kernel.layout import WINDOW, State
-from managed_lanes_env._paper.simulator import Batch
+from managed_lanes_env._paper.simulator import PaperSimulator
 
 
-def upgraded(attributes: dict[str, Any]) -> dict[str, Any]:
+def repacked(attributes: dict[str, Any]) -> dict[str, Any]:
     """An unpickled environment's attributes, as they are laid out now."""
     if "_state" not in attributes:
         return attributes
     old: State = attributes["_state"]
     threads = attributes["_threads"].count if "_threads" in attributes else 1
-    batch = Batch(attributes["_settings"], len(old.days), threads)
-    batch.make_room(int(old.roads["cohort_count"].max()))
-    _repack(old, batch.state)
+    simulator = PaperSimulator(attributes["_settings"], len(old.days), threads)
+    simulator.make_room(int(old.roads["cohort_count"].max()))
+    _repack(old, simulator.state)
     gone = ("_state", "_model", "_crowded", "_threads")
-    return {name: it for name, it in attributes.items() if name not in gone} | {"_batch": batch}
+    return {name: it for name, it in attributes.items() if name not in gone} | {"_batch": simulator}
 
 
 def _repack(old: State, new: State) -> None:

@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
-from managed_lanes_env._paper.kernel.layout import FREE, MANAGED
+from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._pictures.canvas import Canvas, Colour, fitted
 from managed_lanes_env._pictures.colours import (
     CLOSURE,
@@ -18,7 +17,7 @@ from managed_lanes_env._pictures.colours import (
     PAPER,
     speed_colours,
 )
-from managed_lanes_env._pictures.scene import ROAD_NAMES, Scene
+from managed_lanes_env._pictures.scene import FREE, MANAGED, ROAD_NAMES, Scene
 from managed_lanes_env._pictures.words import clock, short_dollars
 
 WIDTH, HEIGHT = 640, 400  # multiples of 16, as video encoders like
@@ -34,20 +33,20 @@ _HALF_QUEUE_PER_LANE = 150  # vehicles that fill half of the space for an entran
 def draw_frame(scene: Scene) -> NDArray[np.uint8]:
     canvas = Canvas(WIDTH, HEIGHT)
     _clock_and_sign(canvas, scene)
-    _speed_key(canvas, scene.scenario.speed.free_flow_mph)
-    lanes = scene.scenario.road.free_lanes, scene.scenario.road.managed_lanes
+    _speed_key(canvas, scene.sketch.free_flow_mph)
+    lanes = scene.sketch.lanes
     lane_height, top = _ALL_LANES_HEIGHT / sum(lanes), float(_ROADS_TOP)
     for road in (FREE, MANAGED):
         edges = top + lane_height * np.arange(lanes[road] + 1)
         _road(canvas, scene, road, edges.tolist())
-        _entrance(canvas, scene.entrance_queue[road], edges.tolist())
+        _entrance(canvas, scene.now.entrance_queue[road], edges.tolist())
         top = edges[-1] + _BETWEEN_ROADS
     _day_so_far(canvas, scene)
     return canvas.pixels()
 
 
 def _clock_and_sign(canvas: Canvas, scene: Scene) -> None:
-    canvas.text(_MARGIN, 42, clock(scene.minute), 30, bold=True)
+    canvas.text(_MARGIN, 42, clock(scene.now.minute), 30, bold=True)
     canvas.text(_MARGIN, 60, fitted(scene.caption, 11, 192), 11, MUTED)
     canvas.box(216, 12, 446, 64, INK, radius=6)
     readings = {
@@ -71,23 +70,23 @@ def _speed_key(canvas: Canvas, free_flow_mph: float) -> None:
 
 def _road(canvas: Canvas, scene: Scene, road: int, lane_edges: list[float]) -> None:
     top, bottom = lane_edges[0], lane_edges[-1]
-    speed = scene.scenario.speed
-    trip = f"{scene.scenario.length_miles:.3g} miles in {scene.travel_time[road]:,.0f} min  →"
+    sketch = scene.sketch
+    trip = f"{sketch.length_miles:.3g} miles in {scene.now.travel_time[road]:,.0f} min  →"
     canvas.text(_ROAD_LEFT, top - 7, ROAD_NAMES[road], 12, bold=True)
     canvas.text(_ROAD_RIGHT, top - 7, trip, 12, align="r")
     canvas.box(_ROAD_LEFT - 1, top - 1, _ROAD_RIGHT + 1, bottom + 1, MUTED)
 
-    shares = scene.mph[road] / speed.free_flow_mph
+    shares = scene.now.mph[road] / sketch.free_flow_mph
     width = (_ROAD_RIGHT - _ROAD_LEFT) / len(shares)
     labelled = math.ceil(24 / width)
     for segment, colour in enumerate(speed_colours(shares).tolist()):
         left = _ROAD_LEFT + segment * width
         canvas.box(left, top, left + width, bottom, tuple(colour))
         if segment % labelled == labelled // 2:
-            mph = f"{scene.mph[road, segment]:.0f}"
+            mph = f"{scene.now.mph[road, segment]:.0f}"
             canvas.text(left + width / 2, bottom + 14, mph, 10, MUTED, align="m")
     canvas.text(_ROAD_LEFT - 6, bottom + 14, "mph", 10, MUTED, align="r")
-    _vehicles(canvas, scene.density[road] / speed.jam_density, shares < 0.55, lane_edges)
+    _vehicles(canvas, scene.now.density[road] / sketch.jam_density, shares < 0.55, lane_edges)
     if road == FREE:
         for segment, lost in scene.lanes_lost().items():
             _closure(canvas, _ROAD_LEFT + segment * width, lane_edges[: lost + 1])
@@ -129,17 +128,19 @@ def _entrance(canvas: Canvas, queue: float, lane_edges: list[float]) -> None:
 
 
 def _day_so_far(canvas: Canvas, scene: Scene) -> None:
-    minutes = np.linspace(0, scene.minute, len(scene.tolls) + 1)
+    span = scene.scenario.episode_minutes
+    minutes = np.linspace(span.start, scene.now.minute, len(scene.tolls) + 1)
     earned = np.append(0, np.cumsum(scene.revenues))
     saved = np.append(0, np.maximum(scene.time_savings, 0))
     held = np.repeat(minutes, 2)[1:-1], np.repeat(scene.tolls, 2)
-    _chart(canvas, 0, "Toll", *held, 10, short_dollars)
-    _chart(canvas, 1, "Time saved (ΔT), min", minutes, saved, 10, "{:,.0f}".format)
-    _chart(canvas, 2, f"Revenue ${earned[-1]:,.0f}", minutes, earned, 50_000, short_dollars)
+    _chart(canvas, span, 0, "Toll", *held, 10, short_dollars)
+    _chart(canvas, span, 1, "Time saved (ΔT), min", minutes, saved, 10, "{:,.0f}".format)
+    _chart(canvas, span, 2, f"Revenue ${earned[-1]:,.0f}", minutes, earned, 50_000, short_dollars)
 
 
 def _chart(
     canvas: Canvas,
+    span: range,
     column: int,
     title: str,
     minutes: Floats,
@@ -155,10 +156,10 @@ def _chart(
         level = _CHART_BOTTOM - share * height
         canvas.box(left, level, left + _CHART_WIDTH, level + 1, GRID)
         canvas.text(left - 5, level + 4, label(share * top), 10, MUTED, align="r")
-        time = clock(share * MINUTES_A_DAY)
+        time = clock(span.start + share * len(span))
         canvas.text(left + share * _CHART_WIDTH, _CHART_BOTTOM + 16, time, 10, MUTED, align="m")
     if len(values) > 1:
-        x = left + minutes * (_CHART_WIDTH / MINUTES_A_DAY)
+        x = left + (minutes - span.start) * (_CHART_WIDTH / len(span))
         y = _CHART_BOTTOM - values * (height / top)
         canvas.area([left, *x, x[-1]], [_CHART_BOTTOM, *y, _CHART_BOTTOM], DEMAND)
         canvas.line(x, y, INK, 1.5)

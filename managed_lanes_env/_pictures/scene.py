@@ -1,36 +1,36 @@
 """What one frame shows, in the road's units."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
-import numpy as np
+from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env._scenario.base import BaseScenario, Sketch
+from managed_lanes_env._simulator import Snapshot
 
-from managed_lanes_env._common.arrays import Floats, Record
-from managed_lanes_env._compiled.simd import PACK
-from managed_lanes_env._paper.kernel.layout import ENTRANCE, State
-from managed_lanes_env._paper.scenario.scenario import Scenario
-from managed_lanes_env._scenario.incidents import Incident
-
+FREE, MANAGED = 0, 1
 ROAD_NAMES = ("Free lanes", "Managed lanes")
+
+
+def sketch_of(scenario: BaseScenario) -> Sketch:
+    if (sketch := scenario.sketch) is None:
+        raise ValueError(f"{scenario.name!r} cannot be drawn: its model gives no sketch of a road")
+    return sketch
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Scene:
-    """A moment of a day. An array's first axis is the road, and its second the segment."""
+    """A moment of a day."""
 
-    scenario: Scenario
+    scenario: BaseScenario
     caption: str
-    minute: int
-    mph: Floats
-    density: Floats
-    entrance_queue: Floats
-    travel_time: Floats
-    incidents: Sequence[Mapping[str, int]]  # as `reset`'s option takes them
+    now: Snapshot
     # The day so far, in equal steps
     tolls: Floats
     time_savings: Floats
     revenues: Floats
+
+    @property
+    def sketch(self) -> Sketch:
+        return sketch_of(self.scenario)
 
     @property
     def toll(self) -> float:
@@ -44,50 +44,7 @@ class Scene:
     def lanes_lost(self) -> dict[int, int]:
         """For each segment of the free road that has a closure now, counted from 1."""
         lost: dict[int, int] = {}
-        for each in self.incidents:
-            if 0 <= self.minute - each["start_minute"] < each["duration_minutes"]:
+        for each in self.now.incidents:
+            if 0 <= self.now.minute - each["start_minute"] < each["duration_minutes"]:
                 lost[each["segment"]] = max(lost.get(each["segment"], 0), each["lanes_lost"])
         return lost
-
-
-class Traffic(NamedTuple):
-    """Both roads at one moment. A segment's mean speed counts its queued vehicles too."""
-
-    mph: Floats
-    density: Floats
-    entrance_queue: Floats
-    travel_time: Floats
-
-
-def scene_of(scenario: Scenario, state: State, index: int, so_far: Floats) -> Scene:
-    """The scene of one day of a batch. `so_far` has each step's revenue, toll and ΔT."""
-    day, (revenues, tolls, time_savings) = state.days[index], so_far.T
-    return Scene(
-        scenario,
-        scenario.name,
-        int(day["minute"]),
-        *traffic_of(state, index),
-        incidents_of(day),
-        tolls,
-        time_savings,
-        revenues,
-    )
-
-
-def incidents_of(day: Record) -> list[dict[str, int]]:
-    rows = day["incidents"][: day["incident_count"]].tolist()
-    return [dict(zip(Incident.model_fields, row, strict=True)) for row in rows]
-
-
-def traffic_of(state: State, index: int) -> Traffic:
-    p, d = divmod(index, PACK)
-    roads, entrances = state.roads[p], state.segments[p, :, ENTRANCE]
-    segments = state.segments[p, :, ENTRANCE + 1 :]
-    vehicles = np.maximum(segments["vehicles"][..., d], 0)
-    queued_share = np.minimum(segments["queue"][..., d] / np.maximum(vehicles, 1e-9), 1)
-    return Traffic(
-        60 * segments["speed"][..., d] * (1 - queued_share),
-        vehicles * roads["per_lane_mile"][:, np.newaxis],
-        entrances["queue"][:, d].copy(),
-        roads["travel_time"][:, d].copy(),
-    )

@@ -2,8 +2,10 @@
 
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._scenario.fields import Number, Section, Whole
 
 _Dollars = Annotated[Number, Field(ge=0.01, le=10_000)]
@@ -32,6 +34,11 @@ class Tolls(Section):
                     f"it must be a multiple of tolls.step_dollars, {step:g}"
                 )
         return self
+
+    def from_normalized(self, action: Floats) -> Floats:
+        """The dollars that actions from -1 to 1 ask for."""
+        dollars: Floats = np.expm1((action + 1) / 2 * np.log1p(self.max_dollars))
+        return dollars
 
 
 class Detectors(Section):

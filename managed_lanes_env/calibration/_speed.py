@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._paper.scenario.road import SpeedCurve
-from managed_lanes_env._paper.scenario.scenario import ScenarioLike, load_scenario
 from managed_lanes_env._scenario.fields import checked
+from managed_lanes_env._scenario.loading import ScenarioLike, load_scenario
 from managed_lanes_env.calibration._arrays import measurements, rounded
 
 MIN_POINTS = 100

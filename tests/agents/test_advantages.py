@@ -8,6 +8,7 @@ from managed_lanes_agents._recipe import Recipe
 from managed_lanes_agents._round import seeds_for
 from managed_lanes_env._common.seeds import FIRST_TEST_SEED, FIRST_VALIDATION_SEED
 from managed_lanes_env._settings import TOLL_INTERVALS
+from managed_lanes_env.seam import Settings
 
 RECIPE = Recipe(plays=2, free_flow_memory_minutes=60)
 
@@ -24,7 +25,9 @@ def test_advantages_equal_a_plain_sum():
         return rewards[step, env] + (1 if congested else math.exp(-1)) * to_come(step + 1, env)
 
     ahead = np.array([[to_come(t, e) - to_come(t, e ^ 1) for e in range(6)] for t in range(24)])
-    found = same_day_advantages(rewards, minutes_saved / (minutes_saved + 30), RECIPE)
+    found = same_day_advantages(
+        rewards, minutes_saved / (minutes_saved + 30), RECIPE, 1440 // len(rewards)
+    )
     np.testing.assert_allclose(found, ahead / ahead.std(axis=1, keepdims=True), atol=1e-4)
 
 
@@ -33,8 +36,8 @@ def test_luck_that_a_days_plays_share_changes_nothing():
     rewards, savings = generator.random((2, 24, 6))
     luck = np.repeat(100 * generator.random((24, 3)), 2, axis=1)
     np.testing.assert_allclose(
-        same_day_advantages(rewards + luck, savings, RECIPE),
-        same_day_advantages(rewards, savings, RECIPE),
+        same_day_advantages(rewards + luck, savings, RECIPE, 1440 // len(rewards)),
+        same_day_advantages(rewards, savings, RECIPE, 1440 // len(rewards)),
     )
 
 
@@ -47,7 +50,7 @@ def test_no_seed_trains_on_a_reserved_day_or_repeats_one(seed):
 
 @pytest.mark.parametrize("interval", TOLL_INTERVALS)
 def test_the_curriculum_covers_the_days_and_ends_at_the_interval_asked_for(interval):
-    rounds = Recipe(days=50_000).rounds(interval)
+    rounds = Recipe(days=50_000).rounds(Settings("stylized", interval))
     intervals = [each.toll_interval for each in rounds]
     assert intervals == sorted(intervals, reverse=True)
     assert intervals[-1] == interval

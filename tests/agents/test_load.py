@@ -13,7 +13,7 @@ from stable_baselines3 import PPO, SAC, TD3
 from managed_lanes_agents import _catalog, load
 from managed_lanes_agents._weights import Weights, write_tensors
 from managed_lanes_env import ManagedLaneEnv, load_scenario
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 EASTBOUND = load_scenario("sr91-eastbound")
 
@@ -161,7 +161,7 @@ def with_log_std(values):
         (newer, "upgrade managed-lanes-env"),
         (undescribed, "damaged: scenario: Field required"),
         (with_log_std([np.nan]), "log_std must hold finite"),
-        (with_log_std([0, 0]), r"shape of log_std is \(2,\)"),
+        (with_log_std([0, 0]), r"shape of action_net.bias is \(1,\), and not \(2,\)"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(weights, tmp_path, make, cause):

@@ -6,7 +6,7 @@ from managed_lanes_agents._ppo import tensors_of
 from managed_lanes_agents.sb3 import ManagedLaneVecEnv, load_ppo
 from managed_lanes_bench import benchmark
 from managed_lanes_env import ManagedLaneEnv
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 SHIPPED = [each.description for each in _catalog.shipped()]
 

@@ -13,7 +13,7 @@ from managed_lanes_agents._weights import Weights, read_tensors
 from managed_lanes_bench import benchmark
 from managed_lanes_bench._cli import main
 from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 # Three rounds of one rollout each.
 SHORT = ["--days", "1", "--validation-days", "8", "--toll-interval", "60", "--observation", "paper"]
@@ -115,7 +115,8 @@ def test_plays_share_a_day_and_only_validation_uses_reserved_ones(monkeypatch):
 
     monkeypatch.setattr(ManagedLaneVectorEnv, "reset", watched)
     recipe = Recipe(days=1, validation_days=3)
-    train_round(Settings("stylized", 60), recipe, recipe.rounds(60)[0], 1_000_000, None)
+    settings = Settings("stylized", 60)
+    train_round(settings, recipe, recipe.rounds(settings)[0], 1_000_000, None)
     scaling, training, validation = filter(None, seeds)
     assert min(scaling + training) >= 2**64
     assert training == [day for day in training[::8] for _ in range(8)]

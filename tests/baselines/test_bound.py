@@ -3,11 +3,11 @@ import pytest
 
 from managed_lanes_baselines import foresight_bound, load
 from managed_lanes_baselines._bound import stored_bound
-from managed_lanes_baselines._forms import rules_for
+from managed_lanes_baselines._paper.forms import rules_for
 from managed_lanes_baselines._paper.one_day import best_schedule
-from managed_lanes_baselines._paper.rollouts import Rollouts
+from managed_lanes_baselines._paper.rollouts import CompiledRollouts
 from managed_lanes_env import ManagedLaneEnv, load_scenario
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 TEST_DAYS = range(1_000_000, 1_001_000)
 ROADS = ("sr91-eastbound", "sr91-westbound")
@@ -26,7 +26,7 @@ def test_no_day_is_below_the_tuned_schedule_or_hourly_myopic(scenario):
     settings = Settings(scenario, 60, observation="paper")
     for name in ("time-of-use", "myopic"):
         rules = rules_for(name, load(name, settings).parameters)
-        earned = Rollouts(settings, TEST_DAYS).revenues(rules)[0]
+        earned = CompiledRollouts(settings, TEST_DAYS).revenues(rules)[0]
         assert (stored_bound(settings, TEST_DAYS) >= earned - 0.01).all()
 
 

@@ -6,11 +6,11 @@ import pytest
 
 from managed_lanes_baselines import load
 from managed_lanes_baselines._catalog import NAMES
-from managed_lanes_baselines._forms import rules_for
-from managed_lanes_baselines._paper.rollouts import Rollouts
+from managed_lanes_baselines._paper.forms import rules_for
+from managed_lanes_baselines._paper.rollouts import CompiledRollouts
 from managed_lanes_baselines._paper.rules import LINEAR_ADJUSTMENT, new_rules
 from managed_lanes_env import ManagedLaneEnv, load_scenario
-from managed_lanes_env._settings import settings_of
+from managed_lanes_env.seam import settings_of
 
 SEEDS = range(40, 44)
 EASTBOUND = load_scenario("sr91-eastbound")
@@ -84,7 +84,7 @@ def test_rollouts_equal_stepping_with_predict(name, scenario, arguments):
     for _ in range(settings_of(envs).steps_a_day):
         observations, *_, info = envs.step(policy.predict(observations)[0])
         stepped += info["revenue"]
-    rolled = Rollouts(settings_of(envs), SEEDS).revenues(rules_for(name, policy.parameters))
+    rolled = CompiledRollouts(settings_of(envs), SEEDS).revenues(rules_for(name, policy.parameters))
     # An action is a float32, and a rollout's toll is not rounded to one.
     np.testing.assert_allclose(rolled[0], stepped, rtol=1e-4)
 
@@ -96,10 +96,12 @@ def test_reusing_hours_and_threads_changes_no_revenue(scenario):
     changed = np.vstack([np.zeros(24), np.eye(24), np.random.default_rng(0).random((8, 24)) < 0.2])
     tolls = base * np.where(changed, 0.5, 1)
     rules = new_rules(LINEAR_ADJUSTMENT, len(tolls), tolls=tolls, alpha_plus=0.1)
-    one_thread = Rollouts(settings, SEEDS)
+    one_thread = CompiledRollouts(settings, SEEDS)
     apart = [
         one_thread.revenues(rules._replace(records=r[None]))[0] for r in np.array(rules.records)
     ]
     together = one_thread.revenues(rules)
     np.testing.assert_allclose(together, apart, rtol=1e-6)
-    np.testing.assert_array_equal(Rollouts(settings, SEEDS, threads=3).revenues(rules), together)
+    np.testing.assert_array_equal(
+        CompiledRollouts(settings, SEEDS, threads=3).revenues(rules), together
+    )

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 
 from managed_lanes_baselines import load, tune
-from managed_lanes_baselines._forms import rules_for
 from managed_lanes_baselines._paper import rollouts
-from managed_lanes_baselines._paper.rollouts import ALL_DAYS, Rollouts
-from managed_lanes_baselines._tuning.problem import Problem
+from managed_lanes_baselines._paper.forms import rules_for
+from managed_lanes_baselines._paper.problem import PaperProblem
+from managed_lanes_baselines._paper.rollouts import CompiledRollouts
+from managed_lanes_baselines._tuning.rollouts import ALL_DAYS
 from managed_lanes_env import load_scenario
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Settings
 
 NARROW = load_scenario("sr91-eastbound").replace(
     name="narrow", road={"free_lanes": 4}, demand={"scale": 0.85}
@@ -21,7 +22,11 @@ HURRIED = {"effort": 0.02, "jobs": 1, "show_progress": False}
 def revenue(source, settings):
     """On days that no tuner has seen."""
     policy = load(source, settings)
-    return Rollouts(settings, range(200)).revenues(rules_for(policy.name, policy.parameters)).mean()
+    return (
+        CompiledRollouts(settings, range(200))
+        .revenues(rules_for(policy.name, policy.parameters))
+        .mean()
+    )
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +47,7 @@ def schedule():
 )
 def test_each_method_finds_the_known_best_toll_on_an_empty_road(method):
     quiet = load_scenario("stylized").replace(demand={"hourly_vehicles": [500] * 24})
-    problem = Problem("time-of-use", Settings(quiet)).at(60)
+    problem = PaperProblem("time-of-use", Settings(quiet)).at(60)
     space = problem.space({"tolls": 6}, ["tolls"], hours={"tolls": [3, 12]})
     # With no time saved, p / (1 + exp(0.429 p)) is highest at 1.2785 / 0.429.
     assert method(problem.search(space), space.start) == pytest.approx([2.98] * 2, abs=0.05)

@@ -124,7 +124,7 @@ def test_the_simulator_draws_days_like_those_observed_and_reported():
     scenario = EASTBOUND.replace(demand=fit.demand)
     envs = gym.make_vec("ManagedLanes-EB-v0", 3000, scenario=scenario)
     envs.reset(seed=0)
-    drawn = envs.unwrapped._batch.state.days["hourly_demand"]
+    drawn = envs.unwrapped._simulator.state.days["hourly_demand"]
     for days in (fit.observed, simulated_days(fit.demand, 10_000)):
         assert drawn.mean(axis=0) == pytest.approx(profile(days).mean, rel=0.02)
         assert drawn.std(axis=0) == pytest.approx(profile(days).sd, rel=0.06)

@@ -8,7 +8,7 @@ from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
 def drawn(scenario, days=4000):
     envs = ManagedLaneVectorEnv(days, scenario)
     envs.reset(seed=0)
-    return envs._batch.state.days["hourly_demand"]
+    return envs._simulator.state.days["hourly_demand"]
 
 
 def plainly_drawn(fit, days):

@@ -69,7 +69,7 @@ def test_nothing_is_observed_before_a_closure_starts():
 def test_random_closures_follow_the_scenario():
     envs = ManagedLaneVectorEnv(4000, "sr91-eastbound-incidents")
     envs.reset(seed=0)
-    days = envs._batch.state.days
+    days = envs._simulator.state.days
     count = days["incident_count"]
     assert (count.mean(), count.var()) == pytest.approx((1, 1), abs=0.08)  # Poisson
     drawn = days["incidents"][np.arange(16) < count[:, None]]
@@ -88,4 +88,4 @@ def test_a_script_replaces_random_closures_for_one_day():
     closure = {"start_minute": 0, "duration_minutes": 9, "segment": 1, "lanes_lost": 1}
     env.reset(options={"incidents": [closure]})
     env.reset()
-    assert env._batch.state.days["incident_count"] == 0
+    assert env._simulator.state.days["incident_count"] == 0

@@ -71,7 +71,7 @@ def test_fingerprints_ignore_the_name_and_stay_the_same_for_good():
     ("line", "message"),
     [
         ("road.free_lane = 4", r"unknown key road.free_lane = 4; allowed here: free_lanes, "),
-        ("lanes = 4", "unknown key lanes = 4; allowed here: name, demand.*base"),
+        ("lanes = 4", "unknown key lanes = 4; allowed here: name, tolls, demand.*base"),
         ("road = 4", "road is 4; it must be a table with keys among free_lanes"),
         ("road.free_lanes = 0", "road.free_lanes is 0; it must be greater than or equal to 1"),
         ('road.free_lanes = "4"', "road.free_lanes is '4'; it must be a valid integer"),

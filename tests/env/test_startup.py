@@ -10,15 +10,8 @@ import pytest
 from days import play
 from managed_lanes_env._compiled import draws, memory, simd
 from managed_lanes_env._compiled.digest import digest_of
-from managed_lanes_env._paper.kernel import (
-    choice,
-    cohorts,
-    demand,
-    episode,
-    incidents,
-    sensors,
-    traffic,
-)
+from managed_lanes_env._paper.kernel import choice, cohorts, episode, sensors, traffic
+from managed_lanes_env._parts import demand, incidents
 
 KERNEL = """
 from managed_lanes_env._compiled.compiler import kernel

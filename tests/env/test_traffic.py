@@ -50,7 +50,7 @@ def test_kernel_agrees_each_minute_with_vehicle_by_vehicle(case):
         free.minute(int(info["arrivals"]) - takers, closed)
         managed.minute(takers)
 
-        for road, segments in zip((free, managed), env._batch.state.segments[0], strict=True):
+        for road, segments in zip((free, managed), env._simulator.state.segments[0], strict=True):
             assert segments["queue"][:, 0].tolist() == [road.entrance_queue, *road.queues]
             assert segments["vehicles"][1:, 0].tolist() == [
                 road.vehicles(s) for s in range(scenario.road.segments)
@@ -106,7 +106,7 @@ def test_vehicles_are_conserved_and_everything_stays_in_bounds(scenario, vehicle
         assert np.isfinite([reward, *info.values()]).all()
         arrived, left = arrived + info["arrivals"], left + info["throughput"]
 
-        state = env._batch.state
+        state = env._simulator.state
         queues, vehicles = (state.segments[name][0, ..., 0] for name in ("queue", "vehicles"))
         present = queues.copy()
         for r in range(2):
@@ -128,7 +128,7 @@ def test_rounding_errors_do_not_grow_into_cohorts_on_a_long_jammed_road():
         env.reset(seed=seed)
         for action in env.toll_to_action(JAM_AND_HARVEST):
             env.step(action)
-        state = env._batch.state
+        state = env._simulator.state
         for r in range(2):
             live = state.cohorts[0, r, : state.roads["cohort_count"][0, r, 0]]
             moving = np.bincount(live["segment"][:, 0], live["amount"][:, 0], 91)
@@ -140,21 +140,21 @@ def test_rounding_errors_do_not_grow_into_cohorts_on_a_long_jammed_road():
 def test_cohort_storage_grows_without_changing_the_day():
     scenario = EASTBOUND.replace(road={"segments": 30}, speed={"jam_mph": 5})
     growing, roomy = (ManagedLaneEnv(scenario, toll_interval=1) for _ in range(2))
-    roomy._batch.state, roomy._batch._crowded = (
+    roomy._simulator.state, roomy._simulator._crowded = (
         new_state(roomy._settings, 1),
         most_cohorts(scenario),
     )
-    first_room = growing._batch.state.cohorts.shape[2]
+    first_room = growing._simulator.state.cohorts.shape[2]
     growing.reset(seed=0)
     roomy.reset(seed=0)
     for action in growing.toll_to_action(np.repeat(JAM_AND_HARVEST, 60)):
         assert growing.step(action)[4] == roomy.step(action)[4]
-    assert growing._batch.state.cohorts.shape[2] > first_room
+    assert growing._simulator.state.cohorts.shape[2] > first_room
 
 
 def test_cohort_storage_never_overflows_silently():
     env = ManagedLaneEnv(toll_interval=60)
-    env._batch.state = new_state(env._settings, 1, cohorts=4)
+    env._simulator.state = new_state(env._settings, 1, cohorts=4)
     env.reset(seed=0)
     with pytest.raises(RuntimeError, match="more cohorts than its storage"):
         env.step([0.0])
@@ -166,7 +166,7 @@ def test_speeds_follow_equation_3_at_every_density():
     seen = []
     for toll in np.repeat(JAM_AND_HARVEST, 60):
         env.step([toll])
-        for segment in env._batch.state.segments[0, 0, 1:]:
+        for segment in env._simulator.state.segments[0, 0, 1:]:
             if segment["queue"][0] == 0:
                 seen.append((segment["vehicles"][0] / (5 * 66.8 / 60), 60 * segment["speed"][0]))
     density, speed = np.transpose(seen)

@@ -27,7 +27,7 @@ def test_an_environment_pickled_before_packs_carries_on():
     with np.load(Path(__file__).with_name("unpacked_state.npz")) as arrays:
         state = State(**arrays)
     assert (state.segments["queue"][:, :, 1:] > 0).any()
-    attributes = {name: it for name, it in vars(old).items() if name != "_batch"}
+    attributes = {name: it for name, it in vars(old).items() if name != "_simulator"}
     revived = object.__new__(ManagedLaneVectorEnv)
     revived.__setstate__(attributes | {"_state": state})
     for _ in range(60):

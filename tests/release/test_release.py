@@ -90,4 +90,6 @@ def test_every_public_name_parameter_and_flag_is_still_offered():
     then, now = json.loads((STORED / "offered.json").read_text()), offered()
     for kind, entries in then.items():
         for name, words in entries.items():
-            assert [word for word in now[kind][name] if word in words] == words, name
+            kept = [word for word in now[kind][name] if word in words]
+            takes_keywords_only = name == "managed_lanes_env:Scenario"
+            assert sorted(kept) == sorted(words) if takes_keywords_only else kept == words, name

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from managed_lanes_baselines._paper.one_day import JamSearch
+from managed_lanes_baselines._paper.problem import PaperProblem
 from managed_lanes_baselines._paper.rules import LINEAR_ADJUSTMENT, new_rules
-from managed_lanes_baselines._tuning.problem import Found, Parameters, Problem, Tuner
+from managed_lanes_baselines._tuning.problem import Found, Parameters, Tuner
 from managed_lanes_baselines._tuning.search import Search
-from managed_lanes_env._common.arrays import Floats
-from managed_lanes_env._paper.scenario.scenario import load_scenario
+from managed_lanes_env import load_scenario
+from managed_lanes_env.seam import Floats
 
 _ALPHAS = ("alpha_plus", "alpha_minus")
 _PAPER_HOURS = {"sr91-eastbound": range(16, 20), "sr91-westbound": range(5, 19)}
@@ -23,22 +24,22 @@ _GAINS: dict[str, dict[int, tuple[float, float]]] = {
 }
 
 
-def base_of(problem: Problem, tolls: Sequence[float]) -> Parameters:
+def base_of(problem: PaperProblem, tolls: Sequence[float]) -> Parameters:
     """Equation 4's inputs: the base tolls, and the mean ΔT under them at each minute."""
     savings = _savings(problem.at(1), tolls, _BASE_DAYS).mean(axis=0)
     return {"tolls": list(tolls), "base_savings": savings.round(4).tolist()}
 
 
-def adjusted_hours(problem: Problem) -> Sequence[int]:
+def adjusted_hours(problem: PaperProblem) -> Sequence[int]:
     """The paper's hours on its own two roads, and elsewhere those in which ΔT varies."""
-    demand = problem.settings.scenario.demand.autoregressive
+    demand = problem.scenario.demand.autoregressive
     for name, hours in _PAPER_HOURS.items():
         if demand == load_scenario(name).demand.autoregressive:
             return hours
     return np.flatnonzero(_deviation(problem) > _VARYING_MINUTES).tolist() or range(24)
 
 
-def _as_in_the_paper(problem: Problem) -> Found:
+def _as_in_the_paper(problem: PaperProblem) -> Found:
     hours = adjusted_hours(problem)
     search = _search(problem, {}, _ALPHAS, hours, stream=1)
     start = search.brent(search.space.start, problem.sample(), highest=5)
@@ -49,7 +50,7 @@ def _as_in_the_paper(problem: Problem) -> Found:
     return [("Brent", search.space.parameters(start)), ("FDSA", search.space.parameters(end))]
 
 
-def alphas_by_adam(problem: Problem, hours: Sequence[int] | None = None) -> Found:
+def alphas_by_adam(problem: PaperProblem, hours: Sequence[int] | None = None) -> Found:
     search = _search(problem, {}, _ALPHAS, hours or adjusted_hours(problem), stream=2)
     point = search.adam(search.space.start, problem.times(150, 20), rate=0.3)
     point = search.adam(point, problem.times(100), rate=0.08, days=16)
@@ -57,7 +58,7 @@ def alphas_by_adam(problem: Problem, hours: Sequence[int] | None = None) -> Foun
 
 
 def jointly(
-    problem: Problem, from_jam: bool = False, alpha_hours: Sequence[int] = range(24)
+    problem: PaperProblem, from_jam: bool = False, alpha_hours: Sequence[int] = range(24)
 ) -> Found:
     """Start from the base tolls, or from the most promising long jam."""
     search = _search(problem, {}, ("tolls", *_ALPHAS), alpha_hours, stream=3 + from_jam)
@@ -73,7 +74,7 @@ def jointly(
     return [(f"Adam from {origin}", search.space.parameters(point))]
 
 
-def _adapt(problem: Problem, parameters: Parameters) -> Found:
+def _adapt(problem: PaperProblem, parameters: Parameters) -> Found:
     hours = range(24) if "tolls" in parameters else adjusted_hours(problem)
     search = _search(problem, parameters, list(parameters), hours, stream=5)
     point = search.adam(search.space.start, problem.times(60), rate=0.06, days=10)
@@ -81,7 +82,11 @@ def _adapt(problem: Problem, parameters: Parameters) -> Found:
 
 
 def _search(
-    problem: Problem, start: Parameters, fields: Sequence[str], hours: Sequence[int], stream: int
+    problem: PaperProblem,
+    start: Parameters,
+    fields: Sequence[str],
+    hours: Sequence[int],
+    stream: int,
 ) -> Search:
     # An α is small if it moves the toll by under a dollar or two on a typical day.
     offsets = dict.fromkeys(_ALPHAS, 1.5 / (_deviation(problem) + 0.1))
@@ -89,16 +94,16 @@ def _search(
     return problem.search(space, stream)
 
 
-def _deviation(problem: Problem) -> Floats:
+def _deviation(problem: PaperProblem) -> Floats:
     """By hour: how much ΔT differs between days under the base tolls."""
     savings = _savings(problem, problem.shared["tolls"], 200)
     return np.asarray(savings.std(axis=0).reshape(24, -1).mean(axis=1))
 
 
-def _savings(problem: Problem, tolls: Sequence[float], days: int) -> Floats:
+def _savings(problem: PaperProblem, tolls: Sequence[float], days: int) -> Floats:
     rollouts = problem.days(problem.sample(days).stop)
-    return rollouts.trace(new_rules(LINEAR_ADJUSTMENT, tolls=tolls)).time_savings
+    return np.asarray(rollouts.trace(new_rules(LINEAR_ADJUSTMENT, tolls=tolls)).time_savings)
 
 
-LAP = Tuner([_as_in_the_paper, alphas_by_adam], _adapt)
-JOINT_LAP = Tuner([jointly, functools.partial(jointly, from_jam=True)], _adapt)
+LAP = Tuner([_as_in_the_paper, alphas_by_adam], _adapt, base_of)
+JOINT_LAP = Tuner([jointly, functools.partial(jointly, from_jam=True)], _adapt, base_of)

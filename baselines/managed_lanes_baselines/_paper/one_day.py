@@ -10,12 +10,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from managed_lanes_baselines._paper.rollouts import ALL_DAYS, Rollouts, watching
+from managed_lanes_baselines._paper.problem import schedule_settings
+from managed_lanes_baselines._paper.rollouts import CompiledRollouts, watching
 from managed_lanes_baselines._paper.rules import LINEAR_ADJUSTMENT, MYOPIC, new_rules
+from managed_lanes_baselines._paper.space import RuleSpace
+from managed_lanes_baselines._tuning.rollouts import ALL_DAYS
 from managed_lanes_baselines._tuning.search import Search
-from managed_lanes_baselines._tuning.space import Space
-from managed_lanes_env._common.arrays import Floats
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Floats, Settings
 
 # Markups on the Myopic toll. At 4, under 1% take the managed lanes.
 _JAM_MARKUPS = (2.5, 8.0)
@@ -33,20 +34,14 @@ def best_schedule(
 ) -> tuple[Floats, float]:
     """The best 24 tolls found for one day, and their revenue: no less than that of `known`."""
     random, day = np.random.default_rng(seed), range(seed, seed + 1)
-    search = JamSearch(Rollouts(watching(settings, 60), day), random)
+    search = JamSearch(CompiledRollouts(watching(settings, 60), day), random)
     starts = [search.mean_tolls(search.best_markups(effort)), *([] if known is None else [known])]
 
-    space = Space(new_rules(LINEAR_ADJUSTMENT), ["tolls"], settings.scenario.tolls.max_dollars)
-    polish = Search(Rollouts(schedule_settings(settings), day), space, random)
+    space = RuleSpace(new_rules(LINEAR_ADJUSTMENT), ["tolls"], settings.scenario.tolls.max_dollars)
+    polish = Search(CompiledRollouts(schedule_settings(settings), day), space, random)
     start = polish.best_of(np.array(starts), ALL_DAYS)
     tolls = polish.coordinates(start, ALL_DAYS, _repeated(_POLISH, effort))
     return tolls, float(polish.revenue(tolls, ALL_DAYS)[0])
-
-
-def schedule_settings(settings: Settings) -> Settings:
-    """An hourly schedule earns the same at any toll interval, unless changes are limited."""
-    limited = settings.scenario.tolls.max_change_dollars is not None
-    return watching(settings, settings.toll_interval if limited else 60)
 
 
 class JamSearch(Search):
@@ -56,9 +51,11 @@ class JamSearch(Search):
     held instead, a deeper jam looks worthless until the harvest's tolls have risen as well.
     """
 
-    def __init__(self, hourly: Rollouts, random: np.random.Generator) -> None:
+    rollouts: CompiledRollouts
+
+    def __init__(self, hourly: CompiledRollouts, random: np.random.Generator) -> None:
         cap = hourly.settings.scenario.tolls.max_dollars
-        super().__init__(hourly, Space(new_rules(MYOPIC), ["markups"], cap), random)
+        super().__init__(hourly, RuleSpace(new_rules(MYOPIC), ["markups"], cap), random)
         # A jam can begin where turning all away slows the free road, in that hour or the next.
         slowed = np.append(self._savings(np.full(24, _JAM_MARKUPS[1])) > 1, [False, False])
         self._jam_hours = np.flatnonzero(slowed[1:-1] | slowed[2:])

@@ -4,16 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from managed_lanes_baselines._forms import check_parameters
-from managed_lanes_baselines._tuning.problem import Found, Parameters, Problem, Tuner
+from managed_lanes_baselines._paper.forms import FORMS
+from managed_lanes_baselines._paper.problem import PaperProblem
+from managed_lanes_baselines._tuning.problem import Found, Parameters, Tuner
 from managed_lanes_baselines._tuning.search import Search
-from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env.seam import Floats
 
 _DENSITY_FIELDS = ("coefficient", "exponent", "min_toll", "max_toll")
 _FEEDBACK_FIELDS = ("target_density", "gain", "min_toll")
 
 
-def _fixed(problem: Problem) -> Found:
+def _fixed(problem: PaperProblem) -> Found:
     search = problem.search(problem.space({}, ["tolls"]))
     tolls = np.geomspace(problem.max_toll / 1000, problem.max_toll, 25)
     for days in (problem.sample(40), problem.sample(500)):
@@ -23,12 +24,12 @@ def _fixed(problem: Problem) -> Found:
     return [("grid", {"toll": round(float(toll), 2)})]
 
 
-def _density(problem: Problem) -> Found:
-    minnesota = check_parameters("density", {}, "density")
+def _density(problem: PaperProblem) -> Found:
+    minnesota = FORMS["density"].checked({}, "density")
     search = problem.search(problem.space(minnesota, _DENSITY_FIELDS))
     draw, cap = _drawer(problem, search), problem.max_toll
     # Drawn by the toll at a usual density: the coefficient itself spans many powers of ten.
-    exponent, usual = draw(0.3, 4), problem.settings.scenario.speed.breakpoint_density
+    exponent, usual = draw(0.3, 4), problem.scenario.speed.breakpoint_density
     floor = draw(cap / 200, cap / 10)
     starts = [draw(cap / 100, cap) / usual**exponent, exponent, floor, floor * draw(2, 30)]
     found = _from_draws(problem, search, np.vstack([search.space.start, np.transpose(starts)]))
@@ -37,26 +38,26 @@ def _density(problem: Problem) -> Found:
     return found
 
 
-def _feedback(problem: Problem) -> Found:
+def _feedback(problem: PaperProblem) -> Found:
     search = problem.search(problem.space({}, _FEEDBACK_FIELDS))
     draw, cap = _drawer(problem, search), problem.max_toll
-    usual = problem.settings.scenario.speed.breakpoint_density
+    usual = problem.scenario.speed.breakpoint_density
     starts = [draw(usual / 12, 1.6 * usual), draw(cap / 1e5, cap / 200), draw(cap / 200, cap / 10)]
     return _from_draws(problem, search, np.transpose(starts))
 
 
-def _adapt_feedback(problem: Problem, parameters: Parameters) -> Found:
+def _adapt_feedback(problem: PaperProblem, parameters: Parameters) -> Found:
     search = problem.search(problem.space(parameters, _FEEDBACK_FIELDS))
     point = search.adam(search.space.start, problem.times(120), rate=0.2, days=10)
     return [("Adam from a nearby interval's", search.space.parameters(point))]
 
 
-def _drawer(problem: Problem, search: Search) -> Callable[[float, float], Floats]:
+def _drawer(problem: PaperProblem, search: Search) -> Callable[[float, float], Floats]:
     count = problem.times(200, 20)
     return lambda low, high: np.exp(search.random.uniform(np.log(low), np.log(high), count))
 
 
-def _from_draws(problem: Problem, search: Search, draws: Floats) -> Found:
+def _from_draws(problem: PaperProblem, search: Search, draws: Floats) -> Found:
     best = search.space.clip(draws)[np.argsort(-search.revenue(draws, problem.sample(30)))[:3]]
     point = search.nelder_mead(best, problem.sample(40), problem.times(80, 10))
     point = search.nelder_mead(point[None], problem.sample(300), problem.times(50, 10))

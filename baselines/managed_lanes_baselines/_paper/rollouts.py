@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from managed_lanes_baselines._paper.rules import DAILY_FIELDS, HOURLY_FIELDS, Rules, toll_for
-from managed_lanes_env._common.arrays import Floats, Observation, Record, Records
+from managed_lanes_baselines._tuning.rollouts import ALL_DAYS, Days
+from managed_lanes_env._common.arrays import Observation, Record, Records
 from managed_lanes_env._common.seeds import keys_for
 from managed_lanes_env._compiled.compiler import inlined, inner, kernel, merged
 from managed_lanes_env._compiled.simd import PACK, Each, Which, days_where, each, replaced, some
@@ -21,10 +22,7 @@ from managed_lanes_env._compiled.threads import Threads
 from managed_lanes_env._paper.kernel import episode, loop, packs
 from managed_lanes_env._paper.kernel.layout import Pack, State
 from managed_lanes_env._paper.kernel.records import model_for, new_state
-from managed_lanes_env._settings import Settings
-
-Days = slice | NDArray[np.intp]
-ALL_DAYS = slice(None)
+from managed_lanes_env.seam import Floats, Settings
 
 _HOURS = 24
 _RUNNING = _HOURS  # the pack that runs; pack h keeps the start of hour h
@@ -51,8 +49,8 @@ class _Room(NamedTuple):
     first_revenue: Floats  # by hour
 
 
-class Rollouts:
-    """The days that `reset(seed=...)` starts, to be run under any rule."""
+class CompiledRollouts:
+    """`Rollouts` of the paper's model."""
 
     def __init__(self, settings: Settings, seeds: range, threads: int = 1) -> None:
         self.settings = settings
@@ -64,7 +62,6 @@ class Rollouts:
         return len(self._keys)
 
     def revenues(self, rules: Rules, days: Days = ALL_DAYS) -> Floats:
-        """Dollars, by variant and day."""
         keys = np.ascontiguousarray(self._keys[days])
         return self._run(rules, keys, np.empty((len(keys), 0, 2)))
 

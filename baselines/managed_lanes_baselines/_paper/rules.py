@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from managed_lanes_baselines._paper.myopic import myopic_toll
-from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats, Observation, Record, Records
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Observation, Record, Records
+from managed_lanes_env._common.scaling import HALF_TIME_SAVING, TIME_OF_DAY, TIME_SAVING
 from managed_lanes_env._compiled.compiler import inlined, inner, kernel
 from managed_lanes_env._paper.kernel import sensors
+from managed_lanes_env.seam import Floats
 
 MYOPIC, LINEAR_ADJUSTMENT, DENSITY, FEEDBACK = range(4)
 DENSITY_MINUTES = 3
@@ -42,7 +44,7 @@ def new_rules(kind: int, count: int = 1, base_savings: Any = None, **fields: Any
 @inner
 def toll_for(model: Record, rule: Record, base_savings: Floats, seen: Observation) -> float:
     """The toll that a rule asks for, from nothing but an observation."""
-    minute = int((np.float64(seen[sensors.TIME_OF_DAY]) + 1) * (MINUTES_A_DAY / 2) + 0.5)
+    minute = int((np.float64(seen[TIME_OF_DAY]) + 1) * (MINUTES_A_DAY / 2) + 0.5)
     minute = min(max(minute, 0), MINUTES_A_DAY - 1)
     hour = minute // 60
     toll: float
@@ -68,8 +70,8 @@ def toll_for(model: Record, rule: Record, base_savings: Floats, seen: Observatio
 
 @inlined
 def _time_saving(seen: Observation) -> float:
-    scaled = np.float64(seen[sensors.TIME_SAVING])
-    return float(sensors.HALF_TIME_SAVING * scaled / max(1 - abs(scaled), 1e-8))
+    scaled = np.float64(seen[TIME_SAVING])
+    return float(HALF_TIME_SAVING * scaled / max(1 - abs(scaled), 1e-8))
 
 
 @inlined

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from managed_lanes_baselines._paper.one_day import JamSearch, best_schedule
-from managed_lanes_baselines._paper.rollouts import ALL_DAYS, Rollouts
-from managed_lanes_baselines._tuning.problem import Found, Problem, Tuner
+from managed_lanes_baselines._paper.problem import PaperProblem
+from managed_lanes_baselines._paper.rollouts import CompiledRollouts
+from managed_lanes_baselines._tuning.problem import Found, Tuner
+from managed_lanes_baselines._tuning.rollouts import ALL_DAYS
 from managed_lanes_baselines._tuning.search import Search
-from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.seeds import FIRST_TUNING_SEED
-from managed_lanes_env._settings import Settings
+from managed_lanes_env.seam import Floats, Settings
 
 _JAM_STARTS = 4
 
@@ -36,15 +37,15 @@ _FDSA = {
 }
 
 
-def _from_certainty_equivalent(problem: Problem) -> Found:
+def _from_certainty_equivalent(problem: PaperProblem) -> Found:
     search = _search(problem, 1)
-    mean_day = Search(_one(_mean_day(problem.settings)), search.space, search.random)
+    mean_day = Search(_one(_mean_day(problem)), search.space, search.random)
     starts = _random_starts(problem, search, problem.times(20))
     start = mean_day.nelder_mead(starts, ALL_DAYS, problem.times(1500, fewest=100))
     return _with_fdsa(problem, search, "CE", start, ("5k", "1k, westbound gains"))
 
 
-def _from_sample_average(problem: Problem) -> Found:
+def _from_sample_average(problem: PaperProblem) -> Found:
     search, days = _search(problem, 2), problem.sample()
     # An evaluation costs a hundred days here, so only the most promising starts are followed.
     starts = _random_starts(problem, search, problem.times(100))
@@ -53,7 +54,7 @@ def _from_sample_average(problem: Problem) -> Found:
     return _with_fdsa(problem, search, "SAA", start, ("1k", "5k"))
 
 
-def from_jam_placings(problem: Problem) -> Found:
+def from_jam_placings(problem: PaperProblem) -> Found:
     search = _search(problem, 3)
     if not problem.days_differ:
         tolls, _ = best_schedule(problem.settings, FIRST_TUNING_SEED, 4 * problem.effort)
@@ -67,7 +68,7 @@ def from_jam_placings(problem: Problem) -> Found:
 
 
 def _with_fdsa(
-    problem: Problem, search: Search, origin: str, start: Floats, runs: tuple[str, ...]
+    problem: PaperProblem, search: Search, origin: str, start: Floats, runs: tuple[str, ...]
 ) -> Found:
     found = [(f"Nelder-Mead ({origin})", search.space.parameters(start))]
     for run in runs:
@@ -77,28 +78,28 @@ def _with_fdsa(
     return found
 
 
-def _search(problem: Problem, stream: int) -> Search:
+def _search(problem: PaperProblem, stream: int) -> Search:
     return problem.search(problem.space({}, ["tolls"]), stream)
 
 
-def _random_starts(problem: Problem, search: Search, count: int) -> Floats:
+def _random_starts(problem: PaperProblem, search: Search, count: int) -> Floats:
     """Myopic's tolls, raised at random. The busier the hour, the wider the draw."""
     jams = JamSearch(problem.at(60).days(problem.sample().stop), search.random)
-    demand = problem.settings.scenario.demand.hourly_mean()
+    demand = problem.scenario.demand.hourly_mean()
     widest = 2.5 * (demand / max(demand.max(), 1)) ** 6
     ratios = search.random.random((count, 24)) * widest
     return search.space.scaled(jams.mean_tolls(np.ones(24)), ratios)
 
 
-def _mean_day(settings: Settings) -> Settings:
-    scenario = settings.scenario
+def _mean_day(problem: PaperProblem) -> Settings:
+    scenario = problem.scenario
     certain = scenario.replace(
         demand={"hourly_vehicles": scenario.demand.hourly_mean(), "scale": 1},
         incidents={"rate_per_day": 0},
     )
-    return dataclasses.replace(settings, scenario=certain, vehicles="expected")
+    return dataclasses.replace(problem.settings, scenario=certain, vehicles="expected")
 
 
-_one = functools.partial(Rollouts, seeds=range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + 1))
+_one = functools.partial(CompiledRollouts, seeds=range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + 1))
 
 TIME_OF_USE = Tuner([_from_certainty_equivalent, _from_sample_average, from_jam_placings])

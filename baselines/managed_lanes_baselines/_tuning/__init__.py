@@ -1,1 +1,1 @@
-"""Tuning: the search methods, and for each policy a tuner that says which of them to try."""
+"""Tuning on any model: the search methods, and what they are given."""

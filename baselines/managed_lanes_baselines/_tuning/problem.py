@@ -1,19 +1,19 @@
 """What a tuning job is given, and the days that it may look at."""
 
+import abc
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from managed_lanes_baselines._forms import FORMS, rules_for
-from managed_lanes_baselines._paper.rollouts import Rollouts, watching
-from managed_lanes_baselines._tuned import Trial
+from managed_lanes_baselines._tuning.rollouts import Rollouts
 from managed_lanes_baselines._tuning.search import Search
 from managed_lanes_baselines._tuning.space import Space
 from managed_lanes_env._common.seeds import FIRST_TUNING_SEED, FIRST_VALIDATION_SEED
-from managed_lanes_env._settings import Settings
+from managed_lanes_env._scenario.fields import Number, Section, Whole
+from managed_lanes_env.seam import Settings
 
 TUNING_DAYS = 10_000
 SAMPLE_DAYS = 100  # the paper's sample average
@@ -23,8 +23,18 @@ Parameters: TypeAlias = dict[str, Any]
 Found: TypeAlias = list[tuple[str, Parameters]]  # each method's name, and what it found
 
 
+class Trial(Section):
+    """What one search method found."""
+
+    method: str
+    toll_interval: Whole | None = None
+    validation_revenue: Number
+    chosen: bool = False
+    parameters: dict[str, Any]
+
+
 @dataclasses.dataclass(frozen=True)
-class Problem:
+class Problem(abc.ABC):
     """One policy to tune at the toll interval of `settings`."""
 
     policy: str
@@ -34,10 +44,20 @@ class Problem:
     threads: int = 1
     shared: Parameters = dataclasses.field(default_factory=dict)  # given, and not searched
 
-    def at(self, toll_interval: int) -> "Problem":
-        observation = "sensors" if FORMS[self.policy].needs_sensors else "paper"
-        settings = watching(self.settings, toll_interval, observation)
+    @abc.abstractmethod
+    def rollouts(self, seeds: range) -> Rollouts: ...
+
+    @abc.abstractmethod
+    def variant(self, parameters: Parameters) -> Any:
+        """The policy with these parameters, as the rollouts take it."""
+
+    def at(self, toll_interval: int) -> Self:
+        settings = dataclasses.replace(self.settings, toll_interval=toll_interval)
         return dataclasses.replace(self, settings=settings)
+
+    def interval_for_all(self) -> int:
+        """The toll interval at which to search for parameters that will serve every interval."""
+        return self.settings.toll_interval
 
     @property
     def max_toll(self) -> float:
@@ -45,25 +65,19 @@ class Problem:
 
     @property
     def days_differ(self) -> bool:
-        scenario = self.settings.scenario
-        chance = scenario.incidents.rate_per_day or scenario.detectors.relative_noise
-        return bool(chance or scenario.demand.autoregressive or self.settings.vehicles == "sampled")
+        return self.settings.scenario.days_differ or self.settings.vehicles == "sampled"
 
     def times(self, count: float, fewest: int = 1) -> int:
         """A count of iterations, scaled by the effort."""
         return max(math.ceil(count * self.effort), fewest)
 
-    def days(self, count: int = TUNING_DAYS, first: int = FIRST_TUNING_SEED) -> Rollouts:
-        seeds = range(first, first + (count if self.days_differ else 1))
-        return Rollouts(self.settings, seeds, self.threads)
+    def days(self, count: int = TUNING_DAYS, first: int = FIRST_TUNING_SEED) -> Any:
+        """`rollouts` of so many days."""
+        return self.rollouts(range(first, first + (count if self.days_differ else 1)))
 
     def sample(self, count: int = SAMPLE_DAYS) -> slice:
         """The first tuning days: all `count` of them, but for a hurried search."""
         return slice(max(math.ceil(count * min(self.effort, 1) ** 0.5), 4))
-
-    def space(self, parameters: Parameters, fields: Sequence[str], **options: Any) -> Space:
-        rules = rules_for(self.policy, self.shared | parameters)
-        return Space(rules, fields, self.max_toll, **options)
 
     def search(self, space: Space, stream: int = 0) -> Search:
         """`stream` tells apart the random numbers of jobs on the same problem."""
@@ -72,10 +86,10 @@ class Problem:
 
     def validation_revenue(self, parameters: Parameters) -> float:
         days = self.days(self.sample(VALIDATION_DAYS).stop, FIRST_VALIDATION_SEED)
-        return float(days.revenues(rules_for(self.policy, self.shared | parameters)).mean())
+        return float(days.revenues(self.variant(parameters)).mean())
 
 
-Method: TypeAlias = Callable[[Problem], Found]
+Method: TypeAlias = Callable[[Any], Found]  # takes its family's kind of Problem
 
 
 class Tuner(NamedTuple):
@@ -83,7 +97,9 @@ class Tuner(NamedTuple):
 
     methods: Sequence[Method]  # independent searches, each a job
     # Carries parameters over to a nearby toll interval. None if they serve every interval.
-    adapt: Callable[[Problem, Parameters], Found] | None = None
+    adapt: Callable[[Any, Parameters], Found] | None = None
+    # From a tuned Time-of-Use's tolls to the parameters that are given, if it builds on one.
+    on_base: Callable[[Any, Any], Parameters] | None = None
 
 
 def run_method(method: Method, problem: Problem) -> list[Trial]:

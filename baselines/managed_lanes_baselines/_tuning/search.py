@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from managed_lanes_baselines._paper.rollouts import Days, Rollouts
+from managed_lanes_baselines._tuning.rollouts import Days, Rollouts
 from managed_lanes_baselines._tuning.space import Space
-from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env.seam import Floats
 
 # The paper gives FDSA's gains, but not the unit of revenue. In single dollars, one unusual day
 # throws a toll across its whole range, and the search ends far below its start.

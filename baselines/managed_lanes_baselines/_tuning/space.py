@@ -1,47 +1,28 @@
-"""The numbers of a rule that a search may change."""
+"""The numbers of a policy that a search may change."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import abc
 from typing import Any
 
 import numpy as np
 
-from managed_lanes_baselines._paper.rules import HOURLY_FIELDS, RULE, Rules
-from managed_lanes_env._common.arrays import Floats
-
-# Searches step in log(value + offset): by ratios, yet able to reach zero and to leave it.
-_OFFSETS: dict[str, Any] = {"coefficient": 1e-12, "gain": 1e-4}
-_HIGHEST = {"exponent": 20.0}
+from managed_lanes_env.seam import Floats
 
 
-class Space:
-    """A point is an array of the chosen fields' values; hourly fields give one for each hour."""
+class Space(abc.ABC):
+    """A point is an array of those numbers, each from 0 to its `highest`."""
 
-    def __init__(
-        self,
-        rules: Rules,
-        fields: Sequence[str],
-        max_toll: float,
-        hours: Mapping[str, Iterable[int]] | None = None,
-        offsets: Mapping[str, Floats] | None = None,
-    ) -> None:
-        """`hours` limits a field to some hours, and `offsets` says what is small for it."""
-        self._rules, self._fields = rules, fields
-        free = {**dict.fromkeys(HOURLY_FIELDS, range(24)), **(hours or {})}
-        places = [(field, hour) for field in fields for hour in free.get(field, [0])]
-        layout: Mapping[str, Any] = RULE.fields or {}
-        highest = _HIGHEST | dict.fromkeys(("tolls", "min_toll", "max_toll"), max_toll)
-        self._columns = np.array([layout[field][1] // 8 + hour for field, hour in places])
-        small = _OFFSETS | dict(offsets or {})
-        self._offsets = np.array([np.broadcast_to(small.get(f, 0.5), 24)[h] for f, h in places])
-        self.highest = np.array([highest.get(field, 1e3) for field, _ in places])
-        self.start: Floats = rules.records[:1].view(np.float64)[self._columns]
+    start: Floats
+    highest: Floats
+    # Searches step in log(value + offset): by ratios, yet able to reach zero and to leave it.
+    _offsets: Floats
 
-    def rules(self, points: Floats) -> Rules:
-        """A variant for each point."""
-        points = np.atleast_2d(points)
-        records = np.repeat(self._rules.records[:1], len(points))
-        records.view(np.float64).reshape(len(points), -1)[:, self._columns] = self.clip(points)
-        return self._rules._replace(records=records)
+    @abc.abstractmethod
+    def rules(self, points: Floats) -> Any:
+        """A variant of the policy for each point, as the rollouts take them."""
+
+    @abc.abstractmethod
+    def parameters(self, point: Floats) -> dict[str, Any]:
+        """A point, as `load` takes it."""
 
     def clip(self, points: Floats) -> Floats:
         return np.asarray(np.minimum(np.maximum(points, 0), self.highest))
@@ -49,8 +30,6 @@ class Space:
     def scaled(self, point: Floats, log_ratios: Floats) -> Floats:
         return self.clip(point + (point + self._offsets) * np.expm1(log_ratios))
 
-    def parameters(self, point: Floats) -> dict[str, Any]:
-        """The fields at a point, to five figures, as `load` takes them."""
-        rounded = np.array([float(f"{value:.5g}") for value in point])
-        record = self.rules(rounded).records[0]
-        return {field: record[field].tolist() for field in self._fields}
+
+def five_figures(point: Floats) -> Floats:
+    return np.array([float(f"{value:.5g}") for value in point])

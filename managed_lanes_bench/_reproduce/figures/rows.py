@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from managed_lanes_env._common.arrays import Floats
+from managed_lanes_env.seam import Floats
 
 Stored = dict[str, Any]
 

@@ -1,7 +1,5 @@
 """A day as an episode: an action in; an observation, a reward and `info` out."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,22 +10,19 @@ from managed_lanes_env._compiled.simd import PACK, Which, days_where, each, repl
 from managed_lanes_env._compiled.teamwork import Counters
 from managed_lanes_env._paper.kernel import lookahead, loop, packs, sensors
 from managed_lanes_env._paper.kernel.layout import FREE, MANAGED, Pack, State
-
-# The rows of a step's results: `info`, and then the reward.
-INFO_KEYS = (
-    "minute",
-    "revenue",
-    "toll",
-    "time_saving",
-    "arrivals",
-    "managed_share",
-    "free_delay",
-    "managed_delay",
-    "throughput",
-    "cost",
+from managed_lanes_env._parts import terms
+from managed_lanes_env._simulator import (
+    ARRIVALS,
+    COST,
+    DELAYS,
+    MINUTE,
+    REVENUE,
+    REWARD,
+    SHARE,
+    THROUGHPUT,
+    TIME_SAVING,
+    TOLL,
 )
-MINUTE, REVENUE, TOLL, TIME_SAVING, ARRIVALS, SHARE, DELAYS, _, THROUGHPUT, COST, REWARD = range(11)
-RESULT_ROWS = REWARD + 1
 
 
 @inner
@@ -72,21 +67,10 @@ def charge(model: Record, pack: Pack, running: Which) -> None:
 
 
 @inlined
-def _toll_for(model: Record, action: float) -> float:
-    if not model.normalized_action:
-        return action
-    if action >= 1:
-        return float(model.max_toll)
-    return math.exp((max(action, -1.0) + 1) / 2 * model.log_max_toll) - 1
-
-
-@inlined
 def _report(model: Record, pack: Pack, d: int, results: Floats, i: int) -> None:
     day, roads = pack.days[d], pack.roads
     revenue = loop.revenue(day)
     free_hours, managed_hours = roads[FREE].delay[d] / 60, roads[MANAGED].delay[d] / 60
-    penalty = model.delay_price * (free_hours + managed_hours)
-    penalty += model.slow_minute_price * day.slow_minutes
     results[MINUTE, i] = day.minute
     results[REVENUE, i] = revenue
     results[TOLL, i] = day.toll
@@ -97,7 +81,7 @@ def _report(model: Record, pack: Pack, d: int, results: Floats, i: int) -> None:
     results[DELAYS + MANAGED, i] = managed_hours
     results[THROUGHPUT, i] = roads[FREE].exits[d] + roads[MANAGED].exits[d]
     results[COST, i] = day.slow_minutes
-    results[REWARD, i] = model.reward_scale * (revenue - penalty)
+    results[REWARD, i] = terms.reward(model, revenue, free_hours + managed_hours, day.slow_minutes)
 
 
 @kernel
@@ -169,7 +153,7 @@ def _step_pack(
         results[MINUTE, PACK * p + d] = 0  # so that `end_days` skips a day that was already over
     running = minutes < MINUTES_A_DAY
     for d in days_where(running):
-        loop.set_toll(model, pack, d, _toll_for(model, actions[PACK * p + d]))
+        loop.set_toll(model, pack, d, terms.asked_toll(model, actions[PACK * p + d]))
     if some(running):
         charge(model, pack, running)
     for d in days_where(running):

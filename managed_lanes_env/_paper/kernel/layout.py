@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from managed_lanes_env._common.arrays import MINUTES_A_DAY, Records
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Records, record
 from managed_lanes_env._compiled.simd import PACK
+from managed_lanes_env._parts import demand, incidents, sensing, terms
 from managed_lanes_env._scenario.incidents import MAX_INCIDENTS
 
 FREE, MANAGED = 0, 1
@@ -17,13 +18,9 @@ SPEED_CELLS = 256
 LINEAR, LOG, SQUARED = 0, 1, 2
 
 
-def _record(**fields: Any) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)
-
-
 def _pack_record(**fields: Any) -> np.dtype[np.void]:
     """A record padded so that no vector in an array of them lies across two cache lines."""
-    return _record(**fields, padding=("u1", -_record(**fields).itemsize % VECTOR_BYTES))
+    return record(**fields, padding=("u1", -record(**fields).itemsize % VECTOR_BYTES))
 
 
 def _each(kind: str) -> tuple[str, int]:
@@ -31,16 +28,8 @@ def _each(kind: str) -> tuple[str, int]:
 
 
 # A scenario and an environment's settings, as numbers and tables. Nothing in it ever changes.
-MODEL = _record(
-    # Demand
-    intercept=("f8", 24),
-    lags=("f8", (24, 3)),
-    residual_sd=("f8", 24),
-    start_mean=("f8", 3),
-    start_factor=("f8", (3, 3)),
-    demand_scale="f8",
-    minute_share=("f8", MINUTES_A_DAY),  # of the hour's volume
-    sampled="?",
+MODEL = record(
+    **demand.FIELDS,
     # Choice
     utility="i8",
     log_floor="f8",
@@ -56,35 +45,18 @@ MODEL = _record(
     speed_cells_per_density="f8",
     speed_cubics=("f8", (SPEED_CELLS + 1, 4)),
     entry_cohorts="i8",
-    # Incidents; each pair is the lowest and the highest value
     lane_discharge="f8",  # vehicles a minute out of a queue
-    incident_rate="f8",
-    incident_start=("i8", 2),
-    incident_duration=("i8", 2),
-    incident_segment=("i8", 2),
-    incident_lanes=("i8", 2),
-    # Contract
-    min_toll="f8",
-    max_toll="f8",
-    max_toll_change="f8",
-    toll_step="f8",
+    **incidents.FIELDS,
     slow_travel_time="f8",  # the whole road at 45 mph
     # Sensors
     clock=("f8", (MINUTES_A_DAY + 1, 2)),
     usual_arrivals=("f8", (MINUTES_A_DAY + 1, 2)),  # mean and deviation of recent arrivals
     arrivals_scale="f8",
-    detector_noise="f8",
-    detector_delay="i8",
-    # Environment
-    toll_interval="i8",
-    normalized_action="?",
-    log_max_toll="f8",
-    reward_scale="f8",
-    delay_price="f8",
-    slow_minute_price="f8",
+    **sensing.FIELDS,
+    **terms.FIELDS,
 )
 
-DAY = _record(
+DAY = record(
     minute="i8",
     toll="f8",
     time_saving="f8",

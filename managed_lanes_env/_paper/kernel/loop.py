@@ -1,12 +1,13 @@
-"""Days on both roads: the loop of the paper's Figure 3, and the contract on tolls."""
+"""Days on both roads: the loop of the paper's Figure 3."""
 
 import numpy as np
 
 from managed_lanes_env._common.arrays import MINUTES_A_DAY, Record
 from managed_lanes_env._compiled.compiler import inlined, inner, merged
 from managed_lanes_env._compiled.simd import Which, days_where, flags, load, some, store
-from managed_lanes_env._paper.kernel import choice, demand, incidents, packs, traffic
+from managed_lanes_env._paper.kernel import choice, packs, traffic
 from managed_lanes_env._paper.kernel.layout import ENTRANCE, FREE, MANAGED, WINDOW, Pack
+from managed_lanes_env._parts import demand, incidents, terms
 
 OVERFLOW = "a road has more cohorts than its storage holds; please report this scenario"
 
@@ -31,14 +32,7 @@ def start(model: Record, pack: Pack, d: int, key: int) -> None:
 def set_toll(model: Record, pack: Pack, d: int, dollars: float) -> None:
     """Post the nearest toll that the contract allows, and start new totals."""
     day = pack.days[d]
-    dollars = min(max(dollars, model.min_toll), model.max_toll)
-    if day.minute > 0:
-        change = model.max_toll_change
-        dollars = min(max(dollars, day.toll - change), day.toll + change)
-    if model.toll_step > 0:
-        dollars = np.floor(dollars / model.toll_step + 0.5) * model.toll_step
-        dollars = np.rint(dollars * 1e9) / 1e9  # 2.8, and not 28 × 0.1
-    day.toll = dollars
+    day.toll = terms.posted_toll(model, dollars, day.toll, day.minute == 0)
     day.arrivals = day.managed_vehicles = day.slow_minutes = 0.0
     for r in range(2):
         pack.roads[r].delay[d] = pack.roads[r].exits[d] = 0.0

@@ -11,11 +11,10 @@ from managed_lanes_env._compiled.simd import PACK
 from managed_lanes_env._paper.kernel import layout
 from managed_lanes_env._paper.kernel.layout import WINDOW, State
 from managed_lanes_env._paper.scenario.road import SpeedCurve
-from managed_lanes_env._paper.scenario.scenario import Scenario
-from managed_lanes_env._scenario.demand import Demand
+from managed_lanes_env._paper.scenario.scenario import Scenario, paper_scenario
+from managed_lanes_env._parts import demand, incidents, sensing, terms
 from managed_lanes_env._settings import Settings
 
-SERVICE_MPH = 45
 _SPREAD_COHORTS = 8
 _MAX_STATE_BYTES = 8 * 2**30
 _UTILITIES = {"linear": layout.LINEAR, "log": layout.LOG, "squared": layout.SQUARED}
@@ -25,23 +24,20 @@ _UTILITIES = {"linear": layout.LINEAR, "log": layout.LOG, "squared": layout.SQUA
 def model_for(settings: Settings) -> Records:
     """An array of one MODEL record. It is shared, so nothing may write to it."""
     models = np.zeros(1, layout.MODEL)
-    model, scenario = models[0], settings.scenario
-    _fill_demand(model, scenario.demand)
+    model, scenario = models[0], paper_scenario(settings.scenario)
+    demand.fill(model, scenario.demand)
     _fill_choice(model, scenario)
     _fill_traffic(model, scenario)
-    _fill_incidents(model, scenario)
-    _fill_contract(model, scenario)
+    incidents.fill(model, scenario.incidents, scenario.road.segments)
     _fill_sensors(model, scenario)
+    terms.fill(model, settings)
     model["sampled"] = settings.vehicles == "sampled"
-    model["normalized_action"] = settings.action == "normalized"
-    for name in ("toll_interval", "reward_scale", "delay_price", "slow_minute_price"):
-        model[name] = getattr(settings, name)
     return models
 
 
 def new_state(settings: Settings, days: int, cohorts: int | None = None) -> State:
     """Room for a batch of days, not yet started. By default, no day can outgrow it."""
-    scenario = settings.scenario
+    scenario = paper_scenario(settings.scenario)
     delay = scenario.detectors.delay_minutes
     late_readings = delay // settings.toll_interval + 1 if delay else 0
     parts = (  # rows a pack, and the shape and type of each
@@ -75,7 +71,7 @@ def growing_state(
     The worst case grows with the square of the segments, and is hardly ever met. An environment
     keeps room for one more step's worst case only.
     """
-    scenario = settings.scenario
+    scenario = paper_scenario(settings.scenario)
     a_step = settings.toll_interval * _cohorts_a_minute(scenario)
     usual = 5 * scenario.road.segments * _entry_cohorts(scenario)
     room = min(max(usual, cohorts * 5 // 4) + a_step, most_cohorts(scenario))
@@ -112,21 +108,6 @@ def _entry_cohorts(scenario: Scenario) -> int:
     return _SPREAD_COHORTS if scenario.road.entry == "spread" else 1
 
 
-def _fill_demand(model: Record, demand: Demand) -> None:
-    if fit := demand.autoregressive:
-        model["intercept"] = fit.intercept_vehicles
-        model["lags"] = np.transpose([fit.lag1, fit.lag2, fit.lag3])
-        model["residual_sd"] = fit.residual_sd_vehicles
-        model["start_mean"] = fit.start_mean_vehicles
-        model["start_factor"] = fit._start_factor()
-        model["demand_scale"] = demand.scale
-    else:  # a fixed day is equation 1 with its intercepts alone
-        model["intercept"] = demand.hourly_mean()
-        model["demand_scale"] = 1
-    shares = np.array(demand.five_minute_shares or np.ones((24, 12)))
-    model["minute_share"] = np.repeat(shares / (5 * shares.sum(axis=1, keepdims=True)), 5)
-
-
 def _fill_choice(model: Record, scenario: Scenario) -> None:
     model["utility"] = _UTILITIES[scenario.choice.utility]
     model["log_floor"] = scenario.choice.log_floor_minutes
@@ -142,6 +123,11 @@ def _fill_traffic(model: Record, scenario: Scenario) -> None:
     model["breakpoint_density"] = scenario.speed.breakpoint_density
     model["speed_cells_per_density"], model["speed_cubics"] = _speed_table(scenario.speed)
     model["entry_cohorts"] = _entry_cohorts(scenario)
+    model["slow_travel_time"] = 60 * scenario.length_miles / terms.SERVICE_MPH
+    # By default, a lane leaves a queue at the rate at which it leaves a jammed segment.
+    lane_vehicles = scenario.speed.jam_density * scenario.segment_miles
+    given = scenario.incidents.discharge_vehicles_per_lane_hour
+    model["lane_discharge"] = given / 60 if given else lane_vehicles / _jam_minutes(scenario)
 
 
 def _speed_table(curve: SpeedCurve) -> tuple[float, Floats]:
@@ -152,28 +138,6 @@ def _speed_table(curve: SpeedCurve) -> tuple[float, Floats]:
     cells = np.arange(layout.SPEED_CELLS + 1)  # the last cell is the jam itself
     mph = curve.mph(curve.breakpoint_density + width * np.add.outer(nodes, cells))
     return 1 / width, np.polynomial.polynomial.polyfit(nodes, mph / 60, 3).T
-
-
-def _fill_incidents(model: Record, scenario: Scenario) -> None:
-    incidents = scenario.incidents
-    # By default, a lane leaves a queue at the rate at which it leaves a jammed segment.
-    lane_vehicles = scenario.speed.jam_density * scenario.segment_miles
-    given = incidents.discharge_vehicles_per_lane_hour
-    model["lane_discharge"] = given / 60 if given else lane_vehicles / _jam_minutes(scenario)
-    model["incident_rate"] = incidents.rate_per_day
-    model["incident_start"] = incidents.start_minute
-    model["incident_duration"] = incidents.duration_minutes
-    model["incident_segment"] = incidents.segment or (1, scenario.road.segments)
-    model["incident_lanes"] = incidents.lanes_lost
-
-
-def _fill_contract(model: Record, scenario: Scenario) -> None:
-    tolls = scenario.tolls
-    model["min_toll"], model["max_toll"] = tolls.min_dollars, tolls.max_dollars
-    model["max_toll_change"] = tolls.max_change_dollars or math.inf
-    model["toll_step"] = tolls.step_dollars or 0
-    model["log_max_toll"] = math.log1p(tolls.max_dollars)
-    model["slow_travel_time"] = 60 * scenario.length_miles / SERVICE_MPH
 
 
 def _fill_sensors(model: Record, scenario: Scenario) -> None:
@@ -188,5 +152,4 @@ def _fill_sensors(model: Record, scenario: Scenario) -> None:
     # The floor gives a meaning to "unusual" on a road whose demand never varies.
     model["usual_arrivals"] = np.transpose([mean, np.maximum(sd, np.maximum(0.02 * mean, 1))])
     model["arrivals_scale"] = model["lanes"].sum() * scenario.speed.lane_capacity() / 60 * WINDOW
-    model["detector_noise"] = scenario.detectors.relative_noise
-    model["detector_delay"] = scenario.detectors.delay_minutes
+    sensing.fill(model, scenario.detectors)

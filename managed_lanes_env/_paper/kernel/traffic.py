@@ -31,7 +31,7 @@ from managed_lanes_env._compiled.simd import (
     whole,
 )
 from managed_lanes_env._paper.kernel import cohorts, lookahead
-from managed_lanes_env._paper.kernel.incidents import flow_limit
+from managed_lanes_env._paper.kernel.closures import flow_limit
 from managed_lanes_env._paper.kernel.layout import ENTRANCE, WINDOW
 
 _ROUNDING = 1e-9  # vehicles or miles; fewer vehicles are a crumb, and are not split off

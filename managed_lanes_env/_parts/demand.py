@@ -2,10 +2,37 @@
 
 import numpy as np
 
-from managed_lanes_env._common.arrays import Record
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Record
 from managed_lanes_env._compiled import draws
 from managed_lanes_env._compiled.compiler import inlined, inner
+from managed_lanes_env._scenario.demand import Demand
 from managed_lanes_env._scenario.fields import MAX_HOURLY_VEHICLES
+
+FIELDS = {
+    "intercept": ("f8", 24),
+    "lags": ("f8", (24, 3)),
+    "residual_sd": ("f8", 24),
+    "start_mean": ("f8", 3),
+    "start_factor": ("f8", (3, 3)),
+    "demand_scale": "f8",
+    "minute_share": ("f8", MINUTES_A_DAY),  # of the hour's volume
+    "sampled": "?",
+}
+
+
+def fill(model: Record, demand: Demand) -> None:
+    if fit := demand.autoregressive:
+        model["intercept"] = fit.intercept_vehicles
+        model["lags"] = np.transpose([fit.lag1, fit.lag2, fit.lag3])
+        model["residual_sd"] = fit.residual_sd_vehicles
+        model["start_mean"] = fit.start_mean_vehicles
+        model["start_factor"] = fit._start_factor()
+        model["demand_scale"] = demand.scale
+    else:  # a fixed day is equation 1 with its intercepts alone
+        model["intercept"] = demand.hourly_mean()
+        model["demand_scale"] = 1
+    shares = np.array(demand.five_minute_shares or np.ones((24, 12)))
+    model["minute_share"] = np.repeat(shares / (5 * shares.sum(axis=1, keepdims=True)), 5)
 
 
 @inner

@@ -1,15 +1,35 @@
-"""Lane closures on the free road, which the paper leaves out."""
+"""Random lane closures, which the paper leaves out. What a closure does is up to the model."""
 
 import math
-
-import numpy as np
 
 from managed_lanes_env._common.arrays import Record, Records
 from managed_lanes_env._compiled import draws
 from managed_lanes_env._compiled.compiler import inlined, inner
-from managed_lanes_env._scenario.incidents import MAX_INCIDENTS
+from managed_lanes_env._scenario.incidents import MAX_INCIDENTS, Incident, Incidents
 
+# Each pair is the lowest and the highest value.
+FIELDS = {
+    "incident_rate": "f8",
+    "incident_start": ("i8", 2),
+    "incident_duration": ("i8", 2),
+    "incident_segment": ("i8", 2),
+    "incident_lanes": ("i8", 2),
+}
 START, DURATION, SEGMENT, LANES_LOST = 0, 1, 2, 3
+
+
+def fill(model: Record, incidents: Incidents, segments: int) -> None:
+    model["incident_rate"] = incidents.rate_per_day
+    model["incident_start"] = incidents.start_minute
+    model["incident_duration"] = incidents.duration_minutes
+    model["incident_segment"] = incidents.segment or (1, segments)
+    model["incident_lanes"] = incidents.lanes_lost
+
+
+def listed(day: Record) -> list[dict[str, int]]:
+    """A day's closures, as `reset`'s option takes them."""
+    rows = day["incidents"][: day["incident_count"]].tolist()
+    return [dict(zip(Incident.model_fields, row, strict=True)) for row in rows]
 
 
 @inner
@@ -36,7 +56,7 @@ def _between(bounds: Records, day: Record, counter: int) -> int:
 
 
 @inlined
-def _is_active(day: Record, index: int) -> bool:
+def is_active(day: Record, index: int) -> bool:
     since_start: int = day.minute - day.incidents[index, START]
     return bool(0 <= since_start < day.incidents[index, DURATION])
 
@@ -44,28 +64,6 @@ def _is_active(day: Record, index: int) -> bool:
 @inlined
 def any_closure(day: Record) -> bool:
     index = 0
-    while index < day.incident_count and not _is_active(day, index):
+    while index < day.incident_count and not is_active(day, index):
         index += 1
     return bool(index < day.incident_count)
-
-
-@inner
-def flow_limit(model: Record, day: Record, road: Record, segment: Record, s: int, d: int) -> float:
-    """The most vehicles that may leave segment `s` this minute. The worst closure there counts.
-
-    Once the lanes reopen, the queue still leaves lane by lane. Let go all at once, it would crawl
-    down the rest of the road as one block, at the jam speed.
-    """
-    lost = 0
-    for index in range(day.incident_count):
-        if _is_active(day, index) and day.incidents[index, SEGMENT] == s:
-            lost = max(lost, day.incidents[index, LANES_LOST])
-    congested = segment.vehicles[d] * road.per_lane_mile > model.breakpoint_density
-    lingers = segment.restricted[d] and (segment.queue[d] > 0 or congested)
-    segment.restricted[d] = lost > 0 or lingers
-    if not segment.restricted[d]:
-        return math.inf
-    limit: float = (road.lanes - lost) * model.lane_discharge
-    if model.sampled:
-        limit = np.floor(limit * (day.minute + 1)) - np.floor(limit * day.minute)
-    return limit

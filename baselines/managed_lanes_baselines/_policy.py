@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from managed_lanes_baselines._paper.rules import Rules, tolls_for
-from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
-from managed_lanes_env._paper.kernel.records import model_for
-from managed_lanes_env._settings import Settings
+from managed_lanes_env._common import checks
+from managed_lanes_env.seam import Floats, Settings
 
 
 class Policy(abc.ABC):
@@ -44,30 +42,24 @@ class Policy(abc.ABC):
 
 
 class SchedulePolicy(Policy):
-    """Looks the toll up by the clock. `tolls` divides the day into equal parts."""
+    """Looks the toll up by the clock. `tolls` divides an episode into equal parts.
+
+    A part has one toll, or one for each sign.
+    """
 
     def __init__(self, name: str, settings: Settings, parameters: Mapping[str, Any]) -> None:
         super().__init__(name, settings, parameters)
-        tolls = np.atleast_1d(parameters.get("tolls", parameters.get("toll", ())))
-        self._by_minute = np.repeat(tolls, MINUTES_A_DAY // len(tolls))
+        parts = parameters["tolls"] if "tolls" in parameters else [parameters["toll"]]
+        signs, minutes = len(settings.scenario.signs), len(settings.scenario.episode_minutes)
+        for tolls in parts:
+            if np.size(tolls) not in (1, signs):
+                allowed = f"one toll, or {signs}: one for each sign"
+                raise ValueError(checks.refusal(f"a toll of {name}", tolls, allowed))
+        table = np.array([np.broadcast_to(tolls, signs) for tolls in parts], float)
+        by_minute = table[np.arange(minutes) * len(table) // minutes]
+        self._by_minute = by_minute if signs > 1 else by_minute[:, 0]
 
     def _tolls(self, observation: ArrayLike) -> Floats:
         minute = self._settings.read_observation(observation)["minute"]
-        return np.asarray(self._by_minute.take(minute, mode="clip"))
-
-
-class RulePolicy(Policy):
-    """Asks a compiled rule."""
-
-    def __init__(
-        self, name: str, settings: Settings, parameters: Mapping[str, Any], rules: Rules
-    ) -> None:
-        super().__init__(name, settings, parameters)
-        self._model, self._rules = model_for(settings), rules
-
-    def _tolls(self, observation: ArrayLike) -> Floats:
-        seen = self._settings.check_observation(observation).clip(-1, 1).astype(np.float32)
-        batch = np.atleast_2d(seen)
-        tolls = np.empty(len(batch))
-        tolls_for(self._model, *self._rules, batch, tolls)
-        return tolls.reshape(seen.shape[:-1])
+        elapsed = minute - self._settings.scenario.episode_minutes.start
+        return np.asarray(self._by_minute.take(elapsed, axis=0, mode="clip"))

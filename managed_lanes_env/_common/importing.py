@@ -1,0 +1,22 @@
+"""Importing a user's code by name."""
+
+import importlib
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+# `module:name`. A Windows path, which has a slash after its colon, is not one.
+IMPORT_PATH = re.compile(r"(?P<module>[^\W\d][\w.]*):[^\W\d][\w.]*")
+
+
+def imported_module(module: str, what: str) -> Any:
+    if module.endswith(".py") and Path(module).is_file():
+        module = module.removesuffix(".py")
+    # A console script does not search the working folder, where the user's module usually is.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.insert(0, str(Path.cwd()))
+    try:
+        return importlib.import_module(module)
+    except (ModuleNotFoundError, SyntaxError) as error:
+        raise ValueError(f"{what} cannot be imported: {error}") from None

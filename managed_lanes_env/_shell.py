@@ -1,0 +1,73 @@
+"""What the single and the vector environment have in common."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from managed_lanes_env._common import checks
+from managed_lanes_env._former import upgraded
+from managed_lanes_env._pictures.scene import sketch_of
+from managed_lanes_env._rendering import Renderer
+from managed_lanes_env._settings import Settings
+from managed_lanes_env._simulator import result_rows, simulator_for
+
+
+class Shell:
+    """An environment around a simulator of any model."""
+
+    metadata: dict[str, Any]
+    render_mode: str | None
+
+    def _set_up(
+        self, settings: Settings, render_mode: str | None, size: int = 1, threads: int = 1
+    ) -> None:
+        checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        if render_mode:
+            sketch_of(settings.scenario)
+        self._settings, self._simulator = settings, simulator_for(settings, size, threads)
+        self.render_mode, self._renderer = render_mode, Renderer(settings)
+        self.metadata = self.metadata | {"render_fps": self._renderer.frames_a_second}
+        if settings.scenario.sketch is None:
+            self.metadata["render_modes"] = []
+        self._derive()
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        self.__dict__.update(upgraded(attributes))
+        self._derive()
+
+    def _derive(self) -> None:
+        """Keep at hand what every step needs."""
+        self._row_count, self._extra_rows = result_rows(self._simulator)
+        self._sign_count, self._end_minute = len(self.signs), self.scenario.episode_minutes.stop
+
+    @property
+    def scenario(self) -> Any:
+        """The road: a `Scenario`, or another model's."""
+        return self._settings.scenario
+
+    @property
+    def signs(self) -> tuple[str, ...]:
+        """The name of each place with a toll of its own, in the order of an action."""
+        return self._settings.scenario.signs
+
+    @property
+    def toll_interval(self) -> int:
+        """Minutes a step."""
+        return self._settings.toll_interval
+
+    @property
+    def observation_fields(self) -> tuple[str, ...]:
+        """The name of each entry of an observation."""
+        return self._settings.observation_fields
+
+    def read_observation(self, observation: ArrayLike) -> dict[str, NDArray[Any]]:
+        """One observation or a batch in the road's units: minutes, dollars, vehicles."""
+        return self._settings.read_observation(observation)
+
+    def toll_to_action(self, dollars: ArrayLike) -> NDArray[np.float32]:
+        """The action that asks for each toll: shape (1,) for one toll, and (n, 1) for n.
+
+        With k signs, give one toll for them all, or an array whose last axis has k.
+        """
+        return self._settings.toll_to_action(dollars)
