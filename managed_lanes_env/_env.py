@@ -13,7 +13,7 @@ from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
 from managed_lanes_env._common.seeds import next_keys
 from managed_lanes_env._pictures.words import clock
 from managed_lanes_env._rendering import LOGGED
-from managed_lanes_env._scenario.loading import ScenarioLike, load_scenario
+from managed_lanes_env._scenario.loading import ScenarioLike
 from managed_lanes_env._settings import Settings, refuse_unknown
 from managed_lanes_env._shell import Shell
 from managed_lanes_env._simulator import EXTRA, checked_options
@@ -29,9 +29,10 @@ class ManagedLaneEnv(Shell, gym.Env[Array, Array]):
     weigh the toll against the time that the managed lanes save (ΔT), choose a road and drive.
 
     ## Action
-    One number, the toll for the next `toll_interval` minutes. With `action="normalized"` it lies
-    in [-1, 1], and the toll is `expm1((a + 1) / 2 * log1p(max toll))`. With `action="dollars"` it
-    is the toll. A finite action out of range is clipped, and the scenario's contract is applied.
+    The toll for the next `toll_interval` minutes, at each of `signs`; the paper's road has one.
+    With `action="normalized"` it lies in [-1, 1], and the toll is `expm1((a + 1) / 2 * log1p(max
+    toll))`. With `action="dollars"` it is the toll. A finite action out of range is clipped, and
+    the scenario's contract is applied.
 
     ## Observation
     Numbers in [-1, 1], named by `observation_fields`; `read_observation` gives them in the road's
@@ -40,7 +41,8 @@ class ManagedLaneEnv(Shell, gym.Env[Array, Array]):
 
     ## Reward
     `reward_scale * (revenue - delay_price * delay - slow_minute_price * cost)`. By default that
-    is the step's revenue in thousands of dollars.
+    is the step's revenue in thousands of dollars. Those three attributes may be set at any time,
+    for a curriculum. The other arguments are fixed.
 
     ## Start and end
     The roads are empty at midnight, and the episode terminates at the next. A seed fixes the day's
@@ -86,7 +88,7 @@ class ManagedLaneEnv(Shell, gym.Env[Array, Array]):
     ) -> None:
         refuse_unknown(unknown, "render_mode")
         settings = Settings(
-            load_scenario(scenario),
+            scenario,  # type: ignore[arg-type]  # it loads any form
             toll_interval,
             action,
             observation,
@@ -116,11 +118,8 @@ class ManagedLaneEnv(Shell, gym.Env[Array, Array]):
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if self._minute is None or self._minute == self._end_minute:
-            why = (
-                "the day has not begun"
-                if self._minute is None
-                else f"the day ended at {self._ending()}"
-            )
+            end = "midnight" if self._end_minute == MINUTES_A_DAY else clock(self._end_minute)
+            why = "the day has not begun" if self._minute is None else f"the day ended at {end}"
             raise ResetNeeded(f"{why}; call reset() before step()")
         # The usual action skips the general check, which costs more than the step itself.
         usual = type(action) is np.ndarray and action.dtype is _FLOAT32 and action.ndim == 1
@@ -129,9 +128,8 @@ class ManagedLaneEnv(Shell, gym.Env[Array, Array]):
         elif self._sign_count == 1 and math.isfinite(value := action.item()):
             self._action[0] = value
         else:
-            self._action[:] = (
-                action if math.isfinite(sum(action.tolist())) else self._checked(action)
-            )
+            is_finite = math.isfinite(sum(action.tolist()))
+            self._action[:] = action if is_finite else self._checked(action)
         self._simulator.step(self._action, self._observation, self._results)
         return self._outcome()
 
@@ -148,9 +146,6 @@ class ManagedLaneEnv(Shell, gym.Env[Array, Array]):
         if count == 1:
             return checks.finite_array("action", action, [(1,), ()], "one number")
         return checks.finite_array("action", action, [(count,)], f"{count} numbers, one a sign")
-
-    def _ending(self) -> str:
-        return "midnight" if self._end_minute == MINUTES_A_DAY else clock(self._end_minute)
 
     def _outcome(self) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         results = self._results.ravel().tolist()

@@ -121,6 +121,7 @@ def settings_of(env: Any) -> Settings:
 
 
 def refuse_unknown(unknown: dict[str, Any], *others: str) -> None:
-    for name, value in unknown.items():
+    for name in unknown:
         allowed = ", ".join([*(field.name for field in dataclasses.fields(Settings)), *others])
-        raise TypeError(f"unknown argument {name}={value!r}; the arguments are {allowed}")
+        # TorchRL probes with arguments of its own, and tries again only on Python's words.
+        raise TypeError(f"unexpected keyword argument {name!r}; the arguments are {allowed}")

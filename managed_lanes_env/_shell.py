@@ -1,8 +1,10 @@
 """What the single and the vector environment have in common."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike, NDArray
 
 from managed_lanes_env._common import checks
@@ -11,6 +13,36 @@ from managed_lanes_env._pictures.scene import sketch_of
 from managed_lanes_env._rendering import Renderer
 from managed_lanes_env._settings import Settings
 from managed_lanes_env._simulator import result_rows, simulator_for
+from managed_lanes_env._spec import portable
+
+PRICES = ("reward_scale", "delay_price", "slow_minute_price")
+_WORDS = ("action", "observation", "vehicles")
+
+
+class _Argument:
+    """One of the environment's arguments, as an attribute."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: "Shell | None", owner: type) -> Any:
+        if env is None:
+            return self
+        own = vars(env).get(self._name) if self._name in _WORDS else None
+        return getattr(env._settings, self._name) if own is None or isinstance(own, str) else own
+
+    def __set__(self, env: "Shell", value: Any) -> None:
+        if self._name in PRICES:
+            env._settings = dataclasses.replace(env._settings, **{self._name: value})
+            env._simulator.reprice(env._settings)
+        elif self._name in _WORDS and not isinstance(value, str):
+            vars(env)[self._name] = value  # a subclass keeps its last action, say
+        elif value != getattr(env._settings, self._name):
+            raise AttributeError(fixed_argument(self._name))
+
+
+def fixed_argument(name: str) -> str:
+    return f"cannot set {name}: make a new environment, as only {', '.join(PRICES)} may change"
 
 
 class Shell:
@@ -18,6 +50,9 @@ class Shell:
 
     metadata: dict[str, Any]
     render_mode: str | None
+    scenario, toll_interval = _Argument(), _Argument()
+    action, observation, vehicles = _Argument(), _Argument(), _Argument()
+    reward_scale, delay_price, slow_minute_price = _Argument(), _Argument(), _Argument()
 
     def _set_up(
         self, settings: Settings, render_mode: str | None, size: int = 1, threads: int = 1
@@ -42,19 +77,18 @@ class Shell:
         self._sign_count, self._end_minute = len(self.signs), self.scenario.episode_minutes.stop
 
     @property
-    def scenario(self) -> Any:
-        """The road: a `Scenario`, or another model's."""
-        return self._settings.scenario
+    def spec(self) -> EnvSpec | None:
+        """How `gym.make` made this environment."""
+        return vars(self).get("spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        vars(self)["spec"] = spec and portable(spec, self.scenario)
 
     @property
     def signs(self) -> tuple[str, ...]:
         """The name of each place with a toll of its own, in the order of an action."""
         return self._settings.scenario.signs
-
-    @property
-    def toll_interval(self) -> int:
-        """Minutes a step."""
-        return self._settings.toll_interval
 
     @property
     def observation_fields(self) -> tuple[str, ...]:

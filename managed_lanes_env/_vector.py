@@ -14,7 +14,7 @@ from managed_lanes_env._common import checks
 from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.seeds import next_keys
 from managed_lanes_env._rendering import LOGGED
-from managed_lanes_env._scenario.loading import ScenarioLike, load_scenario
+from managed_lanes_env._scenario.loading import ScenarioLike
 from managed_lanes_env._settings import Settings, refuse_unknown
 from managed_lanes_env._shell import Shell
 from managed_lanes_env._simulator import INFO_KEYS, MINUTE, REWARD, checked_options
@@ -25,14 +25,16 @@ Array = NDArray[np.float32]
 class ManagedLaneVectorEnv(Shell, VectorEnv[Array, Array, NDArray[Any]]):
     """Many `ManagedLaneEnv`s stepped in one compiled call; `gym.make_vec` builds it.
 
-    It equals `SyncVectorEnv` at the same seed: environment i gets `seed + i`, and a finished
-    environment resets on the next step. `reset` also takes the option `reset_mask`, and
-    `hourly_demand` may have a row for each environment.
+    It equals `SyncVectorEnv` at the same seed, where environment i gets `seed + i`. `reset` also
+    takes the option `reset_mask`, and `hourly_demand` may have a row for each environment.
 
     Args:
         num_envs: How many environments.
         threads: How many threads share a step. Results do not depend on it. More than one is
             meant for thousands of environments.
+        autoreset_mode: When a finished environment is reset: on the next step, on the same one,
+            or only by `reset`. Any of Gymnasium's `AutoresetMode`, or its value.
+        max_episode_steps: Truncate each episode after so many steps.
 
     The other arguments are `ManagedLaneEnv`'s.
     """
@@ -42,6 +44,7 @@ class ManagedLaneVectorEnv(Shell, VectorEnv[Array, Array, NDArray[Any]]):
         "render_modes": ["rgb_array", "ansi"],
         "render_fps": 12,
     }
+    _step_limit: int | None = None
 
     def __init__(
         self,
@@ -57,13 +60,20 @@ class ManagedLaneVectorEnv(Shell, VectorEnv[Array, Array, NDArray[Any]]):
         slow_minute_price: float = 0.0,
         render_mode: str | None = None,
         threads: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **unknown: Any,
     ) -> None:
-        refuse_unknown(unknown, "render_mode", "num_envs", "threads")
+        own = ("render_mode", "num_envs", "threads", "autoreset_mode", "max_episode_steps")
+        refuse_unknown(unknown, *own)
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        checks.one_of("autoreset_mode", mode, [each.value for each in AutoresetMode])
+        if max_episode_steps not in (None, -1):  # which `gym.make` takes for no limit
+            self._step_limit = checks.whole("max_episode_steps", max_episode_steps, 1)
         self.num_envs = checks.whole("num_envs", num_envs, 1)
         threads = checks.whole("threads", threads, 1, 1024)
         settings = Settings(
-            load_scenario(scenario),
+            scenario,  # type: ignore[arg-type]  # it loads any form
             toll_interval,
             action,
             observation,
@@ -72,6 +82,7 @@ class ManagedLaneVectorEnv(Shell, VectorEnv[Array, Array, NDArray[Any]]):
             delay_price,
             slow_minute_price,
         )
+        self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(mode)}
         self._set_up(settings, render_mode, self.num_envs, threads)
         self.single_observation_space = self._settings.observation_space()
         self.single_action_space = self._settings.action_space()
@@ -80,6 +91,14 @@ class ManagedLaneVectorEnv(Shell, VectorEnv[Array, Array, NDArray[Any]]):
         self._observation_shape = (self.num_envs, len(self.observation_fields))
         self._generators: dict[int, np.random.Generator] = {}
         self._finished = np.arange(0)
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        return AutoresetMode(self.metadata["autoreset_mode"])
+
+    @property
+    def max_episode_steps(self) -> int | None:
+        return self._step_limit
 
     def reset(
         self,
@@ -110,6 +129,10 @@ class ManagedLaneVectorEnv(Shell, VectorEnv[Array, Array, NDArray[Any]]):
     ) -> tuple[Array, NDArray[Any], NDArray[Any], NDArray[Any], dict[str, Any]]:
         if not self._generators:
             raise ResetNeeded("the days have not begun; call reset() before step()")
+        if len(self._finished) and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"environment {self._finished[0]} has finished; call reset() with a reset_mask"
+            )
         n = self.num_envs
         flat = checks.finite_array("actions", actions, *self._action_forms).ravel()
         observations = np.empty(self._observation_shape, np.float32)
@@ -120,10 +143,17 @@ class ManagedLaneVectorEnv(Shell, VectorEnv[Array, Array, NDArray[Any]]):
         if self.render_mode is not None:
             self._renderer.log.append(results[LOGGED].copy())
         terminated = results[MINUTE] == self._end_minute if ended else np.zeros(n, bool)
-        if ended or len(self._finished):
-            self._finished = np.flatnonzero(terminated)
+        truncated = np.zeros(n, bool)
+        if self._step_limit:
+            elapsed = results[MINUTE] - self.scenario.episode_minutes.start
+            truncated = elapsed >= self._step_limit * self.toll_interval
+        rewards, finals = results[REWARD], None
+        if ended or self._step_limit or len(self._finished):
+            self._finished = np.flatnonzero(terminated | truncated)
+            if len(self._finished) and self.autoreset_mode is AutoresetMode.SAME_STEP:
+                rewards, finals = rewards.copy(), self._begin_finished(observations, results)
         infos = self._infos(results, self._full_masks.copy())  # quicker than making them
-        return observations, results[REWARD], terminated, np.zeros(n, bool), infos
+        return observations, rewards, terminated, truncated, infos | finals if finals else infos
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each environment."""
@@ -151,6 +181,21 @@ class ManagedLaneVectorEnv(Shell, VectorEnv[Array, Array, NDArray[Any]]):
     def _begin(self, which: NDArray[np.intp], observations: Array, results: Floats) -> None:
         keys = next_keys(self._generators[i] for i in which.tolist())
         self._simulator.begin(which, keys, observations, results)
+
+    def _begin_finished(self, observations: Array, results: Floats) -> dict[str, Any]:
+        """Reset them in the same step, and return what `info` keeps of their last."""
+        mask, last = np.zeros(self.num_envs, bool), np.full(self.num_envs, None)
+        for i in self._finished.tolist():
+            mask[i], last[i] = True, observations[i].copy()
+        infos = self._infos(np.where(mask, results, 0), self._full_masks & mask)
+        self._begin(self._finished, observations, results)
+        self._finished = np.arange(0)
+        return {
+            "final_obs": last,
+            "_final_obs": mask,
+            "final_info": infos,
+            "_final_info": mask.copy(),
+        }
 
     def _seed_for_each(self, seed: Any) -> Sequence[int | None]:
         if seed is None:

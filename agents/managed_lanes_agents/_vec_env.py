@@ -11,6 +11,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from managed_lanes_env import ManagedLaneVectorEnv
+from managed_lanes_env._shell import PRICES, fixed_argument
 from managed_lanes_env._simulator import checked_options
 from managed_lanes_env.seam import ScenarioLike
 
@@ -38,6 +39,8 @@ class ManagedLaneVecEnv(VecEnv):
         step_info: bool = True,
         **arguments: Any,
     ) -> None:
+        if "autoreset_mode" in arguments:
+            raise TypeError("unexpected keyword argument 'autoreset_mode'; SB3 has its own rule")
         self._native = native = ManagedLaneVectorEnv(num_envs, scenario, **arguments)
         self._step_info = step_info
         self._actions = np.zeros((native.num_envs, len(native.signs)), np.float32)
@@ -46,6 +49,7 @@ class ManagedLaneVecEnv(VecEnv):
         super().__init__(
             native.num_envs, native.single_observation_space, native.single_action_space
         )
+        self.metadata["render_fps"] = native.metadata["render_fps"]
 
     def reset(self) -> NDArray[np.float32]:
         native = self._native
@@ -62,11 +66,14 @@ class ManagedLaneVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, _, columns = self._native.step(self._actions)
+        observations, rewards, terminated, truncated, columns = self._native.step(self._actions)
         self._returns += rewards
-        infos = self._infos(columns, self._step_info or ended[0], {"TimeLimit.truncated": False})
+        ended, cut_short = terminated | truncated, bool(truncated[0] and not terminated[0])
+        infos = self._infos(
+            columns, self._step_info or ended[0], {"TimeLimit.truncated": cut_short}
+        )
         if ended[0]:  # all days start together, and so end together
-            steps = self._native._settings.steps_a_day
+            steps = self._native._step_limit if cut_short else self._native._settings.steps_a_day
             seconds = round(time.monotonic() - self._created, 6)
             for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 info["terminal_observation"] = last
@@ -86,9 +93,11 @@ class ManagedLaneVecEnv(VecEnv):
         return [getattr(self._native, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise NotImplementedError(
-            f"cannot set {attr_name}: these environments are fixed when they are built"
-        )
+        if attr_name not in PRICES:
+            raise NotImplementedError(fixed_argument(attr_name))
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise NotImplementedError(f"cannot set {attr_name} for only some of the environments")
+        setattr(self._native, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

@@ -1,3 +1,4 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3.common.env_util import make_vec_env
@@ -7,13 +8,13 @@ from stable_baselines3.common.vec_env import VecNormalize
 import managed_lanes_agents
 from managed_lanes_agents.sb3 import ManagedLaneVecEnv
 from managed_lanes_bench import benchmark
-from managed_lanes_env import ManagedLaneEnv
 
 
 def pair(scenario="sr91-eastbound", **arguments):
     ours = ManagedLaneVecEnv(3, scenario, **arguments)
     ours.seed(7)
-    return ours, make_vec_env(lambda: ManagedLaneEnv(scenario, **arguments), 3, seed=7)
+    arguments["scenario"] = scenario
+    return ours, make_vec_env(lambda: gym.make("ManagedLanes-EB-v0", **arguments), 3, seed=7)
 
 
 def assert_same_steps(ours, theirs, steps):
@@ -36,6 +37,7 @@ def assert_same_steps(ours, theirs, steps):
         {},
         {"scenario": "sr91-eastbound-incidents", "vehicles": "sampled", "delay_price": 1},
         {"observation": "paper", "action": "dollars"},
+        {"max_episode_steps": 7},
     ],
 )
 def test_it_equals_dummy_vec_env_across_midnights_and_resets(arguments):
@@ -78,6 +80,17 @@ def test_it_renders_each_environment():
     envs = ManagedLaneVecEnv(2, render_mode="rgb_array")
     envs.reset()
     assert [image.shape[2] for image in envs.get_images()] == [3, 3]
+    assert envs.metadata["render_fps"] == 12
+
+
+def test_a_price_is_set_for_all_environments_or_none():
+    ours, theirs = pair(toll_interval=60)
+    ours.reset(), theirs.reset()
+    ours.set_attr("delay_price", 3)
+    theirs.env_method("set_wrapper_attr", "delay_price", 3)
+    assert_same_steps(ours, theirs, 30)
+    with pytest.raises(NotImplementedError, match="only some"):
+        ours.set_attr("delay_price", 1, indices=0)
 
 
 def test_what_it_cannot_do_is_refused():
@@ -87,5 +100,5 @@ def test_what_it_cannot_do_is_refused():
         envs.env_method("reset")
     with pytest.raises(NotImplementedError, match="cannot set toll_interval"):
         envs.set_attr("toll_interval", 60)
-    with pytest.raises(TypeError, match="unknown argument tol_interval"):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'tol_interval'"):
         ManagedLaneVecEnv(2, tol_interval=60)

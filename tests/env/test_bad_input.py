@@ -89,7 +89,7 @@ def test_bad_seed(make, seed):
         ({"toll_interval": True}, "toll_interval is True"),
         (
             {"toll_intervall": 5},
-            "unknown argument toll_intervall=5; the arguments are .*toll_interval",
+            "unexpected keyword argument 'toll_intervall'; the arguments are .*toll_interval",
         ),
         ({"action": "cents"}, "action is 'cents'; it must be one of 'normalized', 'dollars'"),
         ({"observation": "all"}, "observation is 'all'"),

@@ -122,3 +122,24 @@ def test_the_refusal_of_too_many_names_the_most_that_is_allowed(monkeypatch):
     assert gym.make_vec(ID, most).num_envs == most
     with pytest.raises(ValueError, match=f"at most {most} "):
         gym.make_vec(ID, most + 1)
+
+
+@pytest.mark.parametrize("limit", [None, 7, 24])
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_each_autoreset_mode_and_step_limit_equals_sync_vector_envs(mode, limit):
+    arguments = {"toll_interval": 60, "scenario": TROUBLED, "max_episode_steps": limit}
+    ours = gym.make_vec(ID, 3, autoreset_mode=mode, **arguments)
+    theirs = gym.make_vec(ID, 3, "sync", {"autoreset_mode": mode}, **arguments)
+    assert ours.metadata["autoreset_mode"] is mode
+    ours.reset(seed=0), theirs.reset(seed=0), ours.action_space.seed(0)
+    for step in range(60):
+        actions = ours.action_space.sample()
+        outcome = ours.step(actions)
+        assert data_equivalence(outcome, theirs.step(actions), exact=True)
+        due = (outcome[2] | outcome[3]) & (mode is AutoresetMode.DISABLED)
+        if due.any():
+            with pytest.raises(gym.error.ResetNeeded, match="has finished"):
+                ours.step(actions)
+        if (due := due | [step == 3, False, False]).any():  # so that the days end apart
+            outcomes = [envs.reset(options={"reset_mask": due}) for envs in (ours, theirs)]
+            assert data_equivalence(*outcomes, exact=True)

@@ -1,0 +1,89 @@
+"""What other people's libraries expect of an environment."""
+
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils.env_checker import data_equivalence
+
+from days import EASTBOUND
+from managed_lanes_env import ManagedLaneEnv
+
+ID = "ManagedLanes-EB-v0"
+PRICES = {"reward_scale": 0.5, "delay_price": 10, "slow_minute_price": 70}
+
+
+def test_an_unknown_argument_is_refused_in_pythons_own_words():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        gym.make(ID, frameskip=1)
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_price_takes_effect_from_the_next_step_in_that_environment_alone(make):
+    changed, unchanged, priced = (make(ID, toll_interval=60, **it) for it in ({}, {}, PRICES))
+    for env in (changed, unchanged, priced):
+        env.reset(seed=0)
+    free = np.full(changed.action_space.shape, -1)
+    for hour in range(24):
+        if hour == 15:
+            for name, price in PRICES.items():
+                setattr(changed.unwrapped, name, price)
+        if hour == 18:
+            changed = pickle.loads(pickle.dumps(changed))
+        ours, before, after = (env.step(free) for env in (changed, unchanged, priced))
+        assert data_equivalence(ours, after if hour >= 15 else before, exact=True)
+        assert before[1] == 0
+    assert after[1] < 0
+    assert changed.unwrapped.delay_price == 10
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "error"),
+    [
+        ("action", "dollars", AttributeError),
+        ("observation", "paper", AttributeError),
+        ("vehicles", "sampled", AttributeError),
+        ("toll_interval", 60, AttributeError),
+        ("scenario", "stylized", AttributeError),
+        ("delay_price", -1, ValueError),
+    ],
+)
+def test_any_other_change_is_refused(name, value, error):
+    env = ManagedLaneEnv()
+    before = getattr(env, name)
+    with pytest.raises(error, match=name):
+        setattr(env, name, value)
+    assert getattr(env, name) == before
+
+
+def test_a_subclass_may_still_keep_its_last_action():
+    class Remembering(ManagedLaneEnv):
+        def step(self, action):
+            self.action = action
+            return super().step(action)
+
+    env = Remembering(action="dollars")
+    env.reset()
+    assert (env.step([4])[4]["toll"], env.action) == (4, [4])
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize(
+    "form", [lambda road, path: road, lambda road, path: path, lambda road, path: str(path)]
+)
+def test_a_spec_as_json_makes_the_same_environment_without_the_file(make, form, tmp_path):
+    road, path = EASTBOUND.replace(road={"free_lanes": 4}), tmp_path / "road.toml"
+    road.save(path)
+    env = make(ID, scenario=form(road, path), toll_interval=np.int64(30))
+    assert env.spec.kwargs["scenario"] == form(road, path)
+    path.unlink()
+    again = make(EnvSpec.from_json(pickle.loads(pickle.dumps(env)).spec.to_json()))
+    assert (again.unwrapped.scenario, again.unwrapped.toll_interval) == (road, 30)
+
+
+def test_a_spec_keeps_its_wrappers_and_a_built_in_name():
+    env = gym.wrappers.FrameStackObservation(gym.make(ID, scenario=EASTBOUND), 3)
+    assert gym.make(EnvSpec.from_json(env.spec.to_json())).observation_space.shape == (3, 27)
+    assert EnvSpec.from_json((spec := gym.make(ID).spec).to_json()) == spec
