@@ -9,12 +9,17 @@ import pytest
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SHORTENED = {
     "100_000": "400",
+    "300_000": "400",
     "= 1000,": "= 50,",
     'split="validation"': 'split="validation", days=20',
 }
 MYOPIC_THEN = r"(?s)\| myopic .*\| {} +\| +\d+ min \| +\$[1-9]"
 PRINTS = {
     "audit_agent.py": r"(?s)eastbound.*as it is: \+[1-9].*westbound.*highest ΔT: \d+ minutes",
+    "dqn.py": MYOPIC_THEN.format("DQN"),
+    "minari_data_set.py": r"20 days. Day 3 earned (\$[1-9][\d,]+), and \1 when replayed",
+    "plain_torch.py": MYOPIC_THEN.format("plain torch"),
+    "torchrl_ppo.py": MYOPIC_THEN.format("TorchRL"),
     "own_model.py": r"(?s)bridge: daily means.*\| fixed=4 +\| +5 min \| +\$[1-9]",
     "own_policy.py": MYOPIC_THEN.format("mine"),
     "sac.py": MYOPIC_THEN.format("sac.zip"),
@@ -23,9 +28,12 @@ PRINTS = {
 
 
 @pytest.mark.filterwarnings("ignore:.*Overriding environment Bridge-v0")
-@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.py")))
-def test_an_example_prints_its_results(name, tmp_path, monkeypatch, capsys):
-    source = (EXAMPLES / name).read_text(encoding="utf-8")
+@pytest.mark.parametrize("path", sorted(EXAMPLES.rglob("*.py")), ids=lambda path: path.name)
+def test_an_example_prints_its_results(path, tmp_path, monkeypatch, capsys):
+    name, source = path.name, path.read_text(encoding="utf-8")
+    if path.parent.name == "libraries":
+        pytest.importorskip(name.partition("_")[0])
+        monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     for full, short in SHORTENED.items():
         source = source.replace(full, short)
     monkeypatch.chdir(tmp_path)
