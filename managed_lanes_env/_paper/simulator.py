@@ -12,8 +12,8 @@ from managed_lanes_env._compiled.simd import PACK
 from managed_lanes_env._compiled.threads import Threads
 from managed_lanes_env._paper.kernel import episode
 from managed_lanes_env._paper.kernel.layout import ENTRANCE, Pack
-from managed_lanes_env._paper.kernel.records import growing_state, model_for, most_cohorts
 from managed_lanes_env._paper.options import Script, read_script
+from managed_lanes_env._paper.records import growing_state, model_for, most_cohorts
 from managed_lanes_env._paper.scenario.scenario import Scenario, paper_scenario
 from managed_lanes_env._parts import incidents, terms
 from managed_lanes_env._settings import Settings

@@ -11,7 +11,7 @@ from managed_lanes_baselines._forms import Amount, Form
 from managed_lanes_baselines._paper import rules
 from managed_lanes_baselines._policy import Policy, SchedulePolicy
 from managed_lanes_env._common.arrays import MINUTES_A_DAY
-from managed_lanes_env._paper.kernel.records import model_for
+from managed_lanes_env._paper.records import model_for
 from managed_lanes_env._scenario.fields import EACH_HOUR_OR_ONE, Number, Section, sized
 from managed_lanes_env.seam import Floats, Settings
 

@@ -21,7 +21,7 @@ from managed_lanes_env._compiled.simd import PACK, Each, Which, days_where, each
 from managed_lanes_env._compiled.threads import Threads
 from managed_lanes_env._paper.kernel import episode, loop, packs
 from managed_lanes_env._paper.kernel.layout import Pack, State
-from managed_lanes_env._paper.kernel.records import model_for, new_state
+from managed_lanes_env._paper.records import model_for, new_state
 from managed_lanes_env.seam import Floats, Settings
 
 _HOURS = 24
