@@ -1,8 +1,9 @@
 """The value types of a scenario, and one-sentence messages for what they refuse."""
 
 import reprlib
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any, TypeVar, get_args
+from collections.abc import Callable, Iterator, Mapping
+from types import UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -81,8 +82,18 @@ def _describe(section: type[Section], problem: Mapping[str, Any]) -> str:
 
 
 def _keys_at(section: type[Section], path: tuple[Any, ...]) -> list[str]:
-    for name in path:
-        annotation = section.model_fields[name].annotation
-        options = (annotation, *get_args(annotation))
-        section = next(o for o in options if isinstance(o, type) and issubclass(o, Section))
+    section = next(_sections_at(section, path), section)
     return [*section.model_fields, *getattr(section, "_shorthands", ())]
+
+
+def _sections_at(annotation: Any, path: tuple[Any, ...]) -> Iterator[type[Section]]:
+    """The sections that a path may lead to, through fields, lists, mappings and unions."""
+    if inner := get_args(annotation):
+        is_indexed = get_origin(annotation) not in (Annotated, Union, UnionType)
+        for each in inner:
+            yield from _sections_at(each, path[1:] if is_indexed else path)
+    elif isinstance(annotation, type) and issubclass(annotation, Section):
+        if not path:
+            yield annotation
+        elif field := annotation.model_fields.get(path[0]):
+            yield from _sections_at(field.annotation, path[1:])
