@@ -2,7 +2,6 @@
 
 import importlib
 import io
-import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -10,6 +9,12 @@ from typing import Annotated
 
 import typer
 
+from managed_lanes_bench._cli.process import (
+    TERMINATED,
+    discard_standard_output,
+    interrupted_by_sigterm,
+    named_standard_output,
+)
 from managed_lanes_env._common.files import reason_of
 
 _COMMANDS = ("benchmark", "simulate", "tune", "train", "reproduce", "study", "calibrate", "speed")
@@ -43,10 +48,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if isinstance(sys.stdout, io.TextIOWrapper):  # a narrow locale must not lose a result to a "±"
         sys.stdout.reconfigure(errors="replace")
+    status = None
     try:
-        return int(
-            _app(arguments)(arguments, prog_name="managed-lanes", standalone_mode=False) or 0
-        )
+        with interrupted_by_sigterm() as terminated, named_standard_output():
+            status = _app(arguments)(arguments, prog_name="managed-lanes", standalone_mode=False)
+        return TERMINATED if terminated.is_set() else int(status or 0)
     except typer.TyperException as mistake:  # a wrong option or value
         print(
             f"managed-lanes: {getattr(mistake, 'format_message', mistake.__str__)()}",
@@ -54,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         return 2
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_standard_output()
         return 1
     except OSError as fault:
         print(f"managed-lanes: {reason_of(fault)}", file=sys.stderr)

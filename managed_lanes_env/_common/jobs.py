@@ -2,6 +2,9 @@
 
 import contextlib
 import os
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -9,6 +12,7 @@ from managed_lanes_env._common import checks
 
 T = TypeVar("T")
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 0.5
 
 
 def core_count() -> int:
@@ -36,13 +40,38 @@ def run_jobs(
     calls = (joblib.delayed(function)(*each) for each in arguments)
     if cluster is None:
         processes = max(min(count, len(arguments)), 1)
-        yield from joblib.Parallel(processes, return_as="generator", batch_size=1)(calls)
+        watch = {"initializer": _end_with, "initargs": (os.getpid(),)}
+        yield from joblib.Parallel(processes, return_as="generator", batch_size=1, **watch)(calls)
         return
     with _connected(cluster) as client:
         # Only parallel_config knows the name "dask". It must not stay in force while we yield.
         with joblib.parallel_config("dask", client=client):
             parallel = joblib.Parallel(-1, return_as="generator", batch_size=1)
         yield from parallel(calls)
+
+
+def _end_with(owner: int) -> None:
+    """Have this worker end when its owner does. A killed owner has no chance to stop it."""
+
+    def watch() -> None:
+        with contextlib.suppress(OSError):  # there is no such process any more
+            _wait_for_end(owner)
+        os._exit(1)
+
+    threading.Thread(target=watch, name="owner-watch", daemon=True).start()
+
+
+def _wait_for_end(process: int) -> None:
+    if sys.platform == "win32":
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, process)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        parent = os.getppid()
+        while os.getppid() == parent:  # an orphan gets a new parent
+            os.kill(process, 0)  # sends nothing, but fails if it ended before we began to watch
+            time.sleep(_WATCH_SECONDS)
 
 
 @contextlib.contextmanager
