@@ -7,12 +7,12 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from managed_lanes_agents._run import CURVE_FILE, FORMAT_VERSION, RUN_FILE, Point, Run, _parsed
+from managed_lanes_agents._run import RUN_FILE, Point, Run
 from managed_lanes_baselines._catalog import available
 from managed_lanes_bench._benchmark import benchmark
 from managed_lanes_bench._figures import scales
 from managed_lanes_bench._figures.saving import save_or_say_why
-from managed_lanes_env._common.files import PathLike, read_json
+from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._pictures.colours import INK, POLICIES
 from managed_lanes_env._pictures.style import dollar_axis, literal, new_figure, styled
 
@@ -30,7 +30,7 @@ def learning_curve(run_folder: PathLike) -> Figure:
     if not (folder / RUN_FILE).is_file():
         raise ValueError(f"{folder} is not a folder that managed-lanes train made")
     run = Run.open(folder)
-    curves = {seed: curve for seed in run.seeds if (curve := _read_curve(run, seed))}
+    curves = {seed: curve for seed in run.seeds if (curve := run.curve(seed))}
     if not curves:
         raise ValueError(f"the run in {folder} has not reached its first checkpoint")
 
@@ -58,13 +58,6 @@ def save_learning_curve(run_folder: Path) -> None:
     save_or_say_why(lambda: learning_curve(run_folder), run_folder / _FILE)
 
 
-def _read_curve(run: Run, seed: int) -> list[Point]:
-    path = run.seed_folder(seed) / CURVE_FILE
-    if not path.exists():
-        return []
-    return list(_parsed(list[Point], read_json(path, "curve", FORMAT_VERSION), "points", path))
-
-
 def _draw_seeds(axes: Axes, curves: dict[int, list[Point]]) -> None:
     points = ((seed, point) for seed, curve in curves.items() for point in curve)
     best_seed, kept = max(points, key=lambda entry: entry[1].validation_reward)
@@ -76,7 +69,8 @@ def _draw_seeds(axes: Axes, curves: dict[int, list[Point]]) -> None:
         days, scores = zip(*((p.days, p.validation_reward) for p in curves[seed]), strict=True)
         axes.plot(days, scores, color=POLICIES["ppo"], **look)
     label = literal(f"kept: {_in_dollars(kept.validation_reward)}")
-    axes.plot(kept.days, kept.validation_reward, "*", color=INK, markersize=10, label=label)
+    star: dict[str, Any] = {"color": INK, "markersize": 10, "clip_on": False}  # it may be at day 0
+    axes.plot(kept.days, kept.validation_reward, "*", label=label, **star)
 
 
 def _baselines(run: Run) -> dict[str, float]:

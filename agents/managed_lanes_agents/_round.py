@@ -3,13 +3,12 @@
 import contextlib
 import dataclasses
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import ConstantSchedule
 
 from managed_lanes_agents import _ppo
 from managed_lanes_agents._advantages import SameDayBuffer
@@ -47,19 +46,25 @@ def train_round(
             _set_optimizer(model, before.optimizer)
         logs = []
         for rollout in work.rollouts:
-            model.lr_schedule = ConstantSchedule(rollout.learning_rate)
+            model.lr_schedule = _constant(rollout.learning_rate)
             model.policy.log_std.fill_(rollout.log_sigma)
             model.learn(model.n_steps * env.num_envs, reset_num_timesteps=False)
             logs.append(_scalars(model, scale))
     policy = _ppo.tensors_of(model)
-    seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + recipe.validation_days)
-    revenue, reward = _mean_dollars(settings, seeds, NumpyAgent("training", settings, policy))
+    revenue, reward = validate(settings, recipe, policy)
     days, steps, seconds = curve[-1][:3] if curve else (0, 0, 0.0)
     seconds = round(seconds + time.process_time() - started, 2)
     point = Point(
         days + work.days, steps + work.steps, seconds, work.toll_interval, revenue, reward
     )
-    return Checkpoint(policy, _optimizer_tensors(model), scale, [*curve, point]), logs
+    start = before.start if before else None
+    return Checkpoint(policy, _optimizer_tensors(model), scale, [*curve, point], start), logs
+
+
+def validate(settings: Settings, recipe: Recipe, policy: Tensors) -> tuple[float, float]:
+    """A validation day's mean revenue and reward, in dollars."""
+    seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + recipe.validation_days)
+    return _mean_dollars(settings, seeds, NumpyAgent("training", settings, policy))
 
 
 def seeds_for(seed: int, round_index: int, days: int) -> tuple[int, list[int]]:
@@ -67,6 +72,10 @@ def seeds_for(seed: int, round_index: int, days: int) -> tuple[int, list[int]]:
     words = np.random.SeedSequence(seed, spawn_key=[round_index]).generate_state(days + 1, "u8")
     noise, *streams = words.tolist()
     return noise % 2**32, [_FIRST_TRAINING_SEED + each for each in streams]
+
+
+def _constant(value: float) -> Callable[[float], float]:
+    return lambda progress: value
 
 
 def _new_model(env: ManagedLaneVecEnv, recipe: Recipe, work: Round, seed: int) -> PPO:

@@ -1,14 +1,17 @@
 """A run folder: what was asked for, and each seed's checkpoint, best agent and curve."""
 
 import dataclasses
+import hashlib
 import importlib.metadata
+import json
 import platform
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, NonNegativeInt, TypeAdapter, ValidationError
 
-from managed_lanes_agents._catalog import AGENT_FILE, find_start
+from managed_lanes_agents._catalog import AGENT_FILE, find, find_start
 from managed_lanes_agents._recipe import Recipe
 from managed_lanes_agents._weights import (
     Description,
@@ -18,7 +21,7 @@ from managed_lanes_agents._weights import (
     write_tensors,
 )
 from managed_lanes_env import load_scenario
-from managed_lanes_env._common import files, shell
+from managed_lanes_env._common import checks, files, shell
 from managed_lanes_env._scenario.loading import NAME_BY_ID
 from managed_lanes_env.seam import Settings
 
@@ -50,10 +53,15 @@ class Checkpoint:
     optimizer: Tensors
     reward_scale: float
     curve: list[Point]
+    start: Point | None = None  # the score of the agent that is being fine-tuned
+
+    @property
+    def points(self) -> list[Point]:
+        return [self.start, *self.curve] if self.start else self.curve
 
     @property
     def best(self) -> Point:
-        return max(self.curve, key=lambda point: point.validation_reward)
+        return max(self.points, key=lambda point: point.validation_reward)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,13 +80,32 @@ class Run:
             raise ValueError(
                 f"{folder} already holds a run; carry it on with --resume, or choose another --out"
             )
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise ValueError(f"{folder} is not an empty folder; choose another --out")
         start = None if self.start_from is None else find_start(self.start_from, self.settings)
-        folder.mkdir(parents=True, exist_ok=True)
-        if start:
-            start.save(folder / START_FILE)
-        self.settings.scenario.save(folder / SCENARIO_FILE)
+        if folder.exists() and not (
+            folder.is_dir() and all(self._is_leftover(each, start) for each in folder.iterdir())
+        ):
+            raise ValueError(f"{folder} is not an empty folder; choose another --out")
+        files.make_folder(folder)
+        new = [path for name in (START_FILE, SCENARIO_FILE) if not (path := folder / name).exists()]
+        try:
+            if start and folder / START_FILE in new:
+                start.save(folder / START_FILE)
+            self.settings.scenario.save(folder / SCENARIO_FILE)
+            files.write_json(folder / RUN_FILE, "run", FORMAT_VERSION, self._record())
+        except BaseException:  # half a run can be neither resumed nor replaced
+            for path in new:
+                path.unlink(missing_ok=True)
+            raise
+
+    def _is_leftover(self, path: Path, start: Weights | None) -> bool:
+        """Whether `create` left this file when it was killed, so that nothing is lost with it."""
+        if path.name == SCENARIO_FILE and path.is_file():
+            return path.read_bytes() == self.settings.scenario.to_toml().encode()
+        if path.name == START_FILE and start:
+            return Weights.read(path).description == start.description
+        return files.is_scratch(path)
+
+    def _record(self) -> dict[str, Any]:
         versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
         content = {
             "scenario": self.settings.scenario.name,
@@ -89,7 +116,7 @@ class Run:
             "recipe": dataclasses.asdict(self.recipe),
             "versions": {"python": platform.python_version(), **versions},
         }
-        files.write_json(folder / RUN_FILE, "run", FORMAT_VERSION, content)
+        return content | {"digest": digest(content)}
 
     @classmethod
     def open(cls, folder: Path) -> Self:
@@ -97,14 +124,19 @@ class Run:
         if not path.is_file():
             raise ValueError(f"{folder} holds no {RUN_FILE}, so there is no run to resume")
         content = files.read_json(path, "run", FORMAT_VERSION)
-        scenario = load_scenario(folder / SCENARIO_FILE)
+        scenario = load_scenario(_needed(folder / SCENARIO_FILE))
         if scenario.fingerprint() != content.get("fingerprint"):
             raise ValueError(f"{folder / SCENARIO_FILE} is not the scenario that the run began on")
         recipe = _parsed(Recipe, content, "recipe", path)
         seeds = _parsed(_SEEDS, content, "seeds", path)
+        if seeds != tuple(range(seeds[0], seeds[0] + len(seeds))):
+            raise ValueError(f"{path} is damaged: seeds: they must count up by one")
+        environment = _parsed(dict[str, Any], content, "environment", path)
         try:
-            settings = Settings(scenario, **_parsed(dict[str, Any], content, "environment", path))
-        except TypeError as error:
+            for name in environment:
+                checks.one_of("a key", name, ARGUMENTS)
+            settings = Settings(scenario, **environment)
+        except (TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged: environment: {error}") from None
         return cls(
             folder, settings, recipe, seeds, _parsed(str | None, content, "start_from", path)
@@ -113,14 +145,23 @@ class Run:
     def seed_folder(self, seed: int) -> Path:
         return self.folder / f"seed-{seed}"
 
+    def start(self) -> Weights:
+        return find(_needed(self.folder / START_FILE), self.settings)
+
+    def curve(self, seed: int) -> list[Point]:
+        """The seed's scores so far, its start's first if it has one."""
+        path = self.seed_folder(seed) / CURVE_FILE
+        if not path.exists():
+            return []
+        content = files.read_json(path, "curve", FORMAT_VERSION)
+        start = _parsed(Point | None, content, "start", path)
+        return [*filter(None, [start]), *_parsed(list[Point], content, "points", path)]
+
     def checkpoint(self, seed: int) -> Checkpoint | None:
-        """Where the seed stands. None if it has yet to begin, from random weights."""
+        """Where the seed stands. None if it has yet to finish a round."""
         path = self.seed_folder(seed) / CHECKPOINT_FILE
         if not path.exists():
-            if self.start_from is None:
-                return None
-            start = Weights.read(self.folder / START_FILE)
-            return Checkpoint(start.tensors, {}, start.description.reward_scale, [])
+            return None
         tensors, content = read_tensors(path, "checkpoint")
         policy, optimizer = (
             {k.removeprefix(part): v for k, v in tensors.items() if k.startswith(part)}
@@ -128,35 +169,49 @@ class Run:
         )
         if _parsed(Recipe, content, "recipe", path) != self.recipe:
             raise ValueError(f"{path} was not made with the recipe in {self.folder / RUN_FILE}")
-        curve = _parsed(list[Point], content, "curve", path)
-        return Checkpoint(policy, optimizer, _parsed(float, content, "reward_scale", path), curve)
+        return Checkpoint(
+            policy,
+            optimizer,
+            _parsed(float, content, "reward_scale", path),
+            _parsed(Annotated[list[Point], Field(min_length=1)], content, "curve", path),
+            _parsed(Point | None, content, "start", path),
+        )
 
     def save(self, seed: int, checkpoint: Checkpoint) -> None:
         """Store a round. The checkpoint goes last, so a round that is cut short is run again."""
-        folder = self.seed_folder(seed)
-        folder.mkdir(exist_ok=True)
-        if (latest := checkpoint.curve[-1]) is checkpoint.best:
-            description = Description.of(
-                dataclasses.replace(self.settings, reward_scale=checkpoint.reward_scale),
-                seed=seed,
-                command=self.command(seed),
-                **latest._asdict(),
-            )
-            Weights(checkpoint.policy, description).save(folder / AGENT_FILE)
-        curve = {
-            "seed": seed,
-            "validation_days": self.recipe.validation_days,
-            "points": [point._asdict() for point in checkpoint.curve],
-        }
-        files.write_json(folder / CURVE_FILE, "curve", FORMAT_VERSION, curve)
+        if checkpoint.curve[-1] is checkpoint.best:
+            self.save_agent(seed, checkpoint)
+        self.save_curve(seed, checkpoint)
         tensors = {f"policy/{name}": each for name, each in checkpoint.policy.items()}
         tensors |= {f"optimizer/{name}": each for name, each in checkpoint.optimizer.items()}
         content = {
             "recipe": dataclasses.asdict(self.recipe),
             "reward_scale": checkpoint.reward_scale,
             "curve": checkpoint.curve,
+            "start": checkpoint.start,
         }
-        write_tensors(folder / CHECKPOINT_FILE, "checkpoint", tensors, content)
+        write_tensors(self.seed_folder(seed) / CHECKPOINT_FILE, "checkpoint", tensors, content)
+
+    def save_agent(self, seed: int, checkpoint: Checkpoint) -> None:
+        """Store the best agent, which must be the start or the latest round's."""
+        description = Description.of(
+            dataclasses.replace(self.settings, reward_scale=checkpoint.reward_scale),
+            seed=seed,
+            command=self.command(seed),
+            **checkpoint.best._asdict(),
+        )
+        tensors = self.start().tensors if checkpoint.best is checkpoint.start else checkpoint.policy
+        files.make_folder(self.seed_folder(seed))
+        Weights(tensors, description).save(self.seed_folder(seed) / AGENT_FILE)
+
+    def save_curve(self, seed: int, checkpoint: Checkpoint) -> None:
+        curve = {
+            "seed": seed,
+            "validation_days": self.recipe.validation_days,
+            "start": checkpoint.start and checkpoint.start._asdict(),
+            "points": [point._asdict() for point in checkpoint.curve],
+        }
+        files.write_json(self.seed_folder(seed) / CURVE_FILE, "curve", FORMAT_VERSION, curve)
 
     def built_in_scenario(self) -> str | None:
         scenario = self.settings.scenario
@@ -179,6 +234,19 @@ class Run:
         for name, value in (flags | {"seed": seed}).items():
             words += [f"--{name.replace('_', '-')}", str(value)]
         return shell.join(words)
+
+
+def digest(record: Mapping[str, Any]) -> str:
+    """Of all in a run.json that decides the weights, however the file is laid out."""
+    keys = ("fingerprint", "environment", "seeds", "start_from", "recipe")
+    values = json.loads(json.dumps([record.get(key) for key in keys]), parse_int=float)
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _needed(path: Path) -> Path:
+    if not path.is_file():
+        raise ValueError(f"{path} is missing; put it back, or start a new run with another --out")
+    return path
 
 
 def _parsed(kind: Any, content: dict[str, Any], key: str, path: Path) -> Any:

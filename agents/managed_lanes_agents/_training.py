@@ -1,12 +1,17 @@
 """A whole run: rounds go out to workers, and what comes back is stored and logged here."""
 
+import dataclasses
+import time
 from collections.abc import Mapping
 from pathlib import Path
 
-from torch.utils.tensorboard import SummaryWriter
+from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.summary.writer.record_writer import RecordWriter
 
-from managed_lanes_agents._round import Scalars, train_round
-from managed_lanes_agents._run import Checkpoint, Run
+from managed_lanes_agents import _resuming
+from managed_lanes_agents._round import Scalars, train_round, validate
+from managed_lanes_agents._run import Checkpoint, Point, Run
+from managed_lanes_env._common import files
 from managed_lanes_env._common.jobs import run_jobs
 from managed_lanes_env._common.progress import progress
 
@@ -15,13 +20,24 @@ def train(
     run: Run, *, jobs: int | None = None, cluster: str | None = None
 ) -> Mapping[int, Checkpoint]:
     """Carry each seed from its checkpoint, if it has one, to the end."""
+    latest = _resuming.checked_checkpoints(run)
+    for seed, checkpoint in latest.items():
+        _resuming.restore(run, seed, checkpoint)
     rounds = run.recipe.rounds(run.settings)
-    latest = {seed: found for seed in run.seeds if (found := run.checkpoint(seed))}
 
     def finished(seed: int) -> int:
         return len(latest[seed].curve) if seed in latest else 0
 
-    remaining = sum(work.steps for seed in run.seeds for work in rounds[finished(seed) :])
+    unfinished = [seed for seed in run.seeds if finished(seed) < len(rounds)]
+    unscored = [seed for seed in unfinished if seed not in latest or not latest[seed].start]
+    if run.start_from is not None and unscored:
+        start = _scored_start(run)
+        for seed in unscored:
+            latest[seed] = dataclasses.replace(latest.get(seed, start), start=start.start)
+            if latest[seed].best is start.start:
+                run.save_agent(seed, latest[seed])
+
+    remaining = sum(work.steps for seed in unfinished for work in rounds[finished(seed) :])
     with progress("Training", remaining, show=remaining > 0) as advance:
         for index, work in enumerate(rounds):
             due = [seed for seed in run.seeds if finished(seed) == index]
@@ -37,13 +53,29 @@ def train(
     return {seed: latest[seed] for seed in run.seeds}
 
 
+def _scored_start(run: Run) -> Checkpoint:
+    """Where fine-tuning begins, with the score that a round must beat to be kept."""
+    weights = run.start()
+    dollars = validate(run.settings, run.recipe, weights.tensors)
+    point = Point(0, 0, 0.0, run.settings.toll_interval, *dollars)
+    return Checkpoint(weights.tensors, {}, weights.description.reward_scale, [], point)
+
+
 def _log(folder: Path, checkpoint: Checkpoint, logs: list[Scalars], steps_a_rollout: int) -> None:
-    point = checkpoint.curve[-1]
+    point, now = checkpoint.curve[-1], time.time()
     logs[-1] |= {
         "validation/revenue_dollars": point.validation_revenue,
         "validation/reward_dollars": point.validation_reward,
     }
-    with SummaryWriter(str(folder / "tensorboard")) as writer:
-        for to_go, scalars in zip(reversed(range(len(logs))), logs, strict=True):
-            for tag, value in scalars.items():
-                writer.add_scalar(tag, value, point.steps - to_go * steps_a_rollout)
+    events = [Event(wall_time=now, file_version="brain.Event:2")]
+    for to_go, scalars in zip(reversed(range(len(logs))), logs, strict=True):
+        events.append(Event(wall_time=now, step=point.steps - to_go * steps_a_rollout))
+        for tag, value in scalars.items():
+            events[-1].summary.value.add(tag=tag, simple_value=value)
+    # Not a SummaryWriter, whose thread meets a full disk with a traceback of its own.
+    path = folder / "tensorboard" / f"events.out.tfevents.{now:010.0f}.{point.steps:012}"
+    files.make_folder(path.parent)
+    with files.writing(path), path.open("wb") as file:
+        writer = RecordWriter(file)
+        for event in events:
+            writer.write(event.SerializeToString())

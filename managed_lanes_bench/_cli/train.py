@@ -17,7 +17,7 @@ from managed_lanes_agents._run import ARGUMENTS, SCENARIO_FILE, Checkpoint, Run
 from managed_lanes_bench import _text
 from managed_lanes_bench._cli import options
 from managed_lanes_env import load_scenario
-from managed_lanes_env._common import checks, shell
+from managed_lanes_env._common import checks, files, shell
 from managed_lanes_env.seam import Settings
 
 _MAX_SEEDS = 1000
@@ -78,14 +78,17 @@ def train(
         run = _reopened(run, context)
     else:
         run.create()
+    again = shell.join(["managed-lanes", "train", "--out", run.folder, "--resume"])
+    advice = f"Carry on from the last checkpoint with: {again}"
     try:
         from managed_lanes_agents import _training
 
         checkpoints = _training.train(run, jobs=jobs, cluster=cluster)
     except KeyboardInterrupt:
-        again = shell.join(["managed-lanes", "train", "--out", str(run.folder), "--resume"])
-        print(f"Stopped. Carry on from the last checkpoint with: {again}", file=sys.stderr)
+        print(f"Stopped. {advice}", file=sys.stderr)
         raise typer.Exit(130) from None
+    except OSError as error:
+        raise OSError(f"{files.reason_of(error)}. {advice}") from error
     from managed_lanes_bench._learning_curve import save_learning_curve
 
     save_learning_curve(run.folder)
@@ -124,8 +127,10 @@ def _reopened(asked: Run, context: typer.Context) -> Run:
 
 
 def _summary(run: Run, checkpoints: Mapping[int, Checkpoint]) -> dict[str, Any]:
+    start = next((each.start for each in checkpoints.values() if each.start), None)
     return {
         "folder": str(run.folder),
+        "start": start and start._asdict(),
         "best_seed": max(checkpoints, key=lambda seed: checkpoints[seed].best.validation_reward),
         "seeds": [
             {"seed": seed, "best": each.best._asdict(), "last": each.curve[-1]._asdict()}
@@ -139,12 +144,20 @@ def _print_table(run: Run, summary: Mapping[str, Any]) -> None:
     rows = []
     for each in summary["seeds"]:
         best, last = each["best"], each["last"]
-        dollars = (f"${best[key]:,.0f}" for key in ("validation_revenue", "validation_reward"))
+        dollars = (_dollars(best[key]) for key in ("validation_revenue", "validation_reward"))
         counts = (f"{count:,.0f}" for count in (best["days"], last["days"], last["seconds"]))
-        rows.append([str(each["seed"]), *(text.replace("$-", "-$") for text in dollars), *counts])
+        rows.append([str(each["seed"]), *dollars, *counts])
     print(f"Best checkpoints: daily means over {run.recipe.validation_days:,} validation days\n")
     print(_text.table(header, rows), end="\n\n")
+    if start := summary["start"]:
+        kept = all(each["best"] == start for each in summary["seeds"])
+        verdict = " No round beat it, so it is the agent that was kept." * kept
+        print(f"The start's reward was {_dollars(start['validation_reward'])}.{verdict}")
     scenario = run.built_in_scenario() or str(run.folder / SCENARIO_FILE)
     command = ["managed-lanes", "benchmark", "--scenario", scenario, "--policy", str(run.folder)]
     print(f"{run.folder} stands for seed {summary['best_seed']}. Try it on test days with:")
     print(f"  {shell.join(command)}")
+
+
+def _dollars(amount: float) -> str:
+    return f"${amount:,.0f}".replace("$-", "-$")

@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -69,6 +70,11 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             scratch.replace(real)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def is_scratch(path: Path) -> bool:
+    """Whether `atomic_path` made this file. A killed process leaves it behind."""
+    return re.fullmatch(r"\..+\.[0-9a-f]{8}\.\w+", path.name) is not None
 
 
 def write_text(path: PathLike, text: str) -> None:
