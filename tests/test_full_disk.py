@@ -1,6 +1,9 @@
 """A full disk loses no finished result, and the message names the path."""
 
+import errno
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -54,3 +57,34 @@ def test_tune_shows_the_file_that_it_could_not_write(cli, full, flags):
     outcome = cli("tune", "fixed", "--effort", 0.01, "--jobs", 1, "--out", path, *flags)
     assert (outcome.status, json.loads(outcome.out)["policy"]) == (2, "fixed")
     assert f"cannot write {path}: {NO_SPACE}" in outcome.err
+
+
+@pytest.mark.slow
+def test_study_still_shows_its_answer(cli, full):
+    path = full("answer.svg")
+    outcome = cli("study", "incidents", "--days", 2, "--json", "--plot", path)
+    assert (outcome.status, json.loads(outcome.out)["study"]) == (2, "incidents")
+    assert f"cannot write {path}: {NO_SPACE}" in outcome.err
+
+
+def test_reproduce_shows_every_table_and_writes_them_next_time(cli, tmp_path, monkeypatch):
+    def no_room(path, *_, **__):
+        raise OSError(errno.ENOSPC, NO_SPACE)
+
+    command = ("reproduce", "--quick", "--jobs", 1, "--table", 2, "--table", 15, "--out", tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_text", no_room)
+        failed = cli(*command)
+    assert failed.status == 2
+    assert f"cannot write {tmp_path / 'table-15-quick.json'}: {NO_SPACE}" in failed.err
+    assert cli(*command).out == f"{failed.out.rstrip()} The tables are in {tmp_path}.\n"
+    assert len(list(tmp_path.glob("table-*.json"))) == 2
+
+
+@pytest.mark.slow
+def test_a_full_disk_behind_standard_output_is_one_sentence():
+    with Path("/dev/full").open("w") as output:
+        command = [sys.executable, "-m", "managed_lanes_bench", "--version"]
+        ended = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True)
+    assert ended.returncode == 2
+    assert ended.stderr == f"managed-lanes: cannot write standard output: {NO_SPACE}\n"

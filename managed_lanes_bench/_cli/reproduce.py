@@ -6,15 +6,15 @@ from typing import Annotated
 from typer import Option
 
 from managed_lanes_bench._cli import options
-from managed_lanes_env._common.files import json_text
+from managed_lanes_env._common.files import json_text, reason_of
 
 
 def reproduce(
     table: Annotated[
         list[str] | None,
         Option(
-            help="1 to 6, 15, 16, demand, hours, bound-effort or lap-gap. Repeat it for several; "
-            "all by default."
+            help="1 to 6, 15, 16, demand, hours, bound-effort, lap-gap or residuals. Repeat it "
+            "for several; all by default."
         ),
     ] = None,
     quick: Annotated[
@@ -46,7 +46,12 @@ def reproduce(
     if as_json:
         print(json_text(_reproduce.KIND, _reproduce.FORMAT_VERSION, {"tables": contents}), end="")
     else:
-        print(f"± is a 95% interval over {work.days:,} test days. The tables are in {output}.")
+        place = "" if work.unwritten else f" The tables are in {output}."
+        print(f"± is a 95% interval over {work.days:,} test days.{place}")
+    if work.unwritten:
+        *others, last = work.unwritten
+        more = f" (nor {len(others)} more in {output})" * bool(others)
+        raise OSError(f"{reason_of(last)}{more}; the same command writes what is missing")
 
     from managed_lanes_bench._reproduce.figures.catalog import save_figures
 

@@ -3,7 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from managed_lanes_bench._reproduce import demand, lap_gap, parameters, revenue_tables, stylized
+from managed_lanes_bench._reproduce import (
+    demand,
+    lap_gap,
+    parameters,
+    residuals,
+    revenue_tables,
+    stylized,
+)
 from managed_lanes_bench._reproduce.table import Table
 from managed_lanes_bench._reproduce.work import Work
 from managed_lanes_env._common import checks, files
@@ -24,16 +31,17 @@ TABLES: dict[str, Callable[[Work], Table]] = {
     "hours": parameters.hours,
     "bound-effort": revenue_tables.bound_effort,
     "lap-gap": lap_gap.lap_gap,
+    "residuals": residuals.residuals,
 }
 
 
 def reproduce(names: Sequence[str], work: Work) -> Iterator[tuple[Table, dict[str, Any]]]:
-    """Yield each table and its JSON, once that is written to the folder as table-NAME.json."""
+    """Yield each table and its JSON, which is written to the folder as table-NAME.json."""
     for name in names:
         checks.one_of("table", name, TABLES)
     if work.folder.exists() and not work.folder.is_dir():
         raise ValueError(f"cannot write to {work.folder}: it is not a folder")
-    work.folder.mkdir(parents=True, exist_ok=True)
+    files.make_folder(work.folder)
     # A quick look must not replace the tables of a full run.
     paths = {name: work.folder / f"table-{name}{'-quick' * work.quick}.json" for name in names}
     for path in paths.values():
@@ -41,5 +49,5 @@ def reproduce(names: Sequence[str], work: Work) -> Iterator[tuple[Table, dict[st
     for name, path in paths.items():
         table = TABLES[name](work)
         content = {"table": name, "quick": work.quick, "days": work.days, **table.as_json()}
-        files.write_json(path, KIND, FORMAT_VERSION, content)
+        work.keep(path, KIND, FORMAT_VERSION, content)
         yield table, content

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import managed_lanes_baselines
 from managed_lanes_baselines._paper import lap
 from managed_lanes_baselines._paper.problem import PaperProblem
 from managed_lanes_baselines._tuned import Tuned
@@ -21,7 +20,7 @@ def lap_gap(work: Work) -> Table:
     rows = []
     for scale in (1.0, _MORE_DEMAND):
         schedule, adjusted, joint = _tuned_policies(work, scale)
-        base, effort = adjusted.shared_parameters, _effort(work)
+        base, effort = adjusted.shared_parameters, work.effort
         any_hour, any_base = work.results(
             "Freeing LAP", _freed, [(scale, base, effort, free) for free in ("hours", "tolls")]
         )
@@ -65,21 +64,7 @@ def _tuned_policies(work: Work, scale: float) -> list[Tuned]:
     policies = ("time-of-use", "lap", "joint-lap")
     if scale == 1:
         return [tuned(policy, EASTBOUND) for policy in policies]
-    found: list[Tuned] = []
-
-    def tune() -> dict[str, Any]:
-        return managed_lanes_baselines.tune(
-            policies[len(found)],
-            Case("lap", EASTBOUND, _INTERVAL, demand_scale=scale).settings(),
-            base=found[0] if found else None,
-            effort=_effort(work),
-            jobs=work.jobs,
-            cluster=work.cluster,
-        ).model_dump()
-
-    for policy in policies:
-        found.append(Tuned.model_validate(work.once(f"{policy}-{scale}", tune)))
-    return found
+    return work.retuned(Case("lap", EASTBOUND, _INTERVAL, demand_scale=scale), policies)
 
 
 def _freed(scale: float, base: dict[str, Any], effort: float, free: str) -> dict[str, Any]:
@@ -89,7 +74,3 @@ def _freed(scale: float, base: dict[str, Any], effort: float, free: str) -> dict
     if free == "hours":
         return lap.alphas_by_adam(problem, range(24))[0][1]
     return lap.jointly(problem, alpha_hours=lap.adjusted_hours(problem))[0][1]
-
-
-def _effort(work: Work) -> float:
-    return 0.05 if work.quick else 1.0

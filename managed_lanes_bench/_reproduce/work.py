@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import hashlib
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,10 @@ import numpy as np
 import managed_lanes_baselines
 import managed_lanes_env
 from managed_lanes_baselines._bound import stored_bound
+from managed_lanes_baselines._tuned import Tuned
 from managed_lanes_bench._contestants import Contestant
 from managed_lanes_bench._play import play
-from managed_lanes_env import load_scenario
+from managed_lanes_env import Scenario, load_scenario
 from managed_lanes_env._common import files
 from managed_lanes_env._common.jobs import run_jobs
 from managed_lanes_env._common.progress import progress
@@ -36,10 +37,18 @@ class Case:
     toll_interval: int = 60
     parameters: dict[str, Any] = dataclasses.field(default_factory=dict)
     demand_scale: float = 1.0
+    residual_scale: float = 1.0
+
+    def road(self) -> Scenario:
+        scenario: Scenario = load_scenario(self.scenario)
+        scenario = scenario.replace(demand={"scale": self.demand_scale})
+        if self.residual_scale != 1 and (fit := scenario.demand.autoregressive):
+            scaled = [self.residual_scale * each for each in fit.residual_sd_vehicles]
+            scenario = scenario.replace(demand={"autoregressive": {"residual_sd_vehicles": scaled}})
+        return scenario
 
     def settings(self) -> Settings:
-        scenario = load_scenario(self.scenario).replace(demand={"scale": self.demand_scale})
-        return Settings(scenario, self.toll_interval, observation="paper")
+        return Settings(self.road(), self.toll_interval, observation="paper")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,10 +58,23 @@ class Work:
     recompute_bound: bool = False
     jobs: int | None = None
     cluster: str | None = None
+    unwritten: list[OSError] = dataclasses.field(default_factory=list)
 
     @property
     def days(self) -> int:
         return 200 if self.quick else 1000
+
+    @property
+    def effort(self) -> float:
+        return 0.05 if self.quick else 1.0
+
+    def keep(self, path: Path, kind: str, version: int, content: Mapping[str, Any]) -> None:
+        """Write a file if the disk allows. If not, the tables can still be finished and shown."""
+        try:
+            files.make_folder(path.parent)
+            files.write_json(path, kind, version, content)
+        except OSError as error:
+            self.unwritten.append(error)
 
     def results(
         self, label: str, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]
@@ -65,15 +87,28 @@ class Work:
             done = run_jobs(function, list(missing.values()), jobs=self.jobs, cluster=self.cluster)
             with progress(label, len(missing)) as advance:
                 for path, result in zip(missing, done, strict=True):
-                    found[path] = _write(path, result)
+                    found[path] = self._kept(path, result)
                     advance(1)
         return [found[path] for path in paths]
 
-    def once(self, name: str, compute: Callable[[], Any]) -> Any:
-        """The result of work that runs its own jobs."""
-        path = self._path(name, (self.quick,))
-        found = _read(path)
-        return _write(path, compute()) if found is None else found
+    def retuned(self, case: Case, policies: Sequence[str]) -> list[Tuned]:
+        """Each policy tuned for the case's road. The first is the base of the others."""
+        found: list[Tuned] = []
+        for policy in policies:
+            path = self._path(policy, (case, self.effort))
+            content = _read(path)
+            if content is None:
+                tuned = managed_lanes_baselines.tune(
+                    policy,
+                    case.settings(),
+                    base=found[0] if found else None,
+                    effort=self.effort,
+                    jobs=self.jobs,
+                    cluster=self.cluster,
+                )
+                content = self._kept(path, tuned.model_dump())
+            found.append(Tuned.model_validate(content))
+        return found
 
     def played(self, label: str, cases: Sequence[Case]) -> list[dict[str, Floats]]:
         """For each case: `revenue` by day, and `mean_toll` and others by hour."""
@@ -88,9 +123,19 @@ class Work:
         stored = None if self.recompute_bound or effort != 1 else stored_bound(settings, seeds)
         if stored is not None:
             return stored
-        starts = range(0, days, _BOUND_DAYS_A_PART)
-        calls = [(scenario, list(seeds[i : i + _BOUND_DAYS_A_PART]), effort) for i in starts]
-        return np.concatenate(self.results(f"Bound for {scenario}", _bound, calls))
+        return self.searched_bound(Case("bound", scenario, settings.toll_interval), days, effort)
+
+    def searched_bound(
+        self, case: Case, days: int, effort: float, base: Tuned | None = None
+    ) -> Floats:
+        seeds, content = _test_seeds(days), base.model_dump() if base else None
+        parts = (seeds[i : i + _BOUND_DAYS_A_PART] for i in range(0, days, _BOUND_DAYS_A_PART))
+        calls = [(case, list(part), effort, content) for part in parts]
+        return np.concatenate(self.results(f"Bound for {case.scenario}", _bound, calls))
+
+    def _kept(self, path: Path, result: Any) -> Any:
+        self.keep(path, _KIND, _FORMAT_VERSION, {"result": result})
+        return result
 
     def _path(self, name: str, call: tuple[Any, ...]) -> Path:
         identity = json.dumps([_source_digest(), call], default=dataclasses.asdict)
@@ -111,9 +156,10 @@ def _played(case: Case, days: int) -> dict[str, list[float]]:
     }
 
 
-def _bound(scenario: str, seeds: list[int], effort: float) -> list[float]:
+def _bound(case: Case, seeds: list[int], effort: float, base: dict[str, Any] | None) -> list[float]:
+    schedule = Tuned.model_validate(base) if base else None
     bounds = managed_lanes_baselines.foresight_bound(
-        Settings(load_scenario(scenario)), seeds, effort=effort, jobs=1, show_progress=False
+        case.settings(), seeds, base=schedule, effort=effort, jobs=1, show_progress=False
     )
     return [float(each) for each in bounds]
 
@@ -127,12 +173,6 @@ def _read(path: Path) -> Any:
     with contextlib.suppress(ValueError):
         return files.read_json(path, _KIND, _FORMAT_VERSION).get("result")
     return None
-
-
-def _write(path: Path, result: Any) -> Any:
-    path.parent.mkdir(exist_ok=True)
-    files.write_json(path, _KIND, _FORMAT_VERSION, {"result": result})
-    return result
 
 
 @functools.cache

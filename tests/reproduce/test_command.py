@@ -3,7 +3,8 @@ import json
 import pytest
 
 from managed_lanes_bench import benchmark
-from managed_lanes_bench._reproduce import lap_gap, work
+from managed_lanes_bench._reproduce import work
+from managed_lanes_env import load_scenario
 
 
 @pytest.fixture
@@ -53,7 +54,7 @@ def test_parts_are_not_reused_after_the_product_changed(reproduce, tmp_path, mon
 
 
 def test_the_gap_table_tunes_anew_for_more_demand(reproduce, monkeypatch):
-    monkeypatch.setattr(lap_gap, "_effort", lambda work: 0.01)
+    monkeypatch.setattr(work.Work, "effort", 0.01)
     rows = json.loads(reproduce("--table", "lap-gap", "--json").out)["tables"][0]["rows"]
     earned = {(row["demand_scale"], row["step"]): row["revenue"]["ours"] for row in rows}
     for scale in (1, 1.015):
@@ -68,3 +69,24 @@ def test_mistakes_are_refused_before_any_work(cli, reproduce, tmp_path):
     (tmp_path / "notes").write_text("kept")
     outcome = cli("reproduce", "--out", tmp_path / "notes")
     assert (outcome.status, (tmp_path / "notes").read_text()) == (2, "kept")
+
+
+@pytest.mark.slow
+def test_narrower_residuals_are_tuned_for_and_said_to_be_fitted(reproduce, monkeypatch):
+    monkeypatch.setattr(work.Work, "effort", 0.02)
+    monkeypatch.setattr(work.Work, "days", 20)
+    (table,) = json.loads(reproduce("--table", "residuals", "--json").out)["tables"]
+    earned = {(row["residual_scale"], row["policy"]): row["revenue"] for row in table["rows"]}
+    assert "0.7 is fitted" in table["note"]
+    assert "935 / 1,023 / 874 at × 1 " in table["note"]
+    assert "Table 9 prints 529 / 506 / 357" in table["note"]
+    assert earned[0.7, "lap"]["paper"] == 181_680
+
+    printed = load_scenario("sr91-westbound")
+    narrow = [0.7 * each for each in printed.demand.autoregressive.residual_sd_vehicles]
+    roads = {1: printed}
+    roads[0.7] = printed.replace(demand={"autoregressive": {"residual_sd_vehicles": narrow}})
+    for scale, road in roads.items():
+        myopic = benchmark("myopic", road, days=20, toll_interval=1).revenue["myopic"].mean()
+        assert earned[scale, "myopic"]["ours"] == pytest.approx(myopic)
+        assert myopic < earned[scale, "time-of-use"]["ours"] < earned[scale, "bound"]["ours"]

@@ -1,10 +1,15 @@
 """The shipped policies against the paper, on the 1,000 test days."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from managed_lanes_bench._reproduce import TABLES, Work
 from managed_lanes_bench._reproduce.paper import PAPER, published_alphas
+
+MANUAL = Path(__file__).parents[2] / "docs/reproduction.md"
 
 
 @pytest.fixture(scope="module")
@@ -23,10 +28,14 @@ def test_eastbound(work):
     assert joint >= 1.07 * schedule
 
 
-@pytest.mark.xfail(strict=True, reason="a known gap to the paper: see docs/reproduction.md")
-def test_eastbound_lap_is_seven_percent_over_time_of_use(work):
-    earned = revenues(TABLES["4"](work))
-    assert earned["LAP, 20 min"] >= 1.07 * earned["Time-of-Use, 60 min"]
+def test_eastbound_lap_falls_short_of_the_papers_by_what_the_manual_says(work):
+    rows = {row["label"]: row["revenue"] for row in TABLES["4"](work).as_json()["rows"]}
+    lap, schedule = rows["LAP, 20 min"], rows["Time-of-Use, 60 min"]
+    ours, papers = (lap[whose] / schedule[whose] - 1 for whose in ("ours", "paper"))
+    pattern = r"Eastbound LAP over Time-of-Use \| \*\*Lower\*\*: (.+)%, against (.+)% \|"
+    reported = re.search(pattern, MANUAL.read_text(encoding="utf-8")).groups()
+    assert [100 * ours, 100 * papers] == pytest.approx(list(map(float, reported)), abs=0.06)
+    assert 0 < ours < papers
 
 
 def test_westbound(work):
