@@ -122,14 +122,14 @@ class ManagedLaneEnv(Shell, gym.Env[Array, Array]):
             why = "the day has not begun" if self._minute is None else f"the day ended at {end}"
             raise ResetNeeded(f"{why}; call reset() before step()")
         # The usual action skips the general check, which costs more than the step itself.
-        usual = type(action) is np.ndarray and action.dtype is _FLOAT32 and action.ndim == 1
-        if not (usual and len(action) == self._sign_count):
-            self._action[:] = self._checked(action)
-        elif self._sign_count == 1 and math.isfinite(value := action.item()):
+        usual = type(action) is np.ndarray and action.dtype is _FLOAT32
+        usual = usual and action.shape == self._action_shape
+        if usual and self._sign_count == 1 and math.isfinite(value := action.item()):
             self._action[0] = value
+        elif usual and math.isfinite(sum(action.tolist())):
+            self._action[:] = action
         else:
-            is_finite = math.isfinite(sum(action.tolist()))
-            self._action[:] = action if is_finite else self._checked(action)
+            self._action[:] = self._checked(action)
         self._simulator.step(self._action, self._observation, self._results)
         return self._outcome()
 

@@ -20,12 +20,12 @@ _MOVED = {
     _BASELINES + "_policies": ["_policy", "_paper.forms"],
     _BASELINES + "_rules": ["_paper.rules"],
 }
-_RENAMED = {"Batch": "PaperSimulator"}
+_RENAMED = {"Batch": "PaperSimulator", "_batch": "_simulator", "spec": "_spec"}
 
 
 def upgraded(attributes: dict[str, Any]) -> dict[str, Any]:
     """An unpickled environment's attributes, as they are named and laid out now."""
-    return {"_simulator" if k == "_batch" else k: it for k, it in repacked(attributes).items()}
+    return {_RENAMED.get(name, name): it for name, it in repacked(attributes).items()}
 
 
 class _Former(ModuleType):

@@ -50,6 +50,7 @@ class Shell:
 
     metadata: dict[str, Any]
     render_mode: str | None
+    _spec: EnvSpec | None = None
     scenario, toll_interval = _Argument(), _Argument()
     action, observation, vehicles = _Argument(), _Argument(), _Argument()
     reward_scale, delay_price, slow_minute_price = _Argument(), _Argument(), _Argument()
@@ -75,15 +76,16 @@ class Shell:
         """Keep at hand what every step needs."""
         self._row_count, self._extra_rows = result_rows(self._simulator)
         self._sign_count, self._end_minute = len(self.signs), self.scenario.episode_minutes.stop
+        self._action_shape = (self._sign_count,)
 
     @property
     def spec(self) -> EnvSpec | None:
         """How `gym.make` made this environment."""
-        return vars(self).get("spec")
+        return self._spec
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        vars(self)["spec"] = spec and portable(spec, self.scenario)
+        self._spec = spec and portable(spec, self.scenario)
 
     @property
     def signs(self) -> tuple[str, ...]:

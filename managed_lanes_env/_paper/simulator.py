@@ -54,15 +54,15 @@ class PaperSimulator(Simulator):
         # numba unpacks a tuple slowly, so this kernel takes the state's arrays one by one.
         arguments = self._model, *self.state, actions, observations, results
         _, ended, cohorts = self._threads.share(episode.step_days, arguments)
-        self.make_room(cohorts)
+        if cohorts > self._crowded:
+            self.make_room(cohorts)
         if ended:
             self._threads.split(functools.partial(self._end_days, results), len(self.state.roads))
         return ended
 
     def make_room(self, cohorts: int) -> None:
-        """Make sure that a road with so many cohorts can take another step."""
-        if cohorts > self._crowded:
-            self.state, self._crowded = growing_state(self.settings, self.size, self.state, cohorts)
+        """Grow, so that a road with so many cohorts can take another step."""
+        self.state, self._crowded = growing_state(self.settings, self.size, self.state, cohorts)
 
     def reprice(self, settings: Settings) -> None:
         self.settings, self._model = settings, self._model.copy()

@@ -19,7 +19,9 @@ def repacked(attributes: dict[str, Any]) -> dict[str, Any]:
     simulator.make_room(int(old.roads["cohort_count"].max()))
     _repack(old, simulator.state)
     gone = ("_state", "_model", "_crowded", "_threads")
-    return {name: it for name, it in attributes.items() if name not in gone} | {"_batch": simulator}
+    return {name: it for name, it in attributes.items() if name not in gone} | {
+        "_simulator": simulator
+    }
 
 
 def _repack(old: State, new: State) -> None:

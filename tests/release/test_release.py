@@ -42,6 +42,7 @@ def test_an_environment_pickled_in_a_jam_carries_on(name, shape, steps):
     np.testing.assert_allclose(np.sum([s[1] for s in played], axis=0), expected["reward"], 1e-6)
     np.testing.assert_allclose(played[-1][0], expected["observation"], atol=1e-6)
     if name == "single":
+        assert env.spec.id == "ManagedLanes-EB-v0"
         assert env.render() == expected["frame"]
         assert env.unwrapped.scenario == load_scenario("scenario.toml")
 
