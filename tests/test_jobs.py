@@ -14,12 +14,13 @@ LOOPBACK = "127.0.0.1"
 
 @pytest.fixture(scope="module")
 def cluster():
-    # Each keeps an HTTP server even with no dashboard. A worker's follows `host`.
+    # Each keeps an HTTP server even with no dashboard. In older releases it ignores `host`.
     with LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         host=LOOPBACK,
         dashboard_address=None,
+        worker_dashboard_address=f"{LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
     ) as running:
         yield running
