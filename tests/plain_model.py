@@ -28,7 +28,7 @@ def managed_share(choice, minute, time_saving, toll):
         "log": math.log(max(saving, choice.log_floor_minutes)),
     }[choice.utility]
     utility = coefficient(choice.time_coefficient) * felt
-    utility += coefficient(choice.toll_coefficient) * toll
+    utility += coefficient(choice.toll_coefficient) * toll + choice.constant
     return (1 + math.tanh(utility / 2)) / 2 if utility > -20 else math.exp(utility)
 
 

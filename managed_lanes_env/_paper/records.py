@@ -111,6 +111,7 @@ def _entry_cohorts(scenario: Scenario) -> int:
 def _fill_choice(model: Record, scenario: Scenario) -> None:
     model["utility"] = _UTILITIES[scenario.choice.utility]
     model["log_floor"] = scenario.choice.log_floor_minutes
+    model["constant"] = scenario.choice.constant
     model["time_coefficient"], model["toll_coefficient"] = scenario.choice.by_minute()
 
 

@@ -23,13 +23,17 @@ def revenue_per_arrival(scenario, interval, minute, saving):
         "squared": max(saving, 0) ** 2,
         "log": np.log(max(saving, choice.log_floor_minutes)),
     }[choice.utility]
-    return lambda toll: toll * expit(time_beta * felt + np.multiply.outer(toll, toll_beta)).mean(-1)
+    untolled = choice.constant + time_beta * felt
+    return lambda toll: toll * expit(untolled + np.multiply.outer(toll, toll_beta)).mean(-1)
 
 
 @pytest.mark.parametrize("model", ["1-1", "1-2", "2-1", "2-2", "3-1", "3-2"])
 @pytest.mark.parametrize("interval", [1, 5, 20, 60])
-def test_agrees_with_brents_search(model, interval):
-    scenario = load_scenario("sr91-eastbound").replace(choice={"model": model})
+@pytest.mark.parametrize("constant", [0, -2.5, 3])
+def test_agrees_with_brents_search(model, interval, constant):
+    scenario = load_scenario("sr91-eastbound").replace(
+        choice={"model": model, "constant": constant}
+    )
     for minute in (0, 780, 840, 900, 1020, 1080, 1140, 1440 - interval):
         for saving in (-3, 0, 4, 25, 60):
             revenue = revenue_per_arrival(scenario, interval, minute, saving)

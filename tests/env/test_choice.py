@@ -16,6 +16,17 @@ def test_share_is_the_logit_of_the_last_minutes_saving(model, tolls):
     np.testing.assert_allclose(day["revenue"], day["toll"] * day["arrivals"] * expected, atol=1e-8)
 
 
+def test_a_constant_shifts_the_utility():
+    scenario = EASTBOUND.replace(choice={"constant": -1.5})
+    day = play(2, scenario, toll_interval=1)
+    before = [0, *day["time_saving"][:-1]]
+    expected = [managed_share(scenario.choice, m, before[m], 2) for m in range(1440)]
+    np.testing.assert_allclose(day["managed_share"], expected, atol=1e-12)
+    assert expected[0] == pytest.approx(1 / (1 + np.exp(1.5 + 2 * 0.429)))
+    assert scenario.fingerprint() != EASTBOUND.fingerprint()
+    assert scenario.replace(choice={"model": "3-2"}).fingerprint() == EASTBOUND.fingerprint()
+
+
 def test_coefficients_at_2_20_pm_are_the_papers_example():
     time, toll = EASTBOUND.choice.by_minute()
     assert toll[14 * 60 + 20] == pytest.approx(2 / 3 * -0.4547 + 1 / 3 * -0.1994)

@@ -35,8 +35,9 @@ def myopic_toll(model: Record, minute: int, time_saving: float) -> float:
 
 @inner
 def _best_for_minute(model: Record, minute: int, time_saving: float) -> float:
-    """(1 + W(exp(βT·f(ΔT) − 1))) / −βp, with Lambert's W found through its logarithm."""
-    exponent = model.time_coefficient[minute] * choice.felt_saving(model, time_saving) - 1
+    """(1 + W(exp(β₀ + βT·f(ΔT) − 1))) / −βp, with Lambert's W found through its logarithm."""
+    felt = choice.felt_saving(model, time_saving)
+    exponent = model.time_coefficient[minute] * felt + (model.constant - 1)
     log_w = exponent if exponent < 1 else math.log(exponent)
     for _ in range(_MAX_STEPS):
         w = math.exp(log_w)

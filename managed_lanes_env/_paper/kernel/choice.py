@@ -23,10 +23,11 @@ def felt_saving(model: Record, time_saving: float) -> float:
 
 @inlined
 def managed_share(model: Record, minute: int, time_saving: float, toll: float) -> float:
-    """Equation 2."""
+    """Equation 2, with a constant that is 0 in the paper."""
     now = np.uint64(minute)  # so that numba does not check for a negative index
     utility = model.time_coefficient[now] * felt_saving(model, time_saving)
     utility += model.toll_coefficient[now] * toll
+    utility += model.constant
     return 1 / (1 + math.exp(-utility))
 
 

@@ -33,6 +33,7 @@ MODEL = record(
     # Choice
     utility="i8",
     log_floor="f8",
+    constant="f8",
     time_coefficient=("f8", MINUTES_A_DAY),
     toll_coefficient=("f8", MINUTES_A_DAY),
     # Traffic

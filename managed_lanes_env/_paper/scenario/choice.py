@@ -49,7 +49,7 @@ def expand_model(section: Any) -> Any:
         allowed = ", ".join(map(repr, _PAPER_MODELS))
         raise ValueError(f"choice.model is {name!r}; it must be one of {allowed}")
     keys = ("utility", "time_coefficient", "toll_coefficient")
-    return dict(zip(keys, _PAPER_MODELS[name], strict=True)) | rest
+    return dict(zip(keys, _PAPER_MODELS[name], strict=True)) | {"constant": 0.0} | rest
 
 
 class Choice(Section):
@@ -65,11 +65,17 @@ class Choice(Section):
         tuple[Annotated[Number, Field(ge=-100, lt=0)], ...], EACH_HOUR_OR_ONE
     ]
     log_floor_minutes: Annotated[Number, Field(gt=0, le=60)] = 0.1
+    # The managed lanes' utility with no toll and no saving. At the paper's 0, half take them.
+    constant: Annotated[Number, Field(ge=-100, le=100)] = 0.0
 
     @model_validator(mode="before")
     @classmethod
     def _expand(cls, section: Any) -> Any:
         return expand_model(section)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        self.__dict__.setdefault("constant", 0.0)  # an earlier release's pickle has none
 
     def by_minute(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """βT and βp at the start of each of the day's 1,440 minutes."""
