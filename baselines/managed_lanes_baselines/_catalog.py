@@ -135,7 +135,7 @@ def _refuse_unknown(name: str, known: Collection[str], parameters: dict[str, Any
 
 
 def _schedule(path: Path, settings: Settings, parameters: dict[str, Any]) -> Policy:
-    _refuse_unknown("a schedule", (), parameters)
-    tolls = read_schedule(path, settings.scenario.tolls.max_dollars)
+    _refuse_unknown("a schedule", ("day",), parameters)
+    tolls = read_schedule(path, settings.scenario.tolls.max_dollars, day=parameters.get("day"))
     tolls = tolls[settings.scenario.episode_minutes]
     return SchedulePolicy(path.stem, settings, {"tolls": tuple(tolls.tolist())})
