@@ -8,23 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from managed_lanes_bench._calibration.exports import Export, read_exports
+from managed_lanes_bench._calibration.capacity import Station, check_road, matching_road
+from managed_lanes_bench._calibration.demand import fit_arrivals, fit_observed_demand
 from managed_lanes_bench._calibration.ledger import Ledger
-from managed_lanes_bench._calibration.observations import Observations, observe
+from managed_lanes_bench._calibration.observations import Observations
 from managed_lanes_bench._calibration.options import FITS, Options
+from managed_lanes_bench._calibration.reading import read_observations
 from managed_lanes_bench._calibration.road import check_congestion, road_changes
-from managed_lanes_bench._calibration.series import Series, to_series
-from managed_lanes_bench._calibration.timing import shared_date_orders
+from managed_lanes_bench._calibration.speed_check import SpeedCheck, observed_speeds
 from managed_lanes_env import Scenario
+from managed_lanes_env._common.arrays import HOURS
 from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._paper.scenario.road import SpeedCurve
 from managed_lanes_env._scenario.fields import checked
-from managed_lanes_env.calibration._calendar import spelt_step, spelt_time
+from managed_lanes_env.calibration._calendar import DAY, HOUR
 from managed_lanes_env.calibration._choice import ChoiceFit, fit_choice
-from managed_lanes_env.calibration._demand import DemandFit, fit_hours, worst_errors
-from managed_lanes_env.calibration._speed import SpeedFit, fit_curve
+from managed_lanes_env.calibration._demand import DemandFit
+from managed_lanes_env.calibration._speed import SpeedFit, fit_curve, line_at_speed, redrawn
 
-_MOST_MEAN_ERROR, _MOST_SD_ERROR = 0.05, 0.25
+_JAM_LENGTHS = (1, 2)
+_SOME_CONGESTION = 0.005  # of the day
 _MOST_FOR_A_LANE = 4_000
 _NEEDS = {
     "demand": "volumes with dates and times",
@@ -43,42 +46,129 @@ class Calibration:
     demand: DemandFit | None
     speed: SpeedFit | None
     choice: ChoiceFit | None
+    check: SpeedCheck | None = None
+    arrivals: DemandFit | None = None  # the demand in `scenario`, if it is not that of the counts
 
 
 def calibrate(
     paths: Sequence[PathLike], base: Scenario, name: str, options: Options
 ) -> Calibration:
     ledger = Ledger()
-    exports = read_exports(paths, options, ledger)
-    orders = shared_date_orders([export for export in exports if export.rows], options)
-    series = [to_series(each, orders, options, ledger) if each.rows else None for each in exports]
-    seen = observe([each for each in series if each], options, ledger)
+    seen, files = read_observations(paths, options, ledger)
     fits = _fits_to_run(seen, options, ledger)
 
     demand = speed = choice = None
-    curve = _base_curve(base, options)
     if "demand" in fits:
         with _naming_the_way_out("demand", fits, ledger):
-            demand = _fit_demand(seen, "choice" in fits and not options.fit, options, ledger)
+            demand = _fit_demand(seen, base, "choice" in fits and not options.fit, options, ledger)
     if "speed" in fits and seen.points is not None:
         with _naming_the_way_out("speed", fits, ledger):
-            speed = _fit_speed(seen.points, curve, ledger)
-        curve = speed.speed
+            speed = _fit_speed(seen.points, base, options, ledger)
     if "choice" in fits and seen.choices is not None:
         with _naming_the_way_out("choice", fits, ledger):
             choice = _fit_choice(seen.choices, base, options, ledger)
 
+    curve = speed.speed if speed else _base_curve(base, options)
     changes = road_changes(base, curve, options, ledger)
     changes["demand"] = demand.demand.model_dump(exclude_none=True) if demand else {}
-    if options.demand_scale:
-        changes["demand"]["scale"] = options.demand_scale
     changes["choice"] = choice.choice if choice else base.choice
     scenario = base.replace(name=name, speed=curve, **changes)
+    result = Calibration(scenario, base, options, files, ledger, demand, speed, choice)
+    _match_and_check(result, seen)
+    if options.demand_scale:
+        result.scenario = result.scenario.replace(name=name, demand={"scale": options.demand_scale})
+
+    for note in result.speed.notes if result.speed else ():
+        ledger.warn(note)
     if demand and not seen.hours_of_both_roads:
-        _explain_lanes(scenario, seen.lanes, options, ledger)
-    check_congestion(scenario, ledger)
-    files = [_summary(*pair) for pair in zip(exports, series, strict=True)]
-    return Calibration(scenario, base, options, files, ledger, demand, speed, choice)
+        _explain_lanes(result.scenario, seen.lanes, options, ledger)
+    if not _seen_to_congest(result):
+        check_congestion(result.scenario, ledger)
+    return result
+
+
+def _match_and_check(result: Calibration, seen: Observations) -> None:
+    """Simulate the road under the traffic with which the files' speeds were measured."""
+    options, ledger = result.options, result.ledger
+    if (
+        seen.speeds is None
+        or seen.speeds.empty
+        or not (counted := _station_demand(seen, result.demand))
+    ):
+        if result.speed:
+            ledger.warn(
+                "The speed curve is not checked by simulation, which takes speeds with dates and "
+                "times and volumes for every hour. Look at a simulated day before you trust it."
+            )
+        return
+    station = Station(observed_speeds(seen.speeds), seen.lanes or result.scenario.road.free_lanes)
+    road = result.scenario.replace(demand=counted)
+    if result.speed and not options.keep_curve:
+        arrivals = _arrivals_to_try(result, seen, station)
+        line, entry = line_at_speed(result.speed), options.entry or "spread"
+        road = matching_road(road, station, line, entry, [each.demand for each in arrivals])
+        if road.speed != result.speed.speed:
+            result.speed = redrawn(result.speed, road.speed)
+        result.arrivals = next((each for each in arrivals if each.demand == road.demand), None)
+        changes = road_changes(result.base, road.speed, options, ledger) | {"speed": road.speed}
+        changes["road"] = road.road
+        if result.arrivals:
+            changes["demand"] = road.demand
+            ledger.note(
+                "Counts in a jam are the vehicles that got through. Demand is moved to when they "
+                "arrived, which puts the jams in better hours and keeps the total (--keep-counts)."
+            )
+        result.scenario = result.scenario.replace(name=result.scenario.name, **changes)
+    result.check = check_road(road, station)
+    if warning := result.check.warning(*_remedies(bool(result.speed), options)):
+        ledger.warn(warning, first=True)
+
+
+def _arrivals_to_try(result: Calibration, seen: Observations, station: Station) -> list[DemandFit]:
+    jams = np.nanmean(station.speeds.slow_share) > _SOME_CONGESTION
+    if not (jams and result.demand and seen.detectors) or result.options.keep_counts:
+        return []
+    # A jam also waits at the entrance, beyond the road's own length.
+    lengths = (share * result.scenario.length_miles for share in _JAM_LENGTHS)
+    return [fit_arrivals(seen, result.base.demand, result.options, miles) for miles in lengths]
+
+
+def _seen_to_congest(result: Calibration) -> bool:
+    """Whether the check has already shown how this very road congests."""
+    road, check = result.scenario, result.check
+    if not (check and result.demand and road.demand.scale == 1):
+        return False
+    return check.lanes == road.road.free_lanes and check.slow_shares()[1] > _SOME_CONGESTION
+
+
+def _station_demand(seen: Observations, fit: DemandFit | None) -> dict[str, Any] | None:
+    """The [demand] under which the files' speeds were measured, if they have both."""
+    if fit:
+        return fit.demand.model_dump(exclude_none=True)
+    if seen.flows is None:
+        return None
+    means = seen.flows.groupby(seen.flows.index.to_numpy() % DAY // HOUR).mean()
+    usual = {"hourly_vehicles": means.tolist(), "scale": 1, "five_minute_shares": None}
+    return usual if len(means) == HOURS else None
+
+
+def _remedies(fitted: bool, options: Options) -> tuple[str, str]:
+    """What to do about a simulated road that is too slow, and one that is too fast."""
+    if not fitted:
+        remedy = "Its speed curve is the base's: fit your own, with --station-lanes and no --fit."
+    elif options.keep_curve:
+        remedy = "Leave out --keep-curve, so that the capacity is fitted to your speeds."
+    elif options.keep_counts or options.entry == "bunch":
+        remedy = f"Leave out {'--keep-counts' if options.keep_counts else '--entry bunch'}."
+    else:
+        return (
+            "Do not benchmark on it. Check --station-lanes and the units, and leave out odd days "
+            "with --skip-date.",
+            "This model has no bottleneck further down, so a benchmark will understate time "
+            "savings and revenue in such jams. Fit a station upstream of the queue, or see how "
+            "much a --demand-scale of 1.05 changes.",
+        )
+    return remedy, remedy
 
 
 def _fits_to_run(seen: Observations, options: Options, ledger: Ledger) -> list[str]:
@@ -128,51 +218,44 @@ def _base_curve(base: Scenario, options: Options) -> SpeedCurve:
 
 
 def _fit_demand(
-    seen: Observations, beside_choice: bool, options: Options, ledger: Ledger
+    seen: Observations, base: Scenario, beside_choice: bool, options: Options, ledger: Ledger
 ) -> DemandFit | None:
     try:
-        fit = fit_hours(seen.hours, options.days, seen.skipped_days)
+        return fit_observed_demand(seen, base.demand, options, ledger)
     except ValueError as refusal:
         # Choice data often covers the peak alone, and was not meant to give demand.
         if not (seen.hours_of_both_roads and beside_choice):
             raise
-        ledger.note(f"The two roads' counts are too few to give demand as well: {refusal}.")
-        return None
-    if seen.hours_of_both_roads:
-        ledger.note("Demand is the sum of the two roads' counts.")
-    whole = len(np.unique(np.concatenate([part.since_1970 for part in seen.hours])))
-    others = whole - np.isfinite(fit.observed[:, 3:]).sum()
-    ledger.drop(others, f"hours outside the chosen days ({options.days}), but as lags for them")
-    mean, sd = worst_errors(fit)
-    if mean > _MOST_MEAN_ERROR or sd > _MOST_SD_ERROR:
         ledger.warn(
-            f"Simulated demand is up to {mean:.1%} from an hour's observed mean, and {sd:.0%} from "
-            "its deviation. Few days, many gaps or odd days (--skip-date) can cause that."
+            f"Demand is still that of {base.name!r}, since the two roads' counts are too few to "
+            f"give it: {refusal}. If that is what you meant, give --fit choice."
         )
-    return fit
+        return None
 
 
-def _fit_speed(points: pd.DataFrame, base: SpeedCurve, ledger: Ledger) -> SpeedFit:
+def _fit_speed(points: pd.DataFrame, base: Scenario, options: Options, ledger: Ledger) -> SpeedFit:
+    curve = _base_curve(base, options)
     density, mph = points["density"].to_numpy(), points["speed"].to_numpy()
     if len(mph) and (busy := np.quantile(density * mph, 0.95)) > _MOST_FOR_A_LANE:
         raise ValueError(
             f"speed times density comes to {busy:,.0f} vehicles an hour, too many for one lane, so "
             "the densities are not for each lane or need --speed-unit or --density-unit"
         )
-    over = np.sum(density > base.jam_density)
+    over = np.sum(density > curve.jam_density)
     ledger.drop(
-        over, f"speeds at more than the jam density of {base.jam_density:g} (--jam-density)"
+        over, f"speeds at more than the jam density of {curve.jam_density:g} (--jam-density)"
     )
-    fit = fit_curve(density, mph, base)
-    for note in fit.notes:
-        ledger.warn(note)
-    return fit
+    return fit_curve(density, mph, curve, options.entry or base.road.entry)
 
 
 def _fit_choice(rows: pd.DataFrame, base: Scenario, options: Options, ledger: Ledger) -> ChoiceFit:
     minute = rows.get("minute")
     columns = rows["managed"], rows["free"], rows["toll"], rows["saving"], minute
-    fit = fit_choice(*columns, utility=options.utility, hourly=options.hourly)
+    fit = fit_choice(
+        *columns, utility=options.utility, hourly=options.hourly, constant=options.constant
+    )
+    for note in fit.notes:
+        ledger.warn(note)
     ledger.drop(len(rows) - len(fit.vehicles), "choice rows with an empty cell or no vehicles")
     if min(fit.choice.time_coefficient) < 0:
         ledger.warn("The time saving's coefficient is negative: saving time would deter drivers.")
@@ -196,21 +279,3 @@ def _explain_lanes(scenario: Scenario, lanes: int | None, options: Options, ledg
         ledger.note(sentence)
     else:
         ledger.warn(f"{sentence} Set --free-lanes and --managed-lanes, or --demand-scale.")
-
-
-def _summary(export: Export, series: Series | None) -> dict[str, Any]:
-    summary: dict[str, Any] = {"source": export.source, "form": export.form, "rows": export.rows}
-    if series is None:
-        return summary | {"unused": export.remarks}
-    if not len(series.detector.columns) + len(series.choices.columns):
-        return summary | {"unused": "no fit takes occupancy"}
-    ignored = {"occupancy", "lane volumes", *(() if "flow" in series.detector else ("volume",))}
-    ignored |= set() if len(series.choices.columns) else {"toll", "saving", "managed", "free"}
-    summary["columns"] = {
-        role: names for role, names in export.names.items() if role not in ignored
-    }
-    if series.step and len(times := series.detector.index.union(series.choices.index)):
-        summary["interval"] = spelt_step(series.step)
-        summary["first"], summary["last"] = spelt_time(times.min()), spelt_time(times.max())
-    known = {"station": export.station, "lanes": series.lanes}
-    return summary | {key: value for key, value in known.items() if value}

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from managed_lanes_bench._calibration import pems
+from managed_lanes_bench._calibration import pems, splits, wide
 from managed_lanes_bench._calibration.ledger import Ledger
 from managed_lanes_bench._calibration.options import Options
 from managed_lanes_bench._calibration.roles import Roles, chosen_columns, find_roles, is_quantity
 from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._common.progress import progress
 from managed_lanes_env._tables.cells import Column, quoted, tidy
+from managed_lanes_env._tables.dates import has_clock
 from managed_lanes_env._tables.numbers import read_numbers
 from managed_lanes_env._tables.source import MAX_ROWS
 from managed_lanes_env._tables.table import Table, read_tables
@@ -21,7 +22,7 @@ from managed_lanes_env._tables.times import Times, find_time_columns
 from managed_lanes_env.seam import Floats
 
 _MEASURES = ("volume", "speed", "density", "managed", "free", "toll", "saving")
-_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls", ".parquet", ".pq")
 _TEXT = ("station", "lane", "holiday")
 
 
@@ -40,6 +41,7 @@ class Export:
     station: str | None = None
     lanes: int | None = None
     date_order: str | None = None  # where the layout fixes it
+    unused: list[str] = field(default_factory=list)  # the other columns' names
 
 
 def read_exports(paths: Sequence[PathLike], options: Options, ledger: Ledger) -> list[Export]:
@@ -57,12 +59,15 @@ def read_exports(paths: Sequence[PathLike], options: Options, ledger: Ledger) ->
             )
             for table in tables:
                 clearinghouse = pems.as_clearinghouse(table)
-                table = clearinghouse or table
+                table, totals = wide.unfold(table, options, ledger) or (
+                    clearinghouse or table,
+                    None,
+                )
                 unseen = {name: flag for name, flag in unseen.items() if table.index(name) is None}
                 listing = listing or f"{table.source} has {table.listing() or 'no header'}"
                 if len(distinct) * len(tables) == 1:
                     _refuse_unseen(unseen, listing)
-                exports.append(_export(table, bool(clearinghouse), options, ledger))
+                exports.append(_export(table, bool(clearinghouse), totals, options, ledger))
             if sum(export.rows for export in exports) > MAX_ROWS:
                 raise ValueError(f"the files have more than the limit of {MAX_ROWS:,} rows in all")
             advance(1)
@@ -85,15 +90,20 @@ def _refuse_unseen(unseen: dict[str, str], listing: str) -> None:
         raise ValueError(f"{flag} names the column {name!r}, which no file has; {listing}")
 
 
-def _export(table: Table, clearinghouse: bool, options: Options, ledger: Ledger) -> Export:
+def _export(
+    table: Table, clearinghouse: bool, totals: list[int] | None, options: Options, ledger: Ledger
+) -> Export:
+    """`totals` is None unless the table was unfolded from a row a day."""
     if not table.names:
         raise ValueError(
             f"{table.source} has no header, and its rows are not those of the PeMS clearinghouse; "
             "add a first line that names the columns, such as time,volume"
         )
     time, date = (chosen_columns(table, options.columns.get(role, ())) for role in ("time", "date"))
-    when = find_time_columns(table, next(iter(time), None), next(iter(date), None))
-    roles = find_roles(table, options.columns, when.date + when.clock)
+    if totals is not None:
+        time, date = [wide.CLOCK], date or time
+    when = find_time_columns(table, next(iter(time), None), date)
+    roles = find_roles(table, options.columns, when.date + when.clock + (totals or []))
     if not roles.keys() & {*_MEASURES, "occupancy"}:
         raise ValueError(
             f"{table.source} has no column named like a volume, a speed or a toll; it has "
@@ -104,14 +114,20 @@ def _export(table: Table, clearinghouse: bool, options: Options, ledger: Ledger)
     export = Export(table.source, table.grid.form, table.remarks, 0, names)
     export.station = pems.station_in_remarks(table)
     where = _conditions(table, roles, clearinghouse, options)
-    columns = table.columns(sorted({index for each in roles.values() for index in each}), where)
+    used = {*where, *(index for each in roles.values() for index in each)}
+    if not clearinghouse:
+        export.unused = [name for i, name in enumerate(table.names) if name and i not in used]
+    columns = table.columns(sorted(used), where)
     for reason, count in table.skipped.items():
         ledger.drop(count, f"lines that are {reason}")
     for sheet in table.other_sheets:
         ledger.warn(f"{sheet} is not read: it has no header with a known name (--sheet).")
     export.rows = len(next(iter(columns.values())).cells)
     if not export.rows:
-        wanted = (f"{quoted(table.names[i])} equal to {value!r}" for i, value in where.items())
+        wanted = (
+            f"{quoted(table.names[index])} equal to {' or '.join(map(repr, values))}"
+            for index, values in where.items()
+        )
         others = [cell for index in where for cell in table.examples(index)]
         if not where:
             raise ValueError(f"{table.source} has a header and no rows of data")
@@ -121,7 +137,14 @@ def _export(table: Table, clearinghouse: bool, options: Options, ledger: Ledger)
     export.text = {role: columns[roles[role][0]] for role in _TEXT if role in roles}
     if stations := export.text.get("station"):
         export.station = _only_station(table.source, stations.distinct(str).values(), [])
-    if clearinghouse and export.station:
+    if not clearinghouse:
+        _check_listed_values(columns, where)
+        stamps = {cell for index in when.date for cell in columns[index].cells}
+        timed = bool(stamps) and (bool(when.clock) or any(map(has_clock, map(tidy, stamps))))
+        splits.check_one_stream(table, roles, columns, where, timed)
+        if streams := splits.streams_to_add(roles, columns, where):
+            export.text["stream"] = streams
+    elif export.station:
         export.lanes, kind = pems.describe_station(table, export.station)
         export.date_order = "mdy"
         if kind not in (None, "mainline"):
@@ -143,16 +166,26 @@ def _export(table: Table, clearinghouse: bool, options: Options, ledger: Ledger)
     return export
 
 
+def _check_listed_values(columns: dict[int, Column], where: dict[int, list[str]]) -> None:
+    for index, values in where.items():
+        column = columns[index]
+        for value in sorted(set(map(tidy, values)) - set(map(tidy, set(column.cells)))):
+            raise ValueError(
+                f"in {column.source}, no row has {quoted(column.name)} equal to {value!r}; "
+                "leave it out of --where"
+            )
+
+
 def _conditions(
     table: Table, roles: Roles, clearinghouse: bool, options: Options
-) -> dict[int, str]:
-    where = {}
-    for name, value in options.conditions().items():
+) -> dict[int, list[str]]:
+    where: dict[int, list[str]] = {}
+    for name, values in options.conditions().items():
         if (index := table.index(name)) is not None:
-            where[index] = value
+            where.setdefault(index, []).extend(values)
     for index in roles.get("station", ())[:1]:
         if options.station:
-            where[index] = options.station
+            where[index] = [options.station]
         elif not where:  # the first rows may spare reading a whole district
             mainline = pems.mainline_stations(table) if clearinghouse else []
             _only_station(table.source, table.examples(index), mainline)

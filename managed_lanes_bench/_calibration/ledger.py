@@ -19,6 +19,6 @@ class Ledger:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def warn(self, sentence: str) -> None:
+    def warn(self, sentence: str, *, first: bool = False) -> None:
         if sentence not in self.warnings:
-            self.warnings.append(sentence)
+            self.warnings.insert(0 if first else len(self.warnings), sentence)

@@ -23,6 +23,7 @@ from managed_lanes_env.calibration._demand import Hours, whole_hours
 
 _MOST_IN_CONFLICT = 0.02
 _NEVER_ZERO_BY_CHANCE = 50  # vehicles in a usual row
+_EMPTY = "are empty, or were dropped above"
 _PLURALS = {"flow": "volumes", "speed": "speeds", "density": "densities"}
 
 
@@ -37,6 +38,9 @@ class Observations:
     points: pd.DataFrame | None  # speed and density
     speeds_lack: str | None  # why there are speeds but no points
     choices: pd.DataFrame | None
+    detectors: dict[int, pd.DataFrame]  # flow, speed and density on all days, by their interval
+    speeds: "pd.Series[float] | None"  # by time, on the chosen days
+    flows: "pd.Series[float] | None"  # the same, in vehicles an hour
 
 
 def observe(series: Sequence[Series], options: Options, ledger: Ledger) -> Observations:
@@ -48,24 +52,44 @@ def observe(series: Sequence[Series], options: Options, ledger: Ledger) -> Obser
         if each.dated and not each.step:
             rows = _in_range(each.choices, options, ledger)
             choices.append(_on_chosen_days(rows, skipped, options, "choice rows", ledger))
-    hours, both_roads = [], []
+    hours, both_roads, by_step = [], [], {}
     for step in sorted({each.step for each in series if each.step}):
         group = [each for each in series if each.step == step]
         frame = _merged_detectors(group, step, options, ledger)
         if "flow" in frame:
+            by_step[step] = frame
             hours.append(_hours(frame["flow"] * step / HOUR, step, ledger))
         detectors.append((frame, lanes, True))
         if tables := {each.source: each.choices for each in group if len(each.choices.columns)}:
-            rows = _in_range(_one_for_each_time(tables, "choice rows", ledger), options, ledger)
+            # A row with no toll still counts its vehicles.
+            counts = {source: rows[["managed", "free"]] for source, rows in tables.items()}
+            rows = _one_for_each_time(counts, "counts on both roads", ledger)
+            rows = _in_range(rows, options, ledger)
             both_roads.append((rows["managed"] + rows["free"], step))
-            if "toll" in rows:
+            if tolled := {source: each for source, each in tables.items() if "toll" in each}:
+                tolled = {
+                    source: each[each.index.isin(rows.index)] for source, each in tolled.items()
+                }
+                rows = _one_for_each_time(tolled, "choice rows", ledger)
                 choices.append(_on_chosen_days(rows, skipped, options, "choice rows", ledger))
     from_both = not hours and bool(both_roads)
     if from_both:
         hours = [_hours(counts, step, ledger) for counts, step in both_roads]
     points, lack = _points(detectors, skipped, options, ledger)
     all_choices = pd.concat(choices) if choices else None
-    return Observations(hours, from_both, skipped, lanes, points, lack, all_choices)
+    speeds, flows = (_by_time(detectors, name, skipped, options) for name in ("speed", "flow"))
+    return Observations(
+        hours, from_both, skipped, lanes, points, lack, all_choices, by_step, speeds, flows
+    )
+
+
+def _by_time(
+    frames: list[tuple[pd.DataFrame, int | None, bool]], name: str, skipped: Ints, options: Options
+) -> "pd.Series[float] | None":
+    found = [frame[[name]].dropna() for frame, _, dated in frames if dated and name in frame]
+    if not found:
+        return None
+    return _on_chosen_days(pd.concat(found), skipped, options, name, Ledger())[name]
 
 
 def _lanes(series: Sequence[Series]) -> int | None:
@@ -120,8 +144,9 @@ def _merged_detectors(
 
 def _one_for_each_time(tables: dict[str, pd.DataFrame], what: str, ledger: Ledger) -> pd.DataFrame:
     every = pd.concat(tables.values()).round(8)
-    rows = every.dropna(how="all" if "toll" not in every else "any")
-    ledger.drop(len(every) - len(rows), f"{what} that are empty, or were dropped above")
+    rows = every.dropna()
+    why = "lack a toll or a time saving (for choice)" if "toll" in every else _EMPTY
+    ledger.drop(len(every) - len(rows), f"{what} that {why}")
     repeated = rows.assign(time=rows.index).duplicated().to_numpy()
     ledger.drop(repeated.sum(), f"{what} that repeat an earlier row's time and value")
     rows = rows[~repeated]

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from managed_lanes_bench._calibration.roles import flag_of
 from managed_lanes_env._common import checks
 from managed_lanes_env._tables.dates import DATE_ORDERS
 from managed_lanes_env._tables.numbers import DECIMAL_MARKS
@@ -21,6 +22,7 @@ _CHOICES = {
     "saving_unit": ("minutes", "seconds"),
     "utility": UTILITIES,
     "hourly": HOURLY,
+    "entry": ("bunch", "spread"),
 }
 
 
@@ -52,7 +54,11 @@ class Options:
     fit: Sequence[str] = ()
     utility: str | None = None
     hourly: str | None = None
+    constant: bool | None = None
     jam_density: float | None = None
+    keep_curve: bool = False
+    keep_counts: bool = False
+    entry: str | None = None
     free_lanes: int | None = None
     managed_lanes: int | None = None
     length_miles: float | None = None
@@ -71,11 +77,18 @@ class Options:
             if "=" not in condition:
                 raise ValueError(checks.refusal("--where", condition, "COLUMN=VALUE"))
         days_of_week(self.days)
+        if len(dates := self.columns.get("date", ())) not in (0, 1, 3):
+            wanted = "one column, or three: the year's, the month's and the day's"
+            raise ValueError(checks.refusal("--date-column", dates, wanted))
 
-    def conditions(self) -> dict[str, str]:
-        return dict(condition.split("=", 1) for condition in self.where)
+    def conditions(self) -> dict[str, list[str]]:
+        """The values that a row may have under each column of `where`."""
+        values: dict[str, list[str]] = {}
+        for name, _, value in (condition.partition("=") for condition in self.where):
+            values.setdefault(name, []).append(value)
+        return values
 
     def column_names(self) -> dict[str, str]:
         """Every column that the user names, with the flag that names it."""
-        named = {name: f"--{role}-column" for role, names in self.columns.items() for name in names}
+        named = {name: flag_of(role) for role, names in self.columns.items() for name in names}
         return named | dict.fromkeys(self.conditions(), "--where")

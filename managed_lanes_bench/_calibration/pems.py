@@ -22,8 +22,7 @@ _LANE_TYPES = {
     "cd": "a collector road",
     "ch": "a conventional highway",
 }
-# Where the lanes' flows are in Station 5-Minute rows, and in Station Hour rows.
-_LANE_FLOWS = (slice(13, None, 5), slice(18, None, 3))
+_FIRST_LANE_5_MINUTE, _FIRST_LANE_HOUR = 13, 18
 
 
 def as_clearinghouse(table: Table) -> Table | None:
@@ -53,11 +52,17 @@ def describe_station(table: Table, station: str) -> tuple[int | None, str | None
     for row in itertools.islice(own, 24):
         kind = _LANE_TYPES.get(row[_LANE_TYPE])
         total = sum(_flows(row[_FLOW : _FLOW + 1]))
-        for layout in _LANE_FLOWS:
-            flows = _flows(row[layout])
+        for flows in map(_flows, _lane_flows(row)):
             if abs(sum(flows) - total) < len(flows) < total:
                 lanes = max(lanes, len(flows))
+                break
     return lanes or None, kind
+
+
+def _lane_flows(row: list[str]) -> list[list[str]]:
+    """Where the lanes' flows may be. Station Hour has them lane by lane, or before all else."""
+    hourly = row[_FIRST_LANE_HOUR:]
+    return [row[_FIRST_LANE_5_MINUTE::5], hourly[::3], hourly[: len(hourly) // 3], hourly[:8]]
 
 
 def _flows(cells: list[str]) -> list[float]:

@@ -1,4 +1,4 @@
-"""The fits against the data, as in the paper's Figures 13, 6 and 15: one row for each."""
+"""The fits against the data: speed by hour, and then the paper's Figures 13, 6 and 15."""
 
 from collections.abc import Sequence
 
@@ -8,11 +8,12 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from managed_lanes_bench._calibration.calibrate import Calibration
+from managed_lanes_bench._calibration.speed_check import SLOW_MPH, SpeedCheck
 from managed_lanes_env._paper.scenario.road import SpeedCurve
 from managed_lanes_env._pictures.colours import INK, MUTED, SERIES
 from managed_lanes_env._pictures.style import clock_axis, literal, new_figure, styled
 from managed_lanes_env.calibration._choice import ChoiceFit
-from managed_lanes_env.calibration._demand import DemandFit, simulated_and_observed
+from managed_lanes_env.calibration._demand import DemandFit, profile, simulated_and_observed
 from managed_lanes_env.calibration._speed import SpeedFit
 from managed_lanes_env.seam import Floats
 
@@ -22,7 +23,8 @@ _MOST_POINTS = 20_000
 
 @styled
 def draw_fits(result: Calibration) -> Figure:
-    count = sum(fit is not None for fit in (result.demand, result.speed, result.choice))
+    parts = result.check, result.demand, result.speed, result.choice
+    count = sum(part is not None for part in parts)
     figure = new_figure(11, 0.4 + 3.1 * count)
     figure.suptitle(f"{literal(result.scenario.name)}: the fits against the data")
     rows = iter(figure.add_gridspec(count, 1)[row] for row in range(count))
@@ -31,8 +33,10 @@ def draw_fits(result: Calibration) -> Figure:
         grid = next(rows).subgridspec(1, columns)
         return [figure.add_subplot(grid[column]) for column in range(columns)]
 
+    if result.check:
+        _check(panels(2), result.check)
     if result.demand:
-        _demand(panels(3), result.demand)
+        _demand(panels(3), result.demand, result.arrivals)
     if result.speed:
         _speed(panels(2), result.speed, result.base.speed)
     if result.choice:
@@ -40,18 +44,35 @@ def draw_fits(result: Calibration) -> Figure:
     return figure
 
 
-def _demand(panels: Sequence[Axes], fit: DemandFit) -> None:
+def _check(panels: Sequence[Axes], check: SpeedCheck) -> None:
+    titles = f"Speed on {check.lanes} lanes, with no managed lane", f"Time under {SLOW_MPH} mph"
+    hours = np.arange(24) + 0.5
+    for axes, seen, drawn, title, (label, factor) in zip(
+        panels, check.observed, check.simulated, titles, (("mph", 1), ("%", 100)), strict=True
+    ):
+        axes.plot(hours, factor * seen, "o", color=_OBSERVED, markersize=4, label="observed")
+        axes.plot(hours, factor * drawn, color=_FITTED, label="simulated", zorder=1)
+        axes.set(title=title, ylabel=label, xlabel="time of day")
+        axes.set_ylim(0, max(1.05 * axes.get_ylim()[1], 10))
+        clock_axis(axes)
+    panels[0].legend(loc="lower center")
+
+
+def _demand(panels: Sequence[Axes], counts: DemandFit, arrivals: DemandFit | None) -> None:
+    fit, kind = (arrivals, "arriving") if arrivals else (counts, "observed")
     titles = ("Mean demand", "Standard deviation across days", "Correlation with the hour before")
     labels = ("vehicles an hour", "vehicles an hour", "correlation")
     hours = np.arange(24) + 0.5
     for axes, drawn, seen, title, label in zip(
         panels, *simulated_and_observed(fit), titles, labels, strict=True
     ):
-        axes.plot(hours, seen, "o", color=_OBSERVED, markersize=4, label="observed", zorder=3)
+        axes.plot(hours, seen, "o", color=_OBSERVED, markersize=4, label=kind, zorder=3)
         axes.plot(hours, drawn, color=_FITTED, label="simulated")
         axes.set(title=title, ylabel=label, xlabel="time of day")
         axes.set_ylim(bottom=min(0, axes.get_ylim()[0]) if label == "correlation" else 0)
         clock_axis(axes)
+    if arrivals:
+        panels[0].plot(hours, profile(counts.observed).mean, ":", color=MUTED, label="counted")
     panels[0].legend(loc="lower center")
 
 

@@ -10,6 +10,7 @@ from managed_lanes_bench._calibration.options import Options
 from managed_lanes_env import Scenario
 from managed_lanes_env._paper.scenario.road import SpeedCurve
 from managed_lanes_env._scenario.incidents import MAX_SEGMENTS
+from managed_lanes_env.calibration._capacity import entered_capacity
 from managed_lanes_env.calibration._demand import simulated_days
 
 _RARELY, _NEARLY_ALWAYS = 0.03, 0.9
@@ -24,6 +25,7 @@ def road_changes(
         "free_lanes": free_lanes,
         "managed_lanes": options.managed_lanes or base.road.managed_lanes,
         "segments": base.road.segments,
+        "entry": options.entry or base.road.entry,
     }
     if options.length_miles or speed.free_flow_mph != base.speed.free_flow_mph:
         miles, shortest = options.length_miles or base.length_miles, speed.free_flow_mph / 60
@@ -32,8 +34,7 @@ def road_changes(
                 f"--length-miles is {miles:g}; it must be from one minute's travel at the "
                 f"free-flow speed, {math.ceil(100 * shortest) / 100}, to {5 * MAX_SEGMENTS:,}"
             )
-        road["segments"] = min(math.floor(miles / shortest + 1e-9), MAX_SEGMENTS)
-        road["segment_miles"] = max(round(miles / road["segments"], 6), shortest)
+        road |= segments(miles, speed.free_flow_mph)
     incidents: dict[str, Any] = {}
     if base.incidents.rate_per_day:
         if free_lanes == 1:
@@ -47,16 +48,15 @@ def road_changes(
     return {"road": road, "incidents": incidents}
 
 
+def segments(miles: float, free_flow_mph: float) -> dict[str, Any]:
+    """As many equal segments as fit, each at least a minute's travel."""
+    shortest = free_flow_mph / 60
+    count = min(max(math.floor(miles / shortest + 1e-9), 1), MAX_SEGMENTS)
+    return {"segments": count, "segment_miles": max(round(miles / count, 6), shortest)}
+
+
 def lane_capacity(scenario: Scenario) -> float:
-    """The vehicles an hour that a simulated lane takes in before its speed halves."""
-    density = np.linspace(0, scenario.speed.jam_density, 2001)
-    mph = scenario.speed.mph(density)
-    minutes = 60 * scenario.segment_miles / mph
-    if scenario.road.entry == "bunch":  # a bunch holds the first segment for whole minutes
-        minutes = np.ceil(minutes - 1e-9)
-    flow = 60 * density * scenario.segment_miles / minutes
-    moving = mph >= scenario.speed.free_flow_mph / 2
-    return float(flow[moving].max())
+    return entered_capacity(scenario.speed, scenario.road.entry, scenario.segment_miles)
 
 
 def check_congestion(scenario: Scenario, ledger: Ledger) -> None:

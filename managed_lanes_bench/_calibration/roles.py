@@ -1,7 +1,7 @@
 """What each column of a table holds, told from its name."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from managed_lanes_env._tables.cells import words
 from managed_lanes_env._tables.table import Table
@@ -12,6 +12,15 @@ _LANE = r"\b(?:lane|ln|l) (\d+)\b"
 _MANAGED = r"\b(managed|express|hot|priced|tolled|toll (lanes?|volume|count|flow))\b"
 _FREE = r"\b(free|unmanaged|general|gp|gpl|regular|untolled|mainline)\b"
 _COUNT = r"\b(flows?|volumes?|vol|counts?|vehicles|veh|vehs|traffic|demand|vph|vphpl)\b"
+DIRECTION = (
+    r"^((travel|traffic|count|lane|flow) )?(direction|dir|bound|heading|carriageway)"
+    r"( of travel| id| code| name)?$"
+)
+_COMPASS = (
+    r"\b(?:([nsew])b?|(n)orth|(s)outh|(e)ast|(w)est|(i)n(?=bound)|(o)ut(?=bound))(?:bound)?\b"
+)
+# Beside a toll, these are the two roads too.
+_ALIASES = {r"\b(hov|el|etl)\b": "managed", r"\bordinary\b": "free"}
 # A column takes the first role that its name matches.
 _PATTERNS = {
     "station": r"^(station|vds|detector|site|sensor|counter|location)( id| number| no| name)?$",
@@ -21,7 +30,7 @@ _PATTERNS = {
     "observed": r"^((%|pct|percent|percentage) )?observed( %| pct| percent)?$",
     "holiday": r"\bholiday\b",
     "other": r"\b(id|date|type|class|samples?|limit|std|sd|revenue|share|vmt|vht)\b"
-    rf"|\bfree flow (speed|travel|time)|{_MANAGED}.*\b(speed|density)\b",
+    rf"|{DIRECTION}|\bfree flow (speed|travel|time)|{_MANAGED}.*\b(speed|density)\b",
     "saving": r"\b(savings?|saved)\b|^(delta|δ) ?t\b|\btime diff",
     "managed time": rf"{_MANAGED}.*\b(time|minutes|tt)\b(?<!\d minutes)|travel time.*{_MANAGED}",
     "free time": rf"{_FREE}.*\b(time|minutes|tt)\b(?<!\d minutes)|travel time.*{_FREE}",
@@ -34,7 +43,8 @@ _PATTERNS = {
     "volume": rf"^(?!.*\b(time|hour|day)$(?<!per hour))(?=.*({_COUNT}|\b(cars|trucks)\b))",
 }
 _QUANTITIES = ("volume", "speed", "density", "occupancy", "toll", "saving", "managed", "free")
-_CHOSEN = ("volume", "speed", "density", "toll", "saving", "managed", "free")
+_NARROWED = ("volume", "speed", "density", "toll", "saving", "managed", "free")
+_TRAVEL_TIMES = ("managed time", "free time")
 _PLAIN_WORDS = re.compile(
     rf"{_COUNT}|\b(total|all|lanes?|avg|average|mean|per|\d+|min|minutes?|h|hr|hour|hourly|speed"
     r"|mph|km|kmh|kph|density|mi|mile|toll|price|dollars|usd|managed|express|free|general)\b"
@@ -55,25 +65,39 @@ def lane_of(name: str) -> int | None:
     return int(match[1]) if match else None
 
 
+def directions_in(names: Iterable[str]) -> set[str]:
+    """The initials of the directions that names such as "NB 1" or "Southbound flow" hold."""
+    return {"".join(found) for name in names for found in re.findall(_COMPASS, words(name))}
+
+
+def flag_of(role: str) -> str:
+    return f"--{role.replace(' ', '-')}-column"
+
+
 def find_roles(table: Table, chosen: Mapping[str, Sequence[str]], taken: Collection[int]) -> Roles:
     """The columns of each role. Several under one role are lanes, to be added or averaged."""
-    given = {role: chosen_columns(table, chosen.get(role, ())) for role in _CHOSEN}
+    given = {
+        role: chosen_columns(table, chosen.get(role, ())) for role in _NARROWED + _TRAVEL_TIMES
+    }
     given = {role: indices for role, indices in given.items() if indices}
     taken = {*taken, *(index for indices in given.values() for index in indices)}
     roles: Roles = {}
-    for index, name in enumerate(table.names):
+    tolled = "toll" in given or "toll" in map(role_of, table.names)
+    for index, name in enumerate(_with_aliases(table.names) if tolled else table.names):
         if index not in taken and (role := role_of(name)):
             roles.setdefault(role, []).append(index)
     roles |= given
+    if given.keys() & _TRAVEL_TIMES and "saving" not in given:
+        roles.pop("saving", None)
     if not roles.keys() & {"managed", "toll"} and not given.keys() & {"free", "volume"}:
         # "Mainline flow", on a road with no managed lanes.
         roles["volume"] = sorted(roles.pop("free", []) + roles.get("volume", []))
     if "volume" not in given:
         by_lane = [i for i in roles.get("volume", ()) if lane_of(table.names[i]) is not None]
         roles["lane volumes"] = by_lane
-    for role in _CHOSEN:
+    for role in _NARROWED + _TRAVEL_TIMES * ("toll" in roles and "saving" not in roles):
         if roles.get(role) and role not in given:
-            roles[role] = _narrowed(table, role, roles[role])
+            roles[role] = _narrowed(table, role, roles[role], tolled)
     return {role: indices for role, indices in roles.items() if indices and role != "other"}
 
 
@@ -87,16 +111,34 @@ def chosen_columns(table: Table, names: Sequence[str]) -> list[int]:
     return list(dict.fromkeys(indices))
 
 
-def _narrowed(table: Table, role: str, indices: list[int]) -> list[int]:
+def _with_aliases(names: list[str]) -> list[str]:
+    """The names with the usual words for the two roads, if that is what gives both."""
+    renamed = list(map(words, names))
+    for alias, usual in _ALIASES.items():
+        renamed = [re.sub(alias, usual, name) for name in renamed]
+    both = [{"managed", "free"} <= set(map(role_of, each)) for each in (names, renamed)]
+    return renamed if both == [False, True] else names
+
+
+def _narrowed(table: Table, role: str, indices: list[int], tolled: bool) -> list[int]:
     """The total if there is one, or else one column for each lane."""
-    lanes = [lane_of(table.names[index]) for index in indices]
+    names = [words(table.names[index]) for index in indices]
+    lanes = list(map(lane_of, names))
     totals = [index for index, lane in zip(indices, lanes, strict=True) if lane is None]
     plain = [i for i in totals if not _PLAIN_WORDS.sub("", words(table.names[i])).strip()]
-    if len(plain or totals) == 1 and (plain or len(indices) == 1):
+    two_ways = len(indices) > 1 and len(directions_in(names)) > 1
+    if not two_ways and len(plain or totals) == 1 and (plain or len(indices) == 1):
         return plain or totals
-    if not totals and len(set(lanes)) == len(lanes):
+    # "NB lane 1" and "SB lane 2" are not lanes of one road.
+    alike = len({tuple(_PLAIN_WORDS.sub("", name).split()) for name in names}) == 1
+    if not totals and len(set(lanes)) == len(lanes) and alike:
         return indices
+    remedy = f"choose with {flag_of(role)}"
+    remedy += ", once for each to be added" * (role in ("volume", "managed", "free"))
+    remedy += ", or name two roads with --managed-column and --free-column" * (
+        role == "volume" and tolled
+    )
     raise ValueError(
-        f"{table.source} has several columns that could be the {role}, {table.listing(indices)}; "
-        f"choose with --{role}-column"
+        f"{table.source} has several columns that could be the {role}, {table.listing(indices)}"
+        f"{', in different directions' * two_ways}; {remedy}"
     )

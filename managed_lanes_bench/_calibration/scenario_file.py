@@ -5,6 +5,8 @@ import textwrap
 from pathlib import Path
 
 from managed_lanes_bench._calibration.calibrate import Calibration
+from managed_lanes_bench._calibration.road import lane_capacity
+from managed_lanes_bench._calibration.speed_check import spelt_hours
 from managed_lanes_env._tables.cells import quoted
 
 _NUMBERS_A_LINE = 6
@@ -19,6 +21,11 @@ def origins(result: Calibration) -> dict[str, str]:
         parts["demand.five_minute_shares"] += ", which spreads each hour evenly"
     if demand := result.demand:
         parts["demand"] = f"fitted to {len(demand.observed):,} days ({options.days})"
+        if demand.inherited_hours:
+            parts["demand"] += (
+                f", with {spelt_hours(demand.inherited_hours)} {inherited} and scaled"
+            )
+        parts["demand"] += ", as arrivals rather than counts" * bool(result.arrivals)
         parts["demand.scale"] = "the volumes as counted"
         if demand.demand.five_minute_shares:
             parts["demand.five_minute_shares"] = "fitted"
@@ -30,7 +37,12 @@ def origins(result: Calibration) -> dict[str, str]:
         if 0 < len(choice.fitted_hours) < 24:
             parts["choice"] += "; an hour without data repeats the last one with data"
     parts["speed"] = inherited + ", stretched to the given jam density" * bool(options.jam_density)
-    if speed := result.speed:
+    if (speed := result.speed) and speed.from_capacity:
+        parts["speed"] = (
+            f"fitted to {len(speed.mph):,} points, and drawn to carry "
+            f"{lane_capacity(scenario):,.0f} vehicles an hour and lane"
+        )
+    elif speed:
         kept = [key for key in type(speed.speed).model_fields if key not in speed.standard_errors]
         moved = ("span_mph", *(["jam_density"] if options.jam_density else []))
         if speed.speed.breakpoint_density != result.base.speed.breakpoint_density:
@@ -48,6 +60,9 @@ def origins(result: Calibration) -> dict[str, str]:
         for origin, wanted in ((given, True), (inherited, False))
         if (listed := [text for text, option in road.items() if bool(option) == wanted])
     )
+    parts["road.entry"] = given if options.entry else inherited
+    if scenario.road.entry != (options.entry or result.base.road.entry):
+        parts["road.entry"] = f"{scenario.road.entry}, which matches the speeds by hour better"
     return parts | dict.fromkeys(("tolls", "incidents", "detectors"), inherited)
 
 

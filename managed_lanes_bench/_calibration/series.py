@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from managed_lanes_bench._calibration import timing, units
 from managed_lanes_bench._calibration.exports import Export
 from managed_lanes_bench._calibration.ledger import Ledger
 from managed_lanes_bench._calibration.options import Options
-from managed_lanes_env._tables.cells import Column, quoted
+from managed_lanes_env._tables.cells import quoted
 from managed_lanes_env.calibration._arrays import Mask
 from managed_lanes_env.calibration._calendar import DAY, HOUR
 from managed_lanes_env.seam import Floats
@@ -22,7 +23,8 @@ _CHOICE_COLUMNS = {
     "managed": "the managed lanes' count (--managed-column)",
     "free": "the free lanes' count (--free-column)",
     "toll": "the toll (--toll-column)",
-    "saving": "the time saving (--saving-column)",
+    "saving": "the time saving (--saving-column) or each road's travel time "
+    "(--managed-time-column and --free-time-column)",
 }
 
 
@@ -67,10 +69,16 @@ def to_series(export: Export, orders: set[str], options: Options, ledger: Ledger
         pd.DataFrame({name: values[kept] for name, values in columns.items()}, index=index)
         for columns in (detector, choices)
     ]
-    if "lane" in export.text and step and detector:
-        labels = export.text["lane"]
-        frames[0], found = _lanes_together(frames[0], labels, kept)
-        lanes = options.station_lanes or found
+    streams = export.text.get("stream")
+    if streams and step and (count := len(set(streams.cells))) > 1:
+        labels = np.array(streams.cells)[kept]
+        if detector:
+            frames[0] = _added(frames[0], labels, count)
+            by_lane = "lane" in export.text and count == len(set(export.text["lane"].cells))
+            lanes = options.station_lanes or (count if by_lane else None)
+        if choices:
+            frames[1] = _added_choices(frames[1], labels, count)
+        ledger.note(f"The {count} rows of each time are added, over {quoted(streams.name)}.")
     if "flow" in frames[0]:
         _check_flow(export, frames[0]["flow"], lanes)
     holidays = _holidays(export, seconds)
@@ -91,8 +99,9 @@ def _detector(
     if "volume" in numbers and (step or "density" not in numbers):
         if not step and "speed" not in numbers:
             raise ValueError(
-                f"{export.source} has volumes but no column of dates; name it with --date-column, "
-                "or with --time-column if it has the time of day too"
+                f"{export.source} has volumes but no column of dates; name it with --date-column "
+                "(three times for a year, a month and a day), or with --time-column if it has the "
+                "time of day too"
             )
         factor, per_lane = units.flow_factor(export, "volume", step, options)
         if per_lane and not lanes and step:
@@ -112,11 +121,20 @@ def _choices(
     have = export.numbers.keys() & _CHOICE_COLUMNS.keys()
     if {"managed time", "free time"} <= export.numbers.keys():
         have.add("saving")
-    both_roads = have == {"managed", "free"} and seconds is not None
+    countable = have >= {"managed", "free"} and seconds is not None
+    unwanted = bool(options.fit) and "choice" not in options.fit
+    both_roads = countable and (len(have) == 2 or unwanted)
+    if unwanted and not both_roads:
+        return {}
     if have != _CHOICE_COLUMNS.keys() and not both_roads:
         if len(have) > 1 or (have and not export.numbers.keys() & {"volume", "speed"}):
             lacks = " and ".join(text for role, text in _CHOICE_COLUMNS.items() if role not in have)
-            raise ValueError(f"{export.source} has some of the choice data, but lacks {lacks}")
+            way_out = "; to go on without it, give --fit demand" * (
+                countable or ("volume" in export.numbers and seconds is not None)
+            )
+            raise ValueError(
+                f"{export.source} has some of the choice data, but lacks {lacks}{way_out}"
+            )
         return {}
     columns = {}
     for role in ("managed", "free"):
@@ -167,21 +185,9 @@ def _check_flow(export: Export, flow: "pd.Series[float]", lanes: int | None) -> 
         )
 
 
-def _lanes_together(
-    frame: pd.DataFrame, column: Column, kept: Mask
-) -> tuple[pd.DataFrame, int | None]:
-    """One row for each time, from a row for each time and lane."""
-    labels = column.distinct(str)
-    count = len(set(labels.values()))
-    for cell, label in labels.items():
-        if count > 1 and label in ("all", "total", "sum", "0"):
-            raise column.refusal(
-                cell, f"which may be all lanes; choose rows with --where '{column.name}={label}'"
-            )
-    if count < 2:
-        return frame, None
-    lane = np.array([labels.get(cell, "") for cell in column.cells])[kept]
-    rows = frame.assign(time=frame.index, lane=lane).drop_duplicates()
+def _added(frame: pd.DataFrame, streams: NDArray[np.str_], count: int) -> pd.DataFrame:
+    """One row for each time, from a row for each time and lane, or other stream."""
+    rows = frame.assign(time=frame.index, lane=streams).drop_duplicates()
     rows["weight"] = rows.get("flow", 1.0)
     if "speed" in rows:
         rows["speed"] = (rows["speed"] * rows["weight"]).where(rows["weight"] != 0, 0)
@@ -191,7 +197,16 @@ def _lanes_together(
         sums["speed"] /= sums["weight"]
     if "density" in sums:
         sums["density"] /= count
-    return sums.drop(columns="weight"), count
+    return sums.drop(columns="weight")
+
+
+def _added_choices(frame: pd.DataFrame, streams: NDArray[np.str_], count: int) -> pd.DataFrame:
+    """The streams' counts together, with the mean of what their drivers faced."""
+    rows = frame.assign(time=frame.index, stream=streams).drop_duplicates()
+    groups = rows.drop(columns="stream").groupby("time")
+    means = groups.mean().where(groups.count() == count)
+    means[["managed", "free"]] *= count
+    return means
 
 
 def _holidays(export: Export, seconds: Floats | None) -> set[int]:

@@ -59,7 +59,7 @@ def on_grid(
     if HOUR % step:
         raise IrregularError(
             f"{export.source} has a row every {spelt_step(step)}, and a fit takes one every hour "
-            "or a divisor of it; name any column with the time of day in --time-column"
+            "or a divisor of it; if a column has the time of day, name it with --time-column"
             + ", or choose a --sheet"
             * export.source.endswith("]")
         )

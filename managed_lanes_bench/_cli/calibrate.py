@@ -29,7 +29,7 @@ def _lanes(meaning: str) -> Any:
 def calibrate(
     files: Annotated[
         list[Path],
-        Argument(help="Detector exports or choice data: text, gzip, workbooks, folders."),
+        Argument(help="Detector exports or choice data: text, workbooks, Parquet, folders."),
     ],
     out: Annotated[Path, Option(help="The scenario file to write, such as road.toml.")],
     base: Annotated[
@@ -48,7 +48,20 @@ def calibrate(
     hourly: Annotated[
         str | None, Option(help="Hourly choice coefficients: none, toll, time or both.")
     ] = None,
+    constant: Annotated[
+        bool | None,
+        Option("--constant/--no-constant", help="In the utility. Default: if it fits better."),
+    ] = None,
     jam_density: Annotated[float | None, Option(help="Vehicles per mile and lane.")] = None,
+    entry: Annotated[
+        str | None, Option(help="bunch or spread. Default: whichever matches your speeds.")
+    ] = None,
+    keep_curve: Annotated[
+        bool, Option("--keep-curve", help="Do not adjust the curve to match the speeds by hour.")
+    ] = False,
+    keep_counts: Annotated[
+        bool, Option("--keep-counts", help="Do not move the counts in jams to when they arrived.")
+    ] = False,
     days: Annotated[str, Option(help="weekdays, weekends, all, tue-thu, mon,fri ...")] = "weekdays",
     first_date: Annotated[datetime | None, _date("Use no earlier day.")] = None,
     last_date: Annotated[datetime | None, _date("Use no later day.")] = None,
@@ -62,11 +75,16 @@ def calibrate(
     station: Annotated[str | None, Option(help="The station to use, of several.")] = None,
     station_lanes: Annotated[int | None, _lanes("The lanes that the volumes cover.")] = None,
     where: Annotated[
-        list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only such rows. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="COLUMN=VALUE", help="Use only such rows. Several values of a column are added."
+        ),
     ] = None,
     sheet: Annotated[str | None, Option(help="The sheet to read in each workbook.")] = None,
     time_column: Annotated[str | None, _column("timestamps, or of times of day")] = None,
-    date_column: Annotated[str | None, _column("dates, if apart from the times")] = None,
+    date_column: Annotated[
+        list[str] | None, _column("dates, if apart from the times; or three: year, month, day")
+    ] = None,
     volume_column: Annotated[list[str] | None, _column("volumes; several are added")] = None,
     speed_column: Annotated[str | None, _column("speeds")] = None,
     density_column: Annotated[str | None, _column("densities")] = None,
@@ -74,6 +92,8 @@ def calibrate(
     free_column: Annotated[list[str] | None, _column("the free lanes' counts")] = None,
     toll_column: Annotated[str | None, _column("tolls")] = None,
     saving_column: Annotated[str | None, _column("time savings")] = None,
+    managed_time_column: Annotated[str | None, _column("the managed lanes' travel times")] = None,
+    free_time_column: Annotated[str | None, _column("the free lanes' travel times")] = None,
     volume_unit: Annotated[
         str | None, Option(help="count (in each row's interval), vph or vphpl (for each lane).")
     ] = None,
@@ -103,9 +123,11 @@ def calibrate(
 
     picture = None if no_plot else plot or out.parent / f"{out.stem}-fit.png"
     _check_paths(files, out, picture)
-    one_each = {"time": time_column, "date": date_column, "speed": speed_column}
-    one_each |= {"density": density_column, "toll": toll_column, "saving": saving_column}
+    one_each = {"time": time_column, "speed": speed_column, "density": density_column}
+    one_each |= {"toll": toll_column, "saving": saving_column}
+    one_each |= {"managed time": managed_time_column, "free time": free_time_column}
     several = {"volume": volume_column, "managed": managed_column, "free": free_column}
+    several["date"] = date_column
     chosen = options.Options(
         columns={role: [name] for role, name in one_each.items() if name}
         | {role: names for role, names in several.items() if names},
@@ -131,7 +153,11 @@ def calibrate(
         fit=fit or (),
         utility=utility,
         hourly=hourly,
+        constant=constant,
         jam_density=jam_density,
+        entry=entry,
+        keep_counts=keep_counts,
+        keep_curve=keep_curve,
         free_lanes=free_lanes,
         managed_lanes=managed_lanes,
         length_miles=length_miles,
@@ -146,9 +172,8 @@ def calibrate(
             from managed_lanes_env._pictures.style import save
 
             save(draw_fits(result), picture)
-    print(
-        account if as_json else f"{account}\n\nWrote {out}{f' and {picture}' if picture else ''}."
-    )
+    written = f"{out} and {picture}" if picture else str(out)
+    print(account if as_json else f"{account}\n\n{report.last_words(result, written)}")
 
 
 def _check_paths(files: list[Path], out: Path, picture: Path | None) -> None:

@@ -28,6 +28,8 @@ _STAMP = re.compile(
     r"|(?<=\s)\d\d?\.\d\d(?:\.\d\d)?$|(?<=\d{4}\s)\d\d$|(?<=-\d\d-\d\d[\st])\d\d$)"
     r"\s*(?P<zone>z|utc|gmt|[a-z]{1,3}[sde]t|uhr)?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?(?P<year>\s\d{4})?"
 )
+_RANGE_END = re.compile(r"(?<=:\d\d)(\s+(-|to)\s+|_)\d\d?:\d\d(:\d\d)?$")
+_MOST_OFFSETS = 4
 _COMPACT = re.compile(r"((?:19|20)\d\d-?[01]\d-?[0-3]\d)[\st_]?(\d\d)(\d\d)?(\d\d)?(z?)")
 
 
@@ -141,6 +143,8 @@ def read_stamps(column: Column) -> Stamps:
         date_of_row.append(date)
         clocks.extend(clock)
     seconds, offsets = np.reshape(clocks, (-1, 2)).T.copy()
+    if len(np.unique(offsets)) > _MOST_OFFSETS:  # 07:00-08:00 is a range, not a zone
+        offsets[:] = math.nan
     return Stamps(column, list(dates), np.array(date_of_row, dtype=np.intp), seconds, offsets)
 
 
@@ -156,6 +160,7 @@ def has_clock(text: str) -> bool:
 def _split(text: str) -> _Stamp | None:
     if len(text) > 80:
         return None
+    text = _RANGE_END.sub("", text)
     if ":" not in text and (compact := _COMPACT.fullmatch(text)):
         date, hour, minute, second, zone = compact.groups("00")
         if _days(date):

@@ -111,18 +111,18 @@ def _time_columns(table: Table, signs: list[str]) -> list[int]:
     return found
 
 
-def _rows_of_day(table: Table, day: str | None) -> dict[int, str]:
+def _rows_of_day(table: Table, day: str | None) -> dict[int, list[str]]:
     """The condition that picks `day`, where a column says which days each row is for."""
     if day is None or day_columns(table):
         return {}
     for index in table.matching(f"^({_DAY})$"):
         labels = dict.fromkeys(table.columns([index])[index].distinct(str).values())
         listing = f"{table.source} has {', '.join(map(quoted, labels))}"
-        return {index: of_day({label: named_days(label) for label in labels}, day, listing)}
+        return {index: [of_day({label: named_days(label) for label in labels}, day, listing)]}
     raise ValueError(f"day is {day!r}, but {table.source} names no days; leave it out")
 
 
-def _check_one_day(table: Table, lines: Sequence[int], where: dict[int, str]) -> None:
+def _check_one_day(table: Table, lines: Sequence[int], where: dict[int, list[str]]) -> None:
     """A weekday's rows and a weekend's would otherwise blend into one schedule."""
     causes = [f"a title on line {at}; keep one" for at in table.titles if lines[0] < at < lines[-1]]
     for index in table.matching(_GROUP):

@@ -1,5 +1,6 @@
 """A file's bytes, unpacked and within the limits, and the rows that they turn into."""
 
+import datetime
 import gzip
 import io
 import zlib
@@ -42,6 +43,18 @@ def read_bytes(path: PathLike, max_bytes: int) -> tuple[bytes, bool]:
         return _at_most(gzip.GzipFile(fileobj=io.BytesIO(raw)), path, max_bytes), True
     except (OSError, EOFError, zlib.error):
         raise ValueError(f"{path} is a damaged or incomplete gzip file; fetch it again") from None
+
+
+def spelt(cell: object) -> str:
+    """A typed cell as text that can be read in only one way."""
+    if isinstance(cell, float):
+        text = f"{cell:.15g}"
+        # With a fourth decimal, 1.234 cannot be taken for a thousand and more.
+        return text + "0" if text[-4:-3] == "." else text
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)
 
 
 def too_large(path: PathLike, max_bytes: int) -> ValueError:

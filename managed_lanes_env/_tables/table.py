@@ -6,14 +6,16 @@ import os
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._tables.cells import Column, is_missing, is_value, quoted, tidy, words
+from managed_lanes_env._tables.intervals import interval_columns
 from managed_lanes_env._tables.numbers import decimal_mark
-from managed_lanes_env._tables.source import MAX_BYTES, Grid, Row, read_bytes
+from managed_lanes_env._tables.parquet import is_parquet, parquet_grid
+from managed_lanes_env._tables.source import MAX_BYTES, MAX_ROWS, Grid, Row, read_bytes
 from managed_lanes_env._tables.text import text_grids
 from managed_lanes_env._tables.workbook import is_workbook, sheet_grids
 
@@ -74,23 +76,28 @@ class Table:
                 return found[0]
         return None
 
-    def columns(
-        self, indices: Collection[int], where: Mapping[int, str] | None = None
-    ) -> dict[int, Column]:
-        """These columns of the data rows, or of those whose cells equal `where`'s."""
-        wanted = {index: tidy(value) for index, value in (where or {}).items()}
-        needle = next((value for value in wanted.values() if value.isdigit()), "")
-        pick = operator.itemgetter(*indices, 0)
+    def data_rows(self, needle: str = "") -> Iterator[Row]:
+        """The rows that are data. Those without `needle` may be left out."""
         width, first = len(self.names), self.sample[0][0]
-        lines, cells = array("q"), list[str]()
         for line, row in self.grid.rows(needle):
-            if line < first:
-                continue
-            if (len(row) != width or not row[0][:1].isdigit()) and not self._is_data(line, row):
-                continue
-            if not wanted or all(tidy(row[index]) == value for index, value in wanted.items()):
+            usual = len(row) == width and row[0][:1].isdigit()
+            if line >= first and (usual or self._is_data(line, row)):
+                yield line, row
+
+    def columns(
+        self, indices: Collection[int], where: Mapping[int, Collection[str]] | None = None
+    ) -> dict[int, Column]:
+        """These columns of the data rows, or of those whose cells are among `where`'s."""
+        wanted = {index: set(map(tidy, values)) for index, values in (where or {}).items()}
+        single = (value for values in wanted.values() if len(values) == 1 for value in values)
+        pick = operator.itemgetter(*indices, 0)
+        lines, cells = array("q"), list[str]()
+        for line, row in self.data_rows(next(filter(str.isdigit, single), "")):
+            if not wanted or all(tidy(row[index]) in values for index, values in wanted.items()):
                 lines.append(line)
                 cells += pick(row)
+                if len(lines) > MAX_ROWS:
+                    raise ValueError(f"{self.source} has more than the limit of {MAX_ROWS:,} rows")
         return {
             index: Column(self.source, self.names[index], cells[place :: len(indices) + 1], lines)
             for place, index in enumerate(indices)
@@ -132,18 +139,19 @@ def read_tables(
     encoding: str | None = None,
     max_bytes: int = MAX_BYTES,
 ) -> list[Table]:
-    """The table of a text file, or those of a workbook's sheets.
+    """The table of a text or Parquet file, or those of a workbook's sheets.
 
     `known` tells the column names that the caller looks for, and `named` are the user's own.
     """
     source = os.fspath(path)
     raw, gzipped = read_bytes(path, max_bytes)
     workbook = is_workbook(raw)
-    grids = (
-        sheet_grids(source, raw, max_bytes, sheet)
-        if workbook
-        else text_grids(source, raw, encoding)
-    )
+    if workbook:
+        grids = sheet_grids(source, raw, max_bytes, sheet)
+    elif is_parquet(raw):
+        grids = [parquet_grid(source, raw, max_bytes)]
+    else:
+        grids = text_grids(source, raw, encoding)
     heads, failures = [], []
     for grid in grids:
         try:
@@ -182,11 +190,17 @@ def _locate(
 ) -> _Found | None:
     """Of the rows that could be the header, one with a known name and the most data under it."""
     rows = [cells for _, cells in head]
-    data, headers = [], []
+    data, headers, widest = list[bool](), list[int](), 0
     for at, row in enumerate(rows):
         wide = sum(bool(cell.strip()) for cell in row) > 1
         # The user's own names may be numbers, such as stations'.
         wordy = not any(is_value(cell) and words(cell) not in own for cell in row)
+        if wide and not wordy and not _remark(row):
+            opens = len(_names(row)) > widest
+            wordy = (opens and _heads_values(row, rows[at + 1 : at + 4])) or (
+                (opens or not data[-1]) and bool(interval_columns(row))
+            )
+        widest = max(widest, len(_names(row)))
         data.append(wide and not wordy and not row[0].startswith("# "))
         if wide and wordy and not all(map(is_missing, row)):
             headers.append(at)
@@ -199,7 +213,8 @@ def _locate(
             names = _names([n if is_missing(unit) else f"{n} {unit}" for n, unit in pairs])
         if run := sum(data[at + 1 : end]):
             table = Table(grid, names, head[at + 1 :], _joined(head[:top]))
-            options.append(_Found(any(known(n) or words(n) in own for n in names), run, table))
+            familiar = any(known(name) or words(name) in own for name in names)
+            options.append(_Found(familiar or bool(interval_columns(names)), run, table))
     if options:
         best = max(options, key=lambda each: (each.known, each.run))
         # The header may come again, at the top of each page.
@@ -210,6 +225,16 @@ def _locate(
         return None
     at = data.index(True)
     return _Found(False, sum(data), Table(grid, [], head[at:], _joined(head[:at])))
+
+
+def _heads_values(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row with numbers for names is a header: it has a word where the next have none."""
+    return bool(below) and any(
+        not is_value(cell)
+        and (not is_missing(cell) or (at == 0 and not cell.strip() and ":" in below[0][0]))
+        and all(at < len(each) and is_value(each[at]) for each in below)
+        for at, cell in enumerate(row)
+    )
 
 
 def _names(row: list[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """Which columns say when a row was measured: a timestamp, or a date and a time of day."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +14,16 @@ from managed_lanes_env._tables.table import Table
 
 _TIMELY = r"date|time|stamp|epoch|\b(day|hour|minutes|ts|dt|start|end|period|interval)\b"
 _CLOCK_NAME = (
-    r"((start|begin|local|interval|period|end|count) )*(time|hours?|hr|hhmm|clock|start|end)"
+    r"((start|begin|local|interval|period|end|count) )*(time|hours?|hr|hh?|hhmm|clock|start|end)"
     r"( (of day|start|starting|beginning|begin|end|ending|local|utc|hh mm))*"
 )
-_MINUTE_NAME = r"min(utes?)?( of( the)? day)?"
+_RANGE_NAME = r"(time |hour )?(period|interval|slot|range|bin|band)"
+_MINUTE_NAME = r"(min(utes?)?|mi|mn)( of( the)? day)?"
+_DATE_PARTS = (
+    r"year|yr|yyyy|yy|y",
+    r"month|mo|mon|mth|mnth|mm|m",
+    r"day( of( the)? month)?|dd|d|dy|dom|date",
+)
 _END = r"\b(end|ending|ends|to|until)\b"
 _UTC = r"\b(utc|gmt)\b"
 
@@ -45,7 +51,7 @@ class TimeColumns(NamedTuple):
             dates = [
                 ""
                 if any(map(is_missing, row))
-                else "-".join(tidy(cell).removesuffix(".0") for cell in row)
+                else _date(*(tidy(cell).removesuffix(".0") for cell in row))
                 for row in zip(*(part.cells for part in parts), strict=True)
             ]
             parts = [parts[0]._replace(name="year-month-day", cells=dates)]
@@ -64,8 +70,16 @@ class TimeColumns(NamedTuple):
         )
 
 
-def find_time_columns(table: Table, time: int | None, date: int | None) -> TimeColumns:
-    """The columns that the user chose, completed from the others' names and first cells."""
+def _date(year: str, month: str, day: str) -> str:
+    century = "" if len(year) > 2 else "20" if year.zfill(2) < "70" else "19"
+    return f"{century}{year.zfill(2)}-{month}-{day}"
+
+
+def find_time_columns(table: Table, time: int | None, date: Sequence[int]) -> TimeColumns:
+    """The columns that the user chose, completed from the others' names and first cells.
+
+    `date` is no column, one, or the year's, the month's and the day's.
+    """
     names = [words(name) for name in table.names]
 
     def named(pattern: str) -> list[int]:
@@ -77,28 +91,38 @@ def find_time_columns(table: Table, time: int | None, date: int | None) -> TimeC
 
     def holds_dates(index: int) -> bool:
         # A plain number is a spreadsheet's date only if its name says so.
-        trusted = index in (time, date) or re.search(_TIMELY, names[index])
+        timely = re.search(_TIMELY, names[index]) and "total" not in names[index]
+        trusted = index in (time, *date) or timely
         return mostly(index, lambda c: is_stamp(c) and (trusted or not re.fullmatch(r"[\d.,]+", c)))
+
+    def is_clock(cell: str) -> bool:
+        marked = ":" in cell or re.fullmatch(r"0\d{3}\D+\d{4}|\d{4}_\d{4}", cell)
+        return bool(marked) and (clock_seconds(cell), range_end(cell)) != (None, None)
+
+    def date_part(pattern: str) -> list[int]:
+        found = named(rf"(count )?({pattern})( of data| record)?")
+        # A "day" may hold Monday, and a "month" March.
+        return [i for i in found if "month|" in pattern or mostly(i, lambda c: c[0].isdigit())][:1]
 
     if time is not None and holds_dates(time):
         return TimeColumns([time], [])
-    dated = [date] if date is not None else list(filter(holds_dates, range(len(names))))
+    dated = list(date) or list(filter(holds_dates, range(len(names))))
     stamped = [index for index in dated if any(map(has_clock, table.examples(index)))]
     if stamped and time is None:
         return TimeColumns(_one(table, stamped, "--time-column"), [])
-    parts = [named(part)[:1] for part in ("year|yr|yyyy", "month|mo|mon", "day( of month)?|dd")]
-    days = _one(table, dated, "--date-column") or ([p[0] for p in parts] if all(parts) else [])
+    parts = [index for pattern in _DATE_PARTS for index in date_part(pattern)]
+    days = list(date) or _one(table, dated, "--date-column") or parts * (len(parts) == 3)
     spelt = [
         index
         for index in range(len(names))
-        if not re.search(r"travel|sav|delay|duration", names[index])
-        and mostly(index, lambda c: ":" in c and (clock_seconds(c), range_end(c)) != (None, None))
+        if not re.search(r"travel|sav|delay|duration", names[index]) and mostly(index, is_clock)
     ]
-    clocks = (
-        [time] if time is not None else spelt or [i for i in named(_CLOCK_NAME) if i not in dated]
-    )
-    clock = _one(table, clocks, "--time-column")
-    minute = [] if spelt or clock == named(_MINUTE_NAME) else named(_MINUTE_NAME)[:1]
+    ranges = [i for i in named(_RANGE_NAME) if mostly(i, lambda c: range_end(c) is not None)]
+    by_name = [index for index in named(_CLOCK_NAME) if index not in dated]
+    clock = _one(table, [time] if time is not None else spelt or by_name or ranges, "--time-column")
+    minutes = named(_MINUTE_NAME) or [i for i in named("mm") if clock and i > clock[0]]
+    whole = spelt or clock == minutes or (clock and clock[0] in ranges)
+    minute = [] if whole else [index for index in minutes if index not in days][:1]
     return TimeColumns(days, clock + minute, time is not None)
 
 

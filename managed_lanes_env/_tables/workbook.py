@@ -1,6 +1,5 @@
 """Workbooks, with their cells spelt as text that can be read in only one way."""
 
-import datetime
 import functools
 import io
 import re
@@ -11,7 +10,7 @@ from typing import Any
 
 from managed_lanes_env._common.checks import needs_extra
 from managed_lanes_env._tables.cells import quoted
-from managed_lanes_env._tables.source import Grid, Row, too_large
+from managed_lanes_env._tables.source import Grid, Row, spelt, too_large
 
 MAX_CELLS = 25_000_000
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -89,15 +88,4 @@ def _column_number(letters: bytes) -> int:
 
 def _rows(cells: list[list[Any]], _needle: str) -> Iterator[Row]:
     for number, row in enumerate(cells, 1):
-        yield number, [_spelt(cell) for cell in row]
-
-
-def _spelt(cell: object) -> str:
-    if isinstance(cell, float):
-        text = f"{cell:.15g}"
-        # With a fourth decimal, 1.234 cannot be taken for a thousand and more.
-        return text + "0" if text[-4:-3] == "." else text
-    if isinstance(cell, datetime.timedelta):
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return str(cell)
+        yield number, [spelt(cell) for cell in row]

@@ -1,23 +1,32 @@
-"""Equation 2 by weighted maximum likelihood: each row weighs as much as it has vehicles."""
+"""Equation 2: the best of its forms, if the data can tell the effect of price at all."""
 
-import dataclasses
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from managed_lanes_env._common import checks
-from managed_lanes_env._common.arrays import HOURS, Floats
+from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._paper.scenario.choice import Choice
 from managed_lanes_env._scenario.fields import checked
 from managed_lanes_env.calibration._arrays import measurements, rounded
+from managed_lanes_env.calibration._logit import (
+    CONSTANT,
+    TOLL,
+    Estimate,
+    Form,
+    Rows,
+    estimate,
+    hours_with_data,
+    log_likelihood,
+)
 
 UTILITIES = ("linear", "log", "squared")
 HOURLY = ("none", "toll", "time", "both")
 MIN_ROWS = 20
-_MIN_ROWS_NEAR_AN_HOUR = 5
-_LOG_FLOOR_MINUTES: float = Choice.model_fields["log_floor_minutes"].default
+_CANNOT_TELL = "the data cannot tell the effect of price"
+_WHEN_TOLLS_FOLLOW = "when tolls follow a demand that the time savings miss"
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,7 @@ class Candidate:
     log_likelihood: float
     bic: float
     right_signs: bool
+    constant: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +50,15 @@ class ChoiceFit:
         choice: the scenario's section.
         hourly: which coefficients vary by the hour.
         fitted_hours: the hours that have data, if any vary. Others repeat the last before them.
-        standard_errors: 24 each for "time_coefficient" and "toll_coefficient".
+        standard_errors: 24 each for "time_coefficient" and "toll_coefficient", and for the
+            "constant" if there is one.
         log_likelihood: of the drivers' choices.
         dispersion: how many times more the shares vary than independent drivers would make them.
             Above 1, it has widened the standard errors by its square root.
-        candidates: every model that was compared.
+        candidates: every model that was compared, with a constant if that lowers its BIC.
         observed_share, predicted_share, vehicles: for each row that was used.
+        constant_share: the model of one share, whatever the toll, which the chosen one has beaten.
+        notes: doubts about the effect of price, in sentences.
     """
 
     choice: Choice
@@ -58,22 +71,13 @@ class ChoiceFit:
     observed_share: Floats
     predicted_share: Floats
     vehicles: Floats
+    constant_share: Candidate | None = None
+    notes: tuple[str, ...] = ()
 
 
-class _Rows(NamedTuple):
-    managed: Floats
-    vehicles: Floats
-    toll: Floats
-    saving: Floats
-    minute: Floats
-
-
-class _Estimate(NamedTuple):
+class _Model(NamedTuple):
     candidate: Candidate
-    coefficients: Floats  # βT and βp, by hour
-    errors: Floats
-    dispersion: float
-    share: Floats
+    found: Estimate
 
 
 def fit_choice(
@@ -85,6 +89,7 @@ def fit_choice(
     *,
     utility: str | None = None,
     hourly: str | None = None,
+    constant: bool | None = None,
 ) -> ChoiceFit:
     """Fit the logit to counts on both roads. Rows with NaN or no vehicles are left out.
 
@@ -95,41 +100,56 @@ def fit_choice(
         utility: "linear", "log" or "squared". By default, the best of them.
         hourly: the coefficients that vary by the hour: "none", "toll", "time" or "both". By
             default, the best of these.
+        constant: whether the utility has one. By default, if the data calls for it.
 
     Raises:
-        ValueError: if the data says that a higher toll attracts drivers.
+        ValueError: if the data says that a higher toll attracts drivers, or cannot tell.
     """
     checks.one_of("utility", utility, (*UTILITIES, None))
     checks.one_of("hourly", hourly, (*HOURLY, None))
+    checks.one_of("constant", constant, (True, False, None))
     rows = _usable(managed_vehicles, free_vehicles, toll_dollars, saving_minutes, minute_of_day)
-    hours = _hours_with_data(rows.minute)
+    hours = hours_with_data(rows.minute)
     if len(hours) < 2 and hourly not in (None, "none"):
         raise ValueError("hourly coefficients need the time of day, and rows from several hours")
     variations = [hourly] if hourly else HOURLY if len(hours) > 1 else ["none"]
-    attempts = [
-        (form, each) for form in ([utility] if utility else UTILITIES) for each in variations
+    constants = ["none", "one"] if constant is None else ["one" if constant else "none"]
+    pairs = [
+        [found for kind in constants if (found := estimate(rows, Form(shape, each, kind)))]
+        for shape in ([utility] if utility else UTILITIES)
+        for each in variations
     ]
-    estimates = [found for each in attempts if (found := _estimate(rows, *each, hours))]
-    if not estimates:
+    if not any(pairs):
         raise ValueError(
             "the choice data cannot tell the toll's effect from the time saving's: both must be "
             "above 0 in some rows, they must not move in step, and both roads must have drivers"
         )
-    estimates = _scored(estimates, len(rows.toll))
-    best = _best(estimates)
-    keys = ("time_coefficient", "toll_coefficient")
-    section = dict(zip(keys, rounded(best.coefficients), strict=True))
+    dispersion = max(min(found.dispersion for pair in pairs for found in pair), 1)
+    scored = (
+        [_Model(_candidate(found, dispersion, len(rows.toll)), found) for found in pair]
+        for pair in pairs
+    )
+    models = [min(pair, key=lambda each: each.candidate.bic) for pair in scored if pair]
+    flat = _constant_share(rows, dispersion)
+    chosen, best = _best(models, flat, rows)
+    notes = _doubts(best, rows, hours)
+
+    keys = ("time_coefficient", "toll_coefficient", "constant")[: 2 + chosen.constant]
+    section = dict(zip(keys, rounded(best.coefficients), strict=False))
+    section |= {"utility": chosen.utility, "constant": rounded(best.coefficients[CONSTANT, 0])}
     return ChoiceFit(
-        checked(Choice, section | {"utility": best.candidate.utility}, "the fitted choice"),
-        best.candidate.hourly,
-        () if best.candidate.hourly == "none" else tuple(hours),
-        dict(zip(keys, best.errors, strict=True)),
-        best.candidate.log_likelihood,
+        checked(Choice, section, "the fitted choice"),
+        chosen.hourly,
+        () if chosen.hourly == "none" else tuple(hours),
+        dict(zip(keys, best.errors, strict=False)),
+        chosen.log_likelihood,
         best.dispersion,
-        tuple(each.candidate for each in estimates),
+        tuple(each.candidate for each in models),
         rows.managed / rows.vehicles,
         best.share,
         rows.vehicles,
+        flat,
+        notes,
     )
 
 
@@ -139,7 +159,7 @@ def _usable(
     toll: ArrayLike,
     saving: ArrayLike,
     minute: ArrayLike | None,
-) -> _Rows:
+) -> Rows:
     columns = np.array(
         measurements(
             managed_vehicles=managed,
@@ -153,7 +173,7 @@ def _usable(
     for row in np.flatnonzero(columns[4] >= 1440):
         raise ValueError(checks.refusal(f"minute_of_day[{row}]", columns[4, row], "below 1,440"))
     columns[1] += columns[0]
-    rows = _Rows(*columns[:, np.isfinite(columns).all(axis=0) & (columns[1] > 0)])
+    rows = Rows(*columns[:, np.isfinite(columns).all(axis=0) & (columns[1] > 0)])
     if len(rows.toll) < MIN_ROWS:
         raise ValueError(
             f"the choice model takes {MIN_ROWS} rows with vehicles, a toll and a time saving, and "
@@ -162,107 +182,80 @@ def _usable(
     return rows
 
 
-def _hours_with_data(minute: Floats) -> list[int]:
-    weights = _between_hours(minute).sum(axis=0)
-    return [int(hour) for hour in np.flatnonzero(weights >= _MIN_ROWS_NEAR_AN_HOUR)]
-
-
-def _between_hours(minute: Floats) -> Any:
-    """Each row's weights on the full hours either side of it."""
-    from scipy.sparse import csr_array
-
-    hour, part = np.divmod(minute / 60, 1)
-    places = np.tile(np.arange(len(minute)), 2), np.append(hour, (hour + 1) % HOURS).astype(int)
-    return csr_array((np.append(1 - part, part), places), shape=(len(minute), HOURS))
-
-
-def _estimate(rows: _Rows, utility: str, hourly: str, hours: list[int]) -> _Estimate | None:
-    from scipy.linalg import block_diag
-    from scipy.sparse import csr_array, hstack
-
-    saving = rows.saving.clip(0)
-    felt = {"linear": saving, "log": np.log(saving.clip(_LOG_FLOOR_MINUTES)), "squared": saving**2}
-    # These turn the parameters into 24 hourly values. An hour without data takes the last with.
-    blocks = [
-        np.eye(len(hours))[np.searchsorted(hours, np.arange(HOURS), side="right") - 1]
-        if hourly in (name, "both")
-        else np.ones((HOURS, 1))
-        for name in ("time", "toll")
-    ]
-    spread, between = block_diag(*blocks), _between_hours(rows.minute)
-    by_hour = hstack([between * felt[utility][:, None], between * rows.toll[:, None]])
-    design = by_hour.tocsr() @ csr_array(spread)
-    count, parameters = design.shape
-    if count < 2 * parameters or not saving.any() or not (found := _maximise(design, rows)):
-        return None
-    beta, covariance = found
-    share = _share(design @ beta)
-    variance = np.maximum(rows.vehicles * share * (1 - share), 0.01)
-    dispersion = np.sum((rows.managed - rows.vehicles * share) ** 2 / variance) / (
-        count - parameters
+def _candidate(found: Estimate, dispersion: float, count: int) -> Candidate:
+    time, toll, _ = found.coefficients
+    return Candidate(
+        found.form.utility,
+        found.form.hourly,
+        found.parameters,
+        found.log_likelihood,
+        _bic(found.log_likelihood, found.parameters, dispersion, count),
+        bool(time.min() >= 0 and toll.max() < 0),
+        found.form.constant != "none",
     )
-    coefficients = (spread @ beta).reshape(2, HOURS)
-    errors = (spread @ np.sqrt(np.diag(covariance) * max(dispersion, 1))).reshape(2, HOURS)
-    right = bool(coefficients[0].min() >= 0 and coefficients[1].max() < 0)
-    candidate = Candidate(
-        utility, hourly, parameters, _log_likelihood(design @ beta, rows), 0, right
-    )
-    return _Estimate(candidate, coefficients, errors, float(dispersion), share)
 
 
-def _maximise(design: Any, rows: _Rows) -> tuple[Floats, Floats] | None:
-    """Newton's method: the estimates and their covariance, or None if there is no one maximum."""
-    beta = np.zeros(design.shape[1])
-    for _ in range(50):
-        utility = design @ beta
-        share = _share(utility)
-        information = (
-            design.T @ (design * (rows.vehicles * share * (1 - share))[:, None])
-        ).toarray()
-        scale = np.sqrt(np.outer(np.diag(information), np.diag(information)))
-        if not scale.all() or np.linalg.cond(information / scale) > 1e9:
-            return None
-        covariance = np.linalg.inv(information / scale) / scale
-        step = covariance @ (design.T @ (rows.managed - rows.vehicles * share))
-        change = design @ step
-        if np.abs(change).max() < 1e-7:
-            return beta + step, covariance
-        so_far, length = _log_likelihood(utility, rows), 1.0
-        while _log_likelihood(utility + length * change, rows) < so_far * (1 + 1e-12):
-            length /= 2
-        beta += length * step
-    return None
-
-
-def _share(utility: Floats) -> Floats:
-    return np.exp(-np.logaddexp(0, -utility))
-
-
-def _log_likelihood(utility: Floats, rows: _Rows) -> float:
-    return float(rows.managed @ utility - rows.vehicles @ np.logaddexp(0, utility))
-
-
-def _scored(estimates: list[_Estimate], count: int) -> list[_Estimate]:
+def _bic(fit: float, parameters: int, dispersion: float, count: int) -> float:
     """Real shares scatter more than a binomial, and a plain BIC would take that for signal."""
-    dispersion = max(min(each.dispersion for each in estimates), 1)
-    scored = []
-    for each in estimates:
-        model = each.candidate
-        bic = -2 * model.log_likelihood / dispersion + model.parameters * float(np.log(count))
-        scored.append(each._replace(candidate=dataclasses.replace(model, bic=bic)))
-    return scored
+    return -2 * fit / dispersion + parameters * float(np.log(count))
 
 
-def _best(estimates: list[_Estimate]) -> _Estimate:
-    ranked = sorted(estimates, key=lambda each: each.candidate.bic)
-    deterring = [each for each in ranked if each.coefficients[1].max() < 0]
+def _constant_share(rows: Rows, dispersion: float) -> Candidate:
+    odds = rows.managed.sum() / (rows.vehicles - rows.managed).sum()
+    fit = log_likelihood(np.full(len(rows.toll), np.log(odds)), rows)
+    return Candidate("none", "none", 1, fit, _bic(fit, 1, dispersion, len(rows.toll)), True, True)
+
+
+def _best(models: list[_Model], flat: Candidate, rows: Rows) -> _Model:
+    ranked = sorted(models, key=lambda each: each.candidate.bic)
+    deterring = [each for each in ranked if each.found.coefficients[TOLL].max() < 0]
+    toll, errors = ranked[0].found.coefficients[TOLL], ranked[0].found.errors[TOLL]
     # A form that fits badly can get the sign right by accident, so the best one has a veto.
-    if not deterring or np.median(ranked[0].coefficients[1]) >= 0:
-        toll, hour = ranked[0].coefficients[1], int(ranked[0].coefficients[1].argmax())
+    if not deterring or np.median(toll) >= 0:
+        hour = int(toll.argmax())
         when = f" at {hour:02}:00" if np.ptp(toll) else ""
         raise ValueError(
-            f"the toll's coefficient{when} is {toll[hour]:+.4f} ± {ranked[0].errors[1, hour]:.4f}, "
-            "the wrong sign: a higher toll would attract drivers, as it seems to when the roads' "
-            "columns are swapped or when tolls follow a congestion that the time savings miss"
+            f"{_CANNOT_TELL}: the toll's coefficient{when} is {toll[hour]:+.4f} ± "
+            f"{errors[hour]:.4f}, the wrong sign, so a higher toll would attract drivers, as it "
+            f"seems to when the roads' columns are swapped or {_WHEN_TOLLS_FOLLOW}"
         )
-    return next((each for each in deterring if each.candidate.right_signs), deterring[0])
+    useful = [each for each in deterring if each.candidate.bic < flat.bic]
+    if not useful:
+        raise ValueError(
+            f"{_CANNOT_TELL}: a constant share of {rows.managed.sum() / rows.vehicles.sum():.1%} "
+            "explains the counts better than any model in which a toll deters drivers"
+        )
+    best = next((each for each in useful if each.candidate.right_signs), useful[0])
+    toll, errors = best.found.coefficients[TOLL], best.found.errors[TOLL]
+    if np.median(toll + 2 * errors) >= 0:
+        raise ValueError(
+            f"{_CANNOT_TELL}: the toll's coefficient is {np.median(toll):+.4f} ± "
+            f"{np.median(errors):.4f}, which could as well be 0"
+        )
+    return best
+
+
+def _doubts(best: Estimate, rows: Rows, hours: list[int]) -> tuple[str, ...]:
+    """Check the toll's effect between rows at one time of day, where habit cannot mimic it."""
+    by_hour = len(hours) > 1
+    where = "at the same time of day" if by_hour else "once the utility has a constant"
+    form = Form(best.form.utility, "none", "hourly" if by_hour else "one")
+    if not (within := estimate(rows, form)):
+        return (
+            f"The data alone cannot tell the effect of price: tolls do not vary enough {where}. "
+            "The toll's coefficient rests on the model's form, and so does any revenue.",
+        )
+    toll, error = within.coefficients[TOLL, 0], within.errors[TOLL, 0]
+    fitted = float(np.median(best.coefficients[TOLL, hours or [0]]))
+    finding = f"{where}, a dollar's coefficient is {toll:+.4f} ± {error:.4f}"
+    if toll - 2 * error > 0:
+        raise ValueError(
+            f"{_CANNOT_TELL}: {finding}, the wrong sign, so more drivers pay when the toll is "
+            f"higher, as they do {_WHEN_TOLLS_FOLLOW}"
+        )
+    if toll + 2 * error >= 0 or toll - 2 * error > fitted / 2:
+        return (
+            f"The data barely tells the effect of price: {finding}, where the fit has "
+            f"{fitted:+.4f}. Do not trust the revenue that follows from it.",
+        )
+    return ()

@@ -12,7 +12,8 @@ from managed_lanes_env._common.arrays import HOURS, Floats
 from managed_lanes_env._common.checks import refusal
 from managed_lanes_env._scenario.demand import Demand
 from managed_lanes_env._scenario.fields import checked
-from managed_lanes_env.calibration._arrays import measurements, rounded
+from managed_lanes_env._scenario.loading import ScenarioLike, load_scenario
+from managed_lanes_env.calibration._arrays import Mask, measurements, rounded
 from managed_lanes_env.calibration._calendar import (
     HOUR,
     Ints,
@@ -22,8 +23,10 @@ from managed_lanes_env.calibration._calendar import (
     usual_step,
     weekday,
 )
+from managed_lanes_env.calibration._night import inherited_demand
 
 MIN_DAYS = 10
+MIN_HOURS = 8
 _LAGS = 3
 _SIMULATED_DAYS = 10_000
 _MIN_DAYS_FOR_SHARES = 5
@@ -40,12 +43,14 @@ class DemandFit:
         days_by_hour: how many days each hour's regression rests on.
         observed: a row for each day, with hours 21 to 23 of the day before and then its own 24.
             An hour that was not counted in full is NaN.
+        inherited_hours: those that the base gave. They have no days, and NaN for errors.
     """
 
     demand: Demand
     standard_errors: dict[str, Floats]
     days_by_hour: Ints
     observed: Floats
+    inherited_hours: tuple[int, ...] = ()
 
 
 class Hours(NamedTuple):
@@ -65,7 +70,12 @@ class Profile(NamedTuple):
 
 
 def fit_demand(
-    times: ArrayLike, vehicles: ArrayLike, *, days: str = "weekdays", skip_dates: ArrayLike = ()
+    times: ArrayLike,
+    vehicles: ArrayLike,
+    *,
+    days: str = "weekdays",
+    skip_dates: ArrayLike = (),
+    base: ScenarioLike | None = None,
 ) -> DemandFit:
     """Fit equation 1 for each hour, and five-minute shares if the counts are finer than hourly.
 
@@ -75,6 +85,8 @@ def fit_demand(
         vehicles: the vehicles in each count, or NaN.
         days: "weekdays", "weekends", "all", or days such as "tue-thu" or "mon,fri".
         skip_dates: dates to leave out, such as holidays.
+        base: gives the hours that were not counted, such as the night, scaled to meet the counts.
+            Without it, every hour must be counted.
     """
     seconds = _datetimes("times", times, "s")
     _, counts = measurements(times=np.abs(seconds), vehicles=vehicles)
@@ -89,7 +101,8 @@ def fit_demand(
             f"times holds {spelt_time(time)}, off the grid of every {spelt_step(step)}"
         )
     skipped = _datetimes("skip_dates", skip_dates, "D")
-    return fit_hours([whole_hours(seconds, counts, step)], days, skipped)
+    night = None if base is None else load_scenario(base).demand
+    return fit_hours([whole_hours(seconds, counts, step)], days, skipped, night)
 
 
 def whole_hours(seconds: Ints, vehicles: Floats, step: int) -> Hours:
@@ -108,7 +121,9 @@ def whole_hours(seconds: Ints, vehicles: Floats, step: int) -> Hours:
     return Hours(seconds[whole][order][:: HOUR // step] // HOUR, totals, shares)
 
 
-def fit_hours(parts: Sequence[Hours], days: str, skipped_days: Ints) -> DemandFit:
+def fit_hours(
+    parts: Sequence[Hours], days: str, skipped_days: Ints, base: Demand | None
+) -> DemandFit:
     """Fit to the hours of all parts. An hour that several have comes from the first."""
     hours, first = np.unique(np.concatenate([p.since_1970 for p in parts]), return_index=True)
     vehicles = np.concatenate([part.vehicles for part in parts])[first]
@@ -120,35 +135,71 @@ def fit_hours(parts: Sequence[Hours], days: str, skipped_days: Ints) -> DemandFi
     wanted = HOURS * np.unique(day[chosen])[:, None] + np.arange(-_LAGS, HOURS)
     place = np.searchsorted(hours, wanted).clip(max=len(hours) - 1)
     observed = np.where(hours[place] == wanted, vehicles[place], np.nan)
-    windows = [observed[:, hour : hour + _LAGS + 1] for hour in range(HOURS)]
-    windows = [window[np.isfinite(window).all(axis=1)] for window in windows]
-    counts = np.array([len(window) for window in windows])
     if not len(observed):
         raise ValueError(
             f"demand takes {MIN_DAYS} days, and the counts have 0: no hour of the chosen days "
             f"({days}) is counted in full"
         )
-    if counts.min() < MIN_DAYS:
-        hour = int(counts.argmin())
-        span = f"{(hour - _LAGS) % HOURS:02}:00{' the day before' * (hour < _LAGS)} to {hour:02}:59"
-        raise ValueError(
-            f"demand takes {MIN_DAYS} days, and the counts have {counts.min()}: they reach "
-            f"{len(observed)} of the chosen days ({days}), of which {counts.min()} are counted "
-            f"without a gap from {span}"
-        )
+    counted = _counted_hours(observed) if base else np.ones(HOURS, dtype=bool)
+    columns = counted[np.arange(-_LAGS, HOURS)]
+    observed[:, ~columns] = np.nan
+    # As a lag, an hour that is never counted is a constant, and so gets no weight.
+    windows = [np.where(columns, observed, 0)[:, hour : hour + _LAGS + 1] for hour in range(HOURS)]
+    windows = [window[np.isfinite(window).all(axis=1)] for window in windows]
+    counts = np.array([len(window) for window in windows]) * counted
+    _check_days(counts, counted, len(observed), days)
 
-    estimates, errors, residual_sd = map(np.array, zip(*map(_regress, windows), strict=True))
-    start, start_errors = _starting_hours(windows[0][:, :_LAGS])
-    values = dict(zip(_COEFFICIENTS, estimates.T, strict=True))
-    values |= {"residual_sd_vehicles": residual_sd} | start
-    standard_errors = dict(zip(_COEFFICIENTS, errors.T, strict=True))
-    standard_errors["residual_sd_vehicles"] = residual_sd / np.sqrt(2 * (counts - _LAGS - 1))
+    values, standard_errors = _equation(windows, counted)
+    if base and not counted.all():
+        seen = profile(observed)
+        for key, inherited in inherited_demand(base, seen.mean, seen.sd, counted).items():
+            values[key] = np.where(np.isnan(values[key]), inherited, values[key])
     section = {
         "autoregressive": {key: rounded(value) for key, value in values.items()},
         "five_minute_shares": _mean_shares(hours[chosen] % HOURS, shares[chosen]),
     }
     demand = checked(Demand, section, "the fitted demand")
-    return DemandFit(demand, standard_errors | start_errors, counts, observed)
+    night = tuple(np.flatnonzero(~counted).tolist())
+    return DemandFit(demand, standard_errors, counts, observed, night)
+
+
+def _counted_hours(observed: Floats) -> Mask:
+    """The hours of the day that the counts are meant to cover, as opposed to their gaps."""
+    days = np.isfinite(observed[:, _LAGS:]).sum(axis=0)
+    counted = (days >= MIN_DAYS) | (2 * days > days.max()) | (days.max() < MIN_DAYS) & (days > 0)
+    if counted.sum() < MIN_HOURS:
+        raise ValueError(
+            f"demand takes {MIN_HOURS} hours of the day, and the counts cover {counted.sum()}"
+        )
+    return np.asarray(counted)
+
+
+def _check_days(counts: Ints, counted: Mask, reached: int, days: str) -> None:
+    hour = int(np.flatnonzero(counted)[counts[counted].argmin()])
+    if counts[hour] < MIN_DAYS:
+        first = next(each for each in range(hour - _LAGS, hour + 1) if counted[each])
+        span = f"{first % HOURS:02}:00{' the day before' * (first < 0)} to {hour:02}:59"
+        raise ValueError(
+            f"demand takes {MIN_DAYS} days, and the counts have {counts[hour]}: they reach "
+            f"{reached} of the chosen days ({days}), of which {counts[hour]} are counted "
+            f"without a gap from {span}"
+        )
+
+
+def _equation(windows: list[Floats], counted: Mask) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Equation 1's keys and their standard errors, with NaN for what was not counted."""
+    keys = (*_COEFFICIENTS, "residual_sd_vehicles")
+    estimates, errors = np.full((2, len(keys), HOURS), np.nan)
+    for hour in np.flatnonzero(counted):
+        coefficients, their_errors, sd = _regress(windows[hour])
+        estimates[:, hour] = *coefficients, sd
+        errors[:, hour] = *their_errors, sd / np.sqrt(2 * (len(windows[hour]) - _LAGS - 1))
+    whole_evening = counted[-_LAGS:].all() and counted[0]
+    start, start_errors = _starting_hours(windows[0][:, :_LAGS] if whole_evening else None)
+    return (
+        dict(zip(keys, estimates, strict=True)) | start,
+        dict(zip(keys, errors, strict=True)) | start_errors,
+    )
 
 
 def simulated_days(demand: Demand, count: int) -> Floats:
@@ -172,16 +223,18 @@ def worst_errors(fit: DemandFit) -> tuple[float, float]:
     """The largest relative gaps between simulated and observed hourly means, and deviations."""
     drawn, seen = simulated_and_observed(fit)
     mean, sd = (np.abs(drawn[i] - seen[i]) / np.maximum(seen[i], 1) for i in (0, 1))
-    return float(mean.max()), float(sd.max())
+    return float(np.nanmax(mean)), float(np.nanmax(sd))
 
 
 def profile(days: Floats) -> Profile:
-    pairs = (days[:, hour + _LAGS - 1 : hour + _LAGS + 1] for hour in range(HOURS))
-    return Profile(
-        np.nanmean(days[:, _LAGS:], axis=0),
-        np.nanstd(days[:, _LAGS:], axis=0, ddof=1),
-        np.array([_correlations(pair[np.isfinite(pair).all(axis=1)])[0, 1] for pair in pairs]),
-    )
+    statistics = np.full((3, HOURS), np.nan)
+    for hour in range(HOURS):
+        pair = days[:, hour + _LAGS - 1 : hour + _LAGS + 1]
+        if len(own := pair[np.isfinite(pair[:, 1]), 1]) > 1:
+            statistics[:2, hour] = own.mean(), own.std(ddof=1)
+        if len(both := pair[np.isfinite(pair).all(axis=1)]) > 1:
+            statistics[2, hour] = _correlations(both)[0, 1]
+    return Profile(*statistics)
 
 
 def _datetimes(field: str, values: Any, unit: str) -> Ints:
@@ -213,13 +266,16 @@ def _regress(window: Floats) -> tuple[Floats, Floats, float]:
     return np.append(volume.mean() - centre @ lags, lags), sd * np.linalg.norm(weights, axis=1), sd
 
 
-def _starting_hours(evenings: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
+def _starting_hours(evenings: Floats | None) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    keys = ("start_mean_vehicles", "start_sd_vehicles", "start_correlations")
+    if evenings is None:
+        unknown = dict.fromkeys(keys, np.full(_LAGS, np.nan))
+        return unknown, unknown
     count, sd = len(evenings), evenings.std(axis=0, ddof=1)
     matrix = _correlations(evenings)
     # Hours that move as one would give a matrix that a scenario refuses.
     shrink = 0.999 if np.linalg.eigvalsh(matrix)[0] < 1e-4 else 1
     correlations = shrink * matrix[np.triu_indices(_LAGS, 1)]
-    keys = ("start_mean_vehicles", "start_sd_vehicles", "start_correlations")
     errors = sd / count**0.5, sd / (2 * count - 2) ** 0.5, (1 - correlations**2) / count**0.5
     return (
         dict(zip(keys, (evenings.mean(axis=0), sd, correlations), strict=True)),

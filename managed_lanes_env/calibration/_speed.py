@@ -1,5 +1,6 @@
 """Equation 3 by least squares: a line, then a decay that joins it at a searched breakpoint."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +13,21 @@ from managed_lanes_env._paper.scenario.road import SpeedCurve
 from managed_lanes_env._scenario.fields import checked
 from managed_lanes_env._scenario.loading import ScenarioLike, load_scenario
 from managed_lanes_env.calibration._arrays import measurements, rounded
+from managed_lanes_env.calibration._capacity import (
+    AtSpeed,
+    at_speed,
+    carrying_curve,
+    entered_capacity,
+)
 
 MIN_POINTS = 100
 _MIN_IN_A_REGIME = 30
 _CONGESTED_SHARE_OF_FREE_FLOW = 0.75
 _JAMMED_SHARE_OF_JAM_DENSITY = 0.7
+# Of the flows seen at speed: a curve must reach the first, and one that does not gets the second.
+_BUSY_QUANTILE, _CAPACITY_QUANTILE = 0.95, 0.99
+# Bunches take 12% from the paper's own curve, which is no fault of a fit.
+_LEAST_CARRIED = {"spread": 0.97, "bunch": 0.85}
 _MAX_SPAN_MPH = 50_000
 # In the order in which the data must reach further into congestion to tell them.
 _BOUNDS = {
@@ -35,11 +46,13 @@ class SpeedFit:
 
     Attributes:
         speed: the scenario's section.
-        standard_errors: under the keys of `speed` that were fitted. The base gave the others,
-            but for `span_mph`, which joins the two regimes.
+        standard_errors: under the keys of `speed` that least squares gave. `span_mph` joins the
+            two regimes, and the others are the base's, unless `from_capacity`.
         notes: what the data could not tell, in sentences.
         rmse_mph: the root mean square of the residuals.
         density, mph: the points that were used.
+        from_capacity: whether the congested regime is drawn from a capacity, and not through the
+            points, because a curve through them would not carry the road's traffic.
     """
 
     speed: SpeedCurve
@@ -48,6 +61,7 @@ class SpeedFit:
     rmse_mph: float
     density: Floats
     mph: Floats
+    from_capacity: bool = False
 
 
 def fit_speed(
@@ -60,11 +74,15 @@ def fit_speed(
 ) -> SpeedFit:
     """Fit equation 3 to speeds and densities, or to speeds, flows and a number of lanes.
 
+    If the least-squares curve would not carry the flows that were seen at speed, its slow points
+    were inside a queue from further down. Short of full jams, the curve is then drawn to carry
+    those flows. `managed-lanes calibrate` goes further, and matches the speeds hour by hour.
+
     Args:
         mph: the speeds. Rows with NaN, a speed of 0 or more than the jam density are left out.
         density: vehicles per mile and lane.
         vehicles_per_hour: in place of `density`, the flow over all `lanes`.
-        base: gives the jam density, and whatever the data has too little congestion to tell.
+        base: gives the entry rule, the jam density, and what the data is too light to tell.
     """
     if density is not None and vehicles_per_hour is None and lanes is None:
         speeds, densities = measurements(mph=mph, density=density)
@@ -73,10 +91,11 @@ def fit_speed(
         densities = flows / checks.whole("lanes", lanes, 1) / np.where(speeds > 0, speeds, np.nan)
     else:
         raise TypeError("fit_speed takes either density, or vehicles_per_hour and lanes")
-    return fit_curve(densities, speeds, load_scenario(base).speed)
+    scenario = load_scenario(base)
+    return fit_curve(densities, speeds, scenario.speed, scenario.road.entry)
 
 
-def fit_curve(density: Floats, mph: Floats, base: SpeedCurve) -> SpeedFit:
+def fit_curve(density: Floats, mph: Floats, base: SpeedCurve, entry: str) -> SpeedFit:
     used = (mph > 0) & (density <= base.jam_density)
     order = np.lexsort((mph[used], density[used]))  # the rows' order must not move the last digit
     density, mph = density[used][order], mph[used][order]
@@ -103,8 +122,45 @@ def fit_curve(density: Floats, mph: Floats, base: SpeedCurve) -> SpeedFit:
     # The scatter widens with density, so the errors are White's.
     influence = np.linalg.pinv(result.jac[:-1]) * result.fun[:-1]
     errors = dict(zip(_BOUNDS, np.linalg.norm(influence, axis=1).tolist(), strict=False))
-    rmse = float(np.sqrt(np.mean((curve.mph(density) - mph) ** 2)))
-    return SpeedFit(curve, errors, notes, rmse, density, mph)
+    fit = SpeedFit(curve, errors, notes, _rmse(curve, density, mph), density, mph)
+    line = line_at_speed(fit)
+    carried, busy = entered_capacity(curve, entry), np.quantile(line.flows, _BUSY_QUANTILE)
+    if all(
+        entered_capacity(curve, each) >= _LEAST_CARRIED[each] * busy for each in ("spread", entry)
+    ):
+        return fit
+    capacity = float(np.quantile(line.flows, _CAPACITY_QUANTILE))
+    short = (
+        f"Simulated, a curve through all the points carries {carried:,.0f} vehicles an hour and "
+        f"lane, where the data has up to {capacity:,.0f} at speed."
+    )
+    if free == len(_BOUNDS):
+        note = f"{short} It is kept, since the data shows full jams, but it will jam early."
+        return dataclasses.replace(fit, notes=(note,))
+    drawn = carrying_curve(line, capacity, 0, base.jam_density, line.free_flow_mph / 60)
+    note = f"{short} The curve is drawn to carry that, and not through the points inside queues."
+    return redrawn(fit, drawn, note)
+
+
+def line_at_speed(fit: SpeedFit) -> AtSpeed:
+    usual_mph = np.median(fit.mph[: max(len(fit.mph) // 4, _MIN_IN_A_REGIME)])  # the lightest
+    return at_speed(fit.density, fit.mph, _CONGESTED_SHARE_OF_FREE_FLOW * usual_mph)
+
+
+def redrawn(fit: SpeedFit, curve: SpeedCurve, *notes: str) -> SpeedFit:
+    """The fit with a curve from `carrying_curve`."""
+    return dataclasses.replace(
+        fit,
+        speed=curve,
+        standard_errors=line_at_speed(fit).standard_errors,
+        notes=notes,
+        rmse_mph=_rmse(curve, fit.density, fit.mph),
+        from_capacity=True,
+    )
+
+
+def _rmse(curve: SpeedCurve, density: Floats, mph: Floats) -> float:
+    return float(np.sqrt(np.mean((curve.mph(density) - mph) ** 2)))
 
 
 def _what_can_be_told(

@@ -58,7 +58,22 @@ def station(days=20, minutes=5, seed=0):
     return pd.DataFrame({"time": times, "volume": volume, "speed": speed})
 
 
-def choices(utility="squared", time=0.002, toll=-0.25, days=12, seed=0):
+def queued_station(days=27, seed=0):
+    """Four lanes that run near capacity all day, in a queue from further down each morning."""
+    noise = np.random.default_rng(seed)
+    times = pd.date_range(FIRST_DAY, periods=days * 288, freq="5min")
+    clock = (times.hour + times.minute / 60).to_numpy()
+    flow = np.interp(clock, [0, 3, 6, 12, 16, 19, 24], [800, 600, 5600, 5100, 5900, 4400, 800])
+    flow *= np.repeat(noise.normal(1, 0.02, days), 288) * noise.normal(1, 0.04, len(times))
+    queued = (clock >= 7) & (clock < 8.5)
+    flow[queued] *= 0.88
+    speed = 70 - flow / 1200 + noise.normal(0, 1.5, len(times))
+    speed[queued] = noise.uniform(28, 48, queued.sum())
+    volume = (flow / 12).round().astype(int)
+    return pd.DataFrame({"time": times, "volume": volume, "speed": speed.round(1)})
+
+
+def choices(utility="squared", time=0.002, toll=-0.25, days=12, seed=0, constant=0):
     """Afternoons of drivers' choices. A coefficient is one number, or one for each of 14 to 20."""
     noise = np.random.default_rng(seed)
     times = pd.date_range(FIRST_DAY, periods=days * 288, freq="5min")
@@ -75,6 +90,7 @@ def choices(utility="squared", time=0.002, toll=-0.25, days=12, seed=0):
         np.interp(minute / 60, range(14, 21), np.broadcast_to(b, 7)) for b in (time, toll)
     )
     vehicles = noise.integers(300, 800, len(times))
-    managed = noise.binomial(vehicles, 1 / (1 + np.exp(-time * felt[utility] - toll * dollars)))
+    worth = constant + time * felt[utility] + toll * dollars
+    managed = noise.binomial(vehicles, 1 / (1 + np.exp(-worth)))
     columns = {"managed": managed, "free": vehicles - managed, "toll": dollars, "saving": saving}
     return pd.DataFrame({"time": times, **columns, "minute": minute})

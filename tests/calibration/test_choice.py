@@ -79,6 +79,48 @@ def test_a_toll_that_attracts_drivers_is_refused():
         fitted(choices(toll=one_hour), hourly="toll")
 
 
+def test_a_constant_is_fitted_where_the_data_calls_for_one():
+    rows = choices("linear", 0.05, constant=-1.2)
+    fit = fitted(rows)
+    assert fit.choice.constant == pytest.approx(-1.2, abs=3 * fit.standard_errors["constant"][0])
+    assert fit.choice.toll_coefficient[0] == pytest.approx(-0.25, abs=0.01)
+    assert (fit.choice.utility, fit.hourly, fit.notes) == ("linear", "none", ())
+    share = rows.managed.sum() / (rows.managed + rows.free).sum()
+    flat = rows.managed.sum() * np.log(share) + rows.free.sum() * np.log(1 - share)
+    assert fit.constant_share.log_likelihood == pytest.approx(flat)
+    assert fitted(choices()).choice.constant == 0
+    assert fitted(choices(), constant=True).choice.constant != 0
+
+
+@pytest.mark.parametrize(
+    ("toll", "options", "why"),
+    [
+        (0.04, {}, "the wrong sign"),
+        (0.04, {"constant": False}, "a constant share of 2.* explains the counts better"),
+        (0, {}, "wrong sign|a constant share"),
+    ],
+)
+def test_a_share_that_does_not_fall_with_the_toll_is_refused(toll, options, why):
+    with pytest.raises(ValueError, match=f"cannot tell the effect of price: .*({why})"):
+        fitted(choices("linear", 0, toll, constant=-1.4), **options)
+
+
+def test_tolls_that_only_follow_the_clock_get_a_warning():
+    rows = choices("linear", 0.05).assign(toll=lambda rows: rows.minute / 60 - 12)
+    vehicles = rows.managed + rows.free
+    rows["managed"] = vehicles / (1 + np.exp(0.25 * rows.toll - 0.05 * rows.saving.clip(0)))
+    rows["free"] = vehicles - rows.managed
+    assert "tolls do not vary enough at the same time of day" in fitted(rows).notes[0]
+
+
+def test_a_habit_of_the_hour_is_not_taken_for_the_tolls_effect():
+    """Late drivers shun the lanes and tolls are high then, but a toll itself deters nobody."""
+    rows = choices("linear", 0.05, 0, constant=-1)
+    late = (rows.minute - 840) / 360
+    rows = rows.assign(free=rows.free * np.exp(2 * late), toll=rows.toll + 20 * late)
+    assert "barely tells the effect of price" in fitted(rows, hourly="none").notes[0]
+
+
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [

@@ -18,11 +18,20 @@ STATION = station(minutes=15).assign(lanes=4).to_csv(index=False)
 CHOICES = choices().drop(columns="minute").to_csv(index=False)
 
 
+@pytest.mark.slow
 def test_all_three_fits_make_a_scenario_that_runs(run):
     files = {"detector.csv": STATION, "$lanes$\x1b.csv": CHOICES}
     outcome = run(files, "--free-lanes", 3, "--length-miles", 6.5)
     assert outcome.status == 0
-    for title in ("Read", "Dropped", "Demand", "Speed", "Choice", "Scenario"):
+    for title in (
+        "Read",
+        "Dropped",
+        "Demand",
+        "Speed",
+        "Speed by hour",
+        "Choice",
+        "Not from your files",
+    ):
         assert f"\n{title}\n" in f"\n{outcome.out}"
     assert "\x1b" not in outcome.out
     assert imread("road-fit.png").std() > 0.05
@@ -50,7 +59,7 @@ def test_the_file_says_what_is_fitted_and_what_inherited(report):
 
 
 def test_a_second_run_builds_on_the_first(report):
-    first = report(STATION, "--demand-scale", 1.5)["scenario"]
+    first = report(STATION, "--demand-scale", 1.5, "--keep-curve")["scenario"]
     assert first["road"]["segments"] * first["road"]["segment_miles"] == pytest.approx(10.02)
     second = report(CHOICES, "--base", "road.toml")["scenario"]
     assert second == first | {"choice": second["choice"]} != first
@@ -65,7 +74,9 @@ def test_a_second_run_builds_on_the_first(report):
 def test_a_fit_that_is_refused_can_be_left_out(refusal, report):
     week = "".join(STATION.splitlines(keepends=True)[:600])
     assert "without it, give --fit speed" in refusal(week)
-    assert report(week, "--fit", "speed")["origins"]["demand"] == "inherited from 'sr91-eastbound'"
+    found = report(week, "--fit", "speed", "--keep-curve")
+    assert found["speed_by_hour"]["lanes"] == 4
+    assert found["origins"]["demand"] == "inherited from 'sr91-eastbound'"
 
 
 def test_another_jam_density_stretches_the_curve(report):

@@ -130,3 +130,19 @@ def test_the_simulator_draws_days_like_those_observed_and_reported():
         assert drawn.std(axis=0) == pytest.approx(profile(days).sd, rel=0.06)
         following = np.diag(np.corrcoef(drawn.T), 1)
         assert following == pytest.approx(profile(days).autocorrelation[1:], abs=0.05)
+
+
+@pytest.mark.parametrize("base", ["sr91-eastbound", "stylized"])
+def test_hours_that_are_never_counted_follow_the_base(base):
+    counts = hourly_counts(200) / 2
+    daytime = counts[(counts.index.hour >= 6) & (counts.index.hour < 22)]
+    with pytest.raises(ValueError, match="without a gap"):
+        fit_demand(daytime.index, daytime)
+    fit = fit_demand(daytime.index, daytime, days="all", base=base)
+    assert fit.inherited_hours == (0, 1, 2, 3, 4, 5, 22, 23)
+    mean, seen = fit.demand.hourly_mean(), counts.groupby(counts.index.hour).mean().to_numpy()
+    assert mean[6:22] == pytest.approx(seen[6:22], rel=1e-3)
+    if base == "stylized":  # its night is level, so the volume runs straight from end to end
+        assert mean[:6] == pytest.approx(np.linspace(seen[21], seen[6], 10)[3:9], rel=1e-3)
+    else:  # the counts are half of this very base's
+        assert mean == pytest.approx(seen, rel=0.08)

@@ -14,6 +14,12 @@ QUARTERS = station(minutes=15)
 CHOICES = choices().drop(columns="minute")
 
 
+@pytest.fixture
+def report(report):
+    """Matching the speeds by hour takes seconds, and reads nothing."""
+    return lambda files, *options: report(files, *options, "--keep-curve")
+
+
 def csv(frame, **options):
     return frame.to_csv(index=False, **options)
 
