@@ -2,6 +2,8 @@
 
 from pathlib import Path as _Path
 
+from managed_lanes_env._corridor import simulator as _corridor_simulator  # noqa: F401
+from managed_lanes_env._corridor.scenario.scenario import Corridor
 from managed_lanes_env._env import ManagedLaneEnv
 from managed_lanes_env._paper import simulator as _paper_simulator  # noqa: F401
 from managed_lanes_env._paper.scenario.scenario import Scenario
@@ -9,12 +11,15 @@ from managed_lanes_env._scenario.loading import load_scenario
 from managed_lanes_env._scenario.loading import register as _register
 from managed_lanes_env._vector import ManagedLaneVectorEnv
 
-__all__ = ["ManagedLaneEnv", "ManagedLaneVectorEnv", "Scenario", "load_scenario"]
+__all__ = ["Corridor", "ManagedLaneEnv", "ManagedLaneVectorEnv", "Scenario", "load_scenario"]
 
 for _id, _name in {
     "ManagedLanes-EB-v0": "sr91-eastbound",
     "ManagedLanes-WB-v0": "sr91-westbound",
     "ManagedLanes-Stylized-v0": "stylized",
     "ManagedLanes-EB-Incidents-v0": "sr91-eastbound-incidents",
+    "ManagedLanes-Corridor-SR91-v0": "corridor-sr91",
+    "ManagedLanes-Corridor-Metro-v0": "corridor-metro",
+    "ManagedLanes-Corridor-LBJ-v0": "corridor-lbj",
 }.items():
     _register(_id, _Path(__file__).with_name("scenarios") / f"{_name}.toml")

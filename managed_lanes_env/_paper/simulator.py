@@ -12,10 +12,11 @@ from managed_lanes_env._compiled.simd import PACK
 from managed_lanes_env._compiled.threads import Threads
 from managed_lanes_env._paper.kernel import episode
 from managed_lanes_env._paper.kernel.layout import ENTRANCE, Pack
-from managed_lanes_env._paper.options import Script, read_script
 from managed_lanes_env._paper.records import growing_state, model_for, most_cohorts
+from managed_lanes_env._paper.scenario.road import check_closure_fits
 from managed_lanes_env._paper.scenario.scenario import Scenario, paper_scenario
 from managed_lanes_env._parts import incidents, terms
+from managed_lanes_env._parts.script import Script, read_script
 from managed_lanes_env._settings import Settings
 from managed_lanes_env._simulator import Simulator, Snapshot
 
@@ -69,7 +70,8 @@ class PaperSimulator(Simulator):
         terms.fill(self._model[0], settings)
 
     def read_options(self, options: Mapping[str, Any], num_envs: int | None) -> Script:
-        return read_script(options, paper_scenario(self.settings.scenario), num_envs)
+        road = paper_scenario(self.settings.scenario).road
+        return read_script(options, functools.partial(check_closure_fits, road), num_envs)
 
     def script(self, options: Script, which: NDArray[np.intp]) -> None:
         options.apply(self.state.days, which)

@@ -148,7 +148,15 @@ class Demand(Section):
             return self.scale * self.autoregressive._moments()[1]
         return np.zeros(HOURS)
 
+    def _minute_shares(self) -> NDArray[np.float64]:
+        """By minute of the day, its share of the hour's volume."""
+        shares = np.array(self.five_minute_shares or np.ones((HOURS, 12)))
+        return np.repeat(shares / (5 * shares.sum(axis=1, keepdims=True)), 5)
+
     def peak_hours(self) -> NDArray[np.intp]:
         """The hours whose mean volume is at least 85% of the busiest hour's."""
-        mean = self.hourly_mean()
-        return np.flatnonzero(mean >= _PEAK_SHARE_OF_BUSIEST * mean.max())
+        return busiest_hours(self.hourly_mean())
+
+
+def busiest_hours(hourly: NDArray[np.float64]) -> NDArray[np.intp]:
+    return np.flatnonzero(hourly >= _PEAK_SHARE_OF_BUSIEST * hourly.max())

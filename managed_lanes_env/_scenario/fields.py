@@ -35,6 +35,18 @@ def sized(length: int, meaning: str, *, repeat_one: bool = False) -> BeforeValid
     return BeforeValidator(check)
 
 
+def up_to(most: int, *, least: int = 0) -> BeforeValidator:
+    """Require a list of a bounded length, before any of its entries is looked at."""
+
+    def check(value: Any) -> Any:
+        if not isinstance(value, list | tuple) or not least <= len(value) <= most:
+            found = f", not {len(value):,}" if isinstance(value, list | tuple) else ""
+            raise ValueError(f"it must be a list of {least} to {most:,} entries{found}")
+        return value
+
+    return BeforeValidator(check)
+
+
 EACH_HOUR = sized(HOURS, "one for each hour")
 EACH_HOUR_OR_ONE = sized(HOURS, "one for each hour", repeat_one=True)
 
@@ -74,7 +86,8 @@ def _describe(section: type[Section], problem: Mapping[str, Any]) -> str:
     if problem["type"] == "missing":
         hint = ", or name a base scenario that has it" if "demand" in section.model_fields else ""
         return f"{field} is missing; give it{hint}"
-    if problem["type"] == "value_error" and isinstance(problem["input"], dict):
+    is_of_a_whole_table = isinstance(problem["input"], dict) and not reason.startswith("it must")
+    if problem["type"] == "value_error" and is_of_a_whole_table:
         return reason
     if problem["type"] == "model_type":
         reason = f"it must be a table with keys among {', '.join(_keys_at(section, path))}"
@@ -83,7 +96,8 @@ def _describe(section: type[Section], problem: Mapping[str, Any]) -> str:
 
 def _keys_at(section: type[Section], path: tuple[Any, ...]) -> list[str]:
     section = next(_sections_at(section, path), section)
-    return [*section.model_fields, *getattr(section, "_shorthands", ())]
+    keys = (field.alias or name for name, field in section.model_fields.items())
+    return [*keys, *getattr(section, "_shorthands", ())]
 
 
 def _sections_at(annotation: Any, path: tuple[Any, ...]) -> Iterator[type[Section]]:

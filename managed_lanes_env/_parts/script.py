@@ -1,16 +1,17 @@
 """Days that the user scripts through `reset`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.arrays import HOURS, Floats, Records
-from managed_lanes_env._paper.scenario.road import check_closure_fits
-from managed_lanes_env._paper.scenario.scenario import Scenario
 from managed_lanes_env._scenario.fields import MAX_HOURLY_VEHICLES, checked
 from managed_lanes_env._scenario.incidents import MAX_INCIDENTS, Incident
+
+# Takes a segment, the lanes lost and the field to name, and refuses what the road has no room for.
+ClosureCheck = Callable[[int, int, str], None]
 
 
 class Script(NamedTuple):
@@ -28,11 +29,11 @@ class Script(NamedTuple):
             days["incidents"][which, : len(self.incidents)] = np.reshape(self.incidents, (-1, 4))
 
 
-def read_script(options: Mapping[str, Any], scenario: Scenario, num_envs: int | None) -> Script:
+def read_script(options: Mapping[str, Any], check: ClosureCheck, num_envs: int | None) -> Script:
     demand, incidents = options.get("hourly_demand"), options.get("incidents")
     return Script(
         None if demand is None else _hourly_demand(demand, num_envs),
-        None if incidents is None else _incidents(incidents, scenario),
+        None if incidents is None else _incidents(incidents, check),
     )
 
 
@@ -46,7 +47,7 @@ def _hourly_demand(value: Any, num_envs: int | None) -> Floats:
     return demand
 
 
-def _incidents(value: Any, scenario: Scenario) -> list[tuple[int, int, int, int]]:
+def _incidents(value: Any, check: ClosureCheck) -> list[tuple[int, int, int, int]]:
     allowed = f"a list of up to {MAX_INCIDENTS} dicts with keys {', '.join(Incident.model_fields)}"
     if isinstance(value, str) or not isinstance(value, Sequence):
         raise TypeError(checks.refusal("incidents", value, allowed))
@@ -56,6 +57,6 @@ def _incidents(value: Any, scenario: Scenario) -> list[tuple[int, int, int, int]
     for index, entry in enumerate(value):
         field = f"incidents[{index}]"
         one = checked(Incident, entry, field)
-        check_closure_fits(scenario.road, one.segment, one.lanes_lost, field)
+        check(one.segment, one.lanes_lost, field)
         rows.append((one.start_minute, one.duration_minutes, one.segment, one.lanes_lost))
     return rows

@@ -1,0 +1,1 @@
+"""The corridor model: kinematic waves, several entrances and tolls, and values of time."""

@@ -1,0 +1,152 @@
+"""A day as an episode: an action in; an observation, a reward and `info` out."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats, Observation, Record, Records
+from managed_lanes_env._compiled import teamwork
+from managed_lanes_env._compiled.compiler import inlined, kernel, merged
+from managed_lanes_env._compiled.teamwork import Counters
+from managed_lanes_env._corridor.kernel import loop, report, sensors, traffic
+from managed_lanes_env._corridor.kernel.layout import START, TOTAL, Day, State
+from managed_lanes_env._parts import terms
+from managed_lanes_env._simulator import MINUTE
+
+
+@inlined
+def _observe(model: Record, day: Day, observation: Observation) -> None:
+    """Write what the operator sees between two steps."""
+    if model.detector_delay == 0:
+        sensors.read_detectors(model, day, observation)
+    else:
+        reading = day.readings[_slot(model, day, day.record.minute)]
+        for field in range(len(observation)):
+            observation[field] = reading[field]
+    sensors.read_clock_and_signs(model, day, observation)
+
+
+@inlined
+def _slot(model: Record, day: Day, due: int) -> int:
+    """Which of the day's late readings is shown at the minute `due`."""
+    return int((due - model.first_minute) // model.toll_interval % len(day.readings))
+
+
+@kernel
+def begin_days(
+    models: Records,
+    state: State,
+    which: NDArray[np.intp],
+    keys: NDArray[np.uint64],
+    observations: Observation,
+    results: Floats,
+) -> None:
+    """Start the days `which` of a batch, one key each."""
+    model = models[0]
+    for n in range(len(which)):
+        i = which[n]
+        day = loop.day_of(state, i)
+        loop.start(model, day, keys[n])
+        for slot in range(len(day.readings)):
+            sensors.read_detectors(model, day, day.readings[slot])
+        _observe(model, day, observations[i])
+        for row in range(len(results)):
+            results[row, i] = model.first_minute if row == MINUTE else 0.0
+
+
+@kernel
+def observe_days(models: Records, state: State, observations: Observation) -> None:
+    for i in range(len(observations)):
+        _observe(models[0], loop.day_of(state, i), observations[i])
+
+
+@kernel
+def time_day(models: Records, scratch: Records, state: State, i: int) -> None:
+    """Leave a day's `lateness` in the first scratch."""
+    loop.take_up(models[0], scratch[0], loop.day_of(state, i))
+
+
+@kernel
+def step_days(
+    models: Records,
+    scratch: Records,
+    days: Records,
+    vehicles: Floats,
+    signs: Records,
+    queues: Records,
+    readings: Observation,
+    actions: Floats,
+    observations: Observation,
+    results: Floats,
+    tally: Counters,
+    latest_step: Counters,
+    thread: int,
+) -> tuple[bool, bool, int]:
+    """One thread's part in a step of a batch. The caller then begins the days that were over.
+
+    Returns what `teamwork.keep_watch` does.
+    """
+    model, work, size = models[0], scratch[thread], len(observations)
+    state = State(days, vehicles, signs, queues, readings)
+    buffer, spare = vehicles[size + 2 * thread], loop.day_of(state, size + 2 * thread + 1)
+    teamwork.begin(tally, latest_step, thread)
+    stepped, ended = 0, False
+    while True:
+        first, last = teamwork.take_turn(tally, thread, size)
+        if first == last:
+            break
+        stepped += last - first
+        for i in range(first, last):
+            day = loop.day_of(state, i)
+            if day.record.minute == model.end_minute:
+                continue
+            _post_tolls(model, day, actions[i * model.sign_count :])
+            _charge(model, work, day, buffer)
+            _observe(model, day, observations[i])
+            report.report(model, work, day, results[:, i])
+            if day.record.minute == model.end_minute:
+                loop.copy(model, day, spare)
+                _add_late_delay(model, work, spare, buffer, results[:, i])
+                ended = True
+    teamwork.hand_in(tally, thread, stepped, ended, 0)
+    return teamwork.keep_watch(tally, latest_step, thread, size)
+
+
+@inlined
+def _post_tolls(model: Record, day: Day, actions: Floats) -> None:
+    is_first = day.record.minute == model.first_minute
+    for k in range(model.sign_count):
+        asked = terms.asked_toll(model, actions[k])
+        day.signs[k].toll = terms.posted_toll(model, asked, day.signs[k].toll, is_first)
+
+
+@merged
+def _charge(model: Record, work: Record, day: Day, buffer: Floats) -> None:
+    """Hold the posted tolls for one toll interval."""
+    # Read the detectors `delay` minutes before the step at whose end the reading is due.
+    delay = model.detector_delay
+    early = delay % model.toll_interval
+    loop.take_up(model, work, day)
+    loop.run(model, work, day, buffer, model.toll_interval - early)
+    if delay > 0:
+        due = day.readings[_slot(model, day, day.record.minute + delay)]
+        sensors.read_detectors(model, day, due)
+        loop.run(model, work, day, buffer, early)
+
+
+@merged
+def _add_late_delay(model: Record, work: Record, day: Day, buffer: Floats, out: Floats) -> None:
+    """Add the delay still ahead of those on the road at the end, by running on a copy of the day.
+
+    It runs at the last tolls, with no arrivals, until the road is empty. What is left after a
+    whole further day is taken to leave at that day's mean rate.
+    """
+    loop.take_up(model, work, day)
+    minutes = 0
+    while True:
+        remaining = loop.total(day.vehicles[TOTAL], START, START + model.place_count)
+        if remaining <= traffic.ROUNDING or minutes == MINUTES_A_DAY:
+            break
+        loop.run(model, work, day, buffer, model.toll_interval)
+        minutes += model.toll_interval
+    rate = max(report.throughput(model, work) / MINUTES_A_DAY, 1.0)
+    report.add_delay(model, work, out, remaining * remaining / (2 * rate))

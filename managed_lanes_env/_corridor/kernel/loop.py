@@ -1,0 +1,95 @@
+"""A day on a corridor: minutes of choices, each with its steps of traffic."""
+
+from managed_lanes_env._common.arrays import Floats, Record
+from managed_lanes_env._compiled.compiler import inlined, inner, merged
+from managed_lanes_env._compiled.memory import assign
+from managed_lanes_env._corridor.kernel import arrivals, choice, traffic
+from managed_lanes_env._corridor.kernel.layout import START, TOTAL, WINDOW, Day, State
+from managed_lanes_env._parts import incidents
+
+
+@merged  # numba cannot return a record in a tuple
+def day_of(state: State, i: int) -> Day:
+    days, vehicles, signs, queues, readings = state
+    return Day(days[i], vehicles[i], signs[i], queues[i], readings[i])
+
+
+@inlined
+def start(model: Record, day: Day, key: int) -> None:
+    """Empty the road, and draw the demand and the incidents that belong to `key`."""
+    day.record.key, day.record.minute = key, model.first_minute
+    for g in range(len(day.vehicles)):
+        for p in range(day.vehicles.shape[1]):
+            day.vehicles[g, p] = 0.0
+    for k in range(model.sign_count):
+        day.signs[k].toll = day.signs[k].time_saving = 0.0
+    for o in range(model.origin_count):
+        day.queues[o].left = 0.0
+        for minute in range(WINDOW):
+            day.queues[o].arrived[minute] = 0.0
+    arrivals.draw_day(model, day.record)
+    incidents.draw_incidents(model, day.record)
+
+
+@inner
+def take_up(model: Record, work: Record, day: Day) -> None:
+    """Make the scratch ready for this day, with new totals."""
+    for p in range(START, START + model.place_count):
+        work.capacity[p] = model.capacity[p]
+        work.stayed[p] = work.moved[p] = 0.0
+    for k in range(model.sign_count):
+        for g in range(model.group_count):
+            work.paid[k, g] = 0.0
+    for c in range(model.class_count):
+        work.diverted[c] = 0.0
+    for d in range(model.destination_count):
+        work.reached[d] = 0.0
+    work.arrivals = work.diverted_minutes = work.slow_minutes = 0.0
+    choice.time_the_road(model, work, day)
+
+
+@inner
+def run(model: Record, work: Record, day: Day, buffer: Floats, minutes: int) -> None:
+    """Run some minutes at the posted tolls. The groups move to and fro between day and `buffer`."""
+    totals, groups, other = day.vehicles[TOTAL], day.vehicles, buffer
+    for minute in range(minutes):
+        choice.choose(model, work, day)
+        arrivals.find_demand(model, work, day.record, minute == 0)
+        arrivals.divert(model, work, day)
+        for _ in range(model.steps_a_minute):
+            arrivals.join_queues(model, work, totals, groups)
+            traffic.step(model, work, totals, groups, other)
+            groups, other = other, groups
+            for o in range(model.origin_count):
+                day.queues[o].left += work.sent[model.origins[o].place]
+        day.record.minute += 1
+        choice.time_the_road(model, work, day)
+        work.slow_minutes += choice.is_slow(model, work)
+    if minutes * model.steps_a_minute % 2:
+        _copy_rows(model, buffer, day.vehicles, model.group_count)
+
+
+@inlined
+def copy(model: Record, source: Day, target: Day) -> None:
+    """All that the traffic depends on."""
+    assign(target.record, source.record)
+    _copy_rows(model, source.vehicles, target.vehicles, len(source.vehicles))
+    for k in range(model.sign_count):
+        assign(target.signs[k], source.signs[k])
+    for o in range(model.origin_count):
+        assign(target.queues[o], source.queues[o])
+
+
+@inlined
+def _copy_rows(model: Record, source: Floats, target: Floats, rows: int) -> None:
+    for g in range(rows):
+        for p in range(START, START + model.place_count):
+            target[g, p] = source[g, p]
+
+
+@inlined
+def total(values: Floats, start: int, stop: int) -> float:
+    so_far = 0.0
+    for p in range(start, stop):
+        so_far += values[p]
+    return so_far

@@ -1,0 +1,24 @@
+"""Corridors for tests, and a way to run them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from managed_lanes_env import ManagedLaneEnv, load_scenario
+
+ROADS = Path(__file__).parent / "corridor" / "roads"
+IDS = [f"ManagedLanes-Corridor-{name}-v0" for name in ("SR91", "Metro", "LBJ")]
+SR91, METRO, LBJ = map(load_scenario, IDS)
+
+
+def run(scenario, tolls=0.0, *, seed=0, options=None, **arguments):
+    """Each key of `info` by step, under tolls by equal slices of the period and by sign."""
+    env = ManagedLaneEnv(scenario, action="dollars", **arguments)
+    env.reset(seed=seed, options=options)
+    steps = len(env.scenario.episode_minutes) // env.toll_interval
+    tolls = np.atleast_2d(tolls) * np.ones(len(env.signs))
+    infos = []
+    for step in range(steps):
+        observation, reward, _, _, info = env.step(tolls[step * len(tolls) // steps])
+        infos.append(info | {"observation": observation, "reward": reward})
+    return {key: np.array([info[key] for info in infos]) for key in infos[0]}
