@@ -49,7 +49,8 @@ class Day:
         minutes = columns.pop("minute").astype(int).tolist()
         for quantity, values in (("density", self.density), ("mph", self.mph)):
             for road, segment in np.ndindex(values.shape[1:]):
-                columns[f"{_ROADS[road]}_{quantity}_{segment + 1}"] = values[:, road, segment]
+                if not np.isnan(self.mph[0, road, segment]):  # a corridor's managed road is shorter
+                    columns[f"{_ROADS[road]}_{quantity}_{segment + 1}"] = values[:, road, segment]
         table = np.column_stack(list(columns.values())).round(6) + 0.0  # no "-0.0"
         rows = (
             [minute, f"{minute // 60:02}:{minute % 60:02}", *values, FORMAT_VERSION]

@@ -136,6 +136,8 @@ def _refuse_unknown(name: str, known: Collection[str], parameters: dict[str, Any
 
 def _schedule(path: Path, settings: Settings, parameters: dict[str, Any]) -> Policy:
     _refuse_unknown("a schedule", ("day",), parameters)
-    tolls = read_schedule(path, settings.scenario.tolls.max_dollars, day=parameters.get("day"))
-    tolls = tolls[settings.scenario.episode_minutes]
+    scenario = settings.scenario
+    signs = scenario.signs if len(scenario.signs) > 1 else None
+    tolls = read_schedule(path, scenario.tolls.max_dollars, signs, day=parameters.get("day"))
+    tolls = tolls[scenario.episode_minutes]
     return SchedulePolicy(path.stem, settings, {"tolls": tuple(tolls.tolist())})

@@ -88,7 +88,10 @@ class CorridorSimulator(Simulator):
         options.apply(self.state.days[: self.size], which)
 
     def snapshot(self, day: int) -> Snapshot:
-        """A segment is a cell here. Where there are no managed lanes, their speed is NaN."""
+        """A segment is a cell here. Where there are no managed lanes, their speed is NaN.
+
+        A travel time is that of the road's own length, and all origins count as the free road's.
+        """
         self._threads.settle()
         episode.time_day(self._model, self._scratch, self.state, day)
         scenario, totals = self._scenario, self.state.vehicles[day, TOTAL]
@@ -96,8 +99,8 @@ class CorridorSimulator(Simulator):
         beside = np.arange(cells.forks[0].boundary, cells.forks[-1].boundary + 1)
         step_minutes = traffic.step_seconds / 60
         minutes, density = np.full((2, cells.count), np.nan), np.zeros((2, cells.count))
-        for road, (at, first) in enumerate([(np.arange(cells.count), 0), (beside, 1)]):
-            place = FIRST_CELL + at + first * places.to_managed
+        for road, at in enumerate([np.arange(cells.count), beside]):
+            place = FIRST_CELL + at + road * places.to_managed
             minutes[road, at] = step_minutes + self._scratch["lateness"][0, place]
             lane_miles = self._model["lanes"][0, place] * traffic.cell_miles
             density[road, at] = totals[place] / lane_miles
@@ -107,7 +110,7 @@ class CorridorSimulator(Simulator):
             traffic.free_flow_mph * (step_minutes / minutes),
             density,
             np.array([totals[places.origins].sum(), 0.0]),
-            minutes[:, beside].sum(axis=1),
+            np.nansum(minutes, axis=1),
             [each | {"segment": cells.stretches[each["segment"] - 1].stop} for each in closures],
         )
 

@@ -52,8 +52,8 @@ def policy_colour(name: str) -> str:
 
 
 def speed_colours(share_of_free_flow: ArrayLike) -> NDArray[np.uint8]:
-    """Red, green and blue on a new last axis."""
+    """Red, green and blue on a new last axis. Where there is no road (NaN), the paper's white."""
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in SPEEDS])
     shares, places = np.asarray(share_of_free_flow, float), np.linspace(0, 1, len(stops))
     channels = [np.interp(shares, places, channel) for channel in stops.T]
-    return np.stack(channels, axis=-1).round().astype(np.uint8)
+    return np.array(np.nan_to_num(np.stack(channels, axis=-1), nan=255).round(), np.uint8)

@@ -71,7 +71,8 @@ def _speed_key(canvas: Canvas, free_flow_mph: float) -> None:
 def _road(canvas: Canvas, scene: Scene, road: int, lane_edges: list[float]) -> None:
     top, bottom = lane_edges[0], lane_edges[-1]
     sketch = scene.sketch
-    trip = f"{sketch.length_miles:.3g} miles in {scene.now.travel_time[road]:,.0f} min  →"
+    miles = sketch.length_miles * np.isfinite(scene.now.mph[road]).mean()
+    trip = f"{miles:.3g} miles in {scene.now.travel_time[road]:,.0f} min  →"
     canvas.text(_ROAD_LEFT, top - 7, ROAD_NAMES[road], 12, bold=True)
     canvas.text(_ROAD_RIGHT, top - 7, trip, 12, align="r")
     canvas.box(_ROAD_LEFT - 1, top - 1, _ROAD_RIGHT + 1, bottom + 1, MUTED)
@@ -82,7 +83,7 @@ def _road(canvas: Canvas, scene: Scene, road: int, lane_edges: list[float]) -> N
     for segment, colour in enumerate(speed_colours(shares).tolist()):
         left = _ROAD_LEFT + segment * width
         canvas.box(left, top, left + width, bottom, tuple(colour))
-        if segment % labelled == labelled // 2:
+        if segment % labelled == labelled // 2 and not math.isnan(shares[segment]):
             mph = f"{scene.now.mph[road, segment]:.0f}"
             canvas.text(left + width / 2, bottom + 14, mph, 10, MUTED, align="m")
     canvas.text(_ROAD_LEFT - 6, bottom + 14, "mph", 10, MUTED, align="r")

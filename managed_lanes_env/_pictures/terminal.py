@@ -39,12 +39,14 @@ def draw_text(scene: Scene) -> str:
 def _road(scene: Scene, road: int) -> str:
     """A long road's segments share a cell, which shows the slowest of them."""
     groups = np.array_split(scene.now.mph[road], min(scene.now.mph.shape[1], _MOST_CELLS))
-    cells = "".join(_cell(group.min(), scene.sketch.free_flow_mph) for group in groups)
+    cells = "".join(_cell(np.fmin.reduce(group), scene.sketch.free_flow_mph) for group in groups)
     waiting, minutes = round(scene.now.entrance_queue[road]), scene.now.travel_time[road]
     return f"{ROAD_NAMES[road]:14}{waiting:7,} {cells} {minutes:3.0f} min"
 
 
 def _cell(mph: float, free_flow_mph: float) -> str:
+    if np.isnan(mph):  # no road here
+        return " " * 4
     text = f"{mph:3.0f} "
     if os.environ.get("NO_COLOR"):
         return text
