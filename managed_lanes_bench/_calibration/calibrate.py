@@ -14,7 +14,11 @@ from managed_lanes_bench._calibration.ledger import Ledger
 from managed_lanes_bench._calibration.observations import Observations
 from managed_lanes_bench._calibration.options import FITS, Options
 from managed_lanes_bench._calibration.reading import read_observations
-from managed_lanes_bench._calibration.road import check_congestion, road_changes
+from managed_lanes_bench._calibration.road import (
+    check_congestion,
+    check_inherited_drivers,
+    road_changes,
+)
 from managed_lanes_bench._calibration.speed_check import SpeedCheck, observed_speeds
 from managed_lanes_env import Scenario
 from managed_lanes_env._common.arrays import HOURS
@@ -56,6 +60,11 @@ def calibrate(
     ledger = Ledger()
     seen, files = read_observations(paths, options, ledger)
     fits = _fits_to_run(seen, options, ledger)
+    if "choice" in fits and options.choice_constant is not None:
+        raise ValueError(
+            "--choice-constant is for inherited drivers, and these files give their own; leave it "
+            "out, or leave out that fit with --fit"
+        )
 
     demand = speed = choice = None
     if "demand" in fits:
@@ -71,7 +80,9 @@ def calibrate(
     curve = speed.speed if speed else _base_curve(base, options)
     changes = road_changes(base, curve, options, ledger)
     changes["demand"] = demand.demand.model_dump(exclude_none=True) if demand else {}
-    changes["choice"] = choice.choice if choice else base.choice
+    changes["choice"] = choice.choice if choice else base.choice.model_dump()
+    if options.choice_constant is not None:
+        changes["choice"]["constant"] = options.choice_constant
     scenario = base.replace(name=name, speed=curve, **changes)
     result = Calibration(scenario, base, options, files, ledger, demand, speed, choice)
     _match_and_check(result, seen)
@@ -84,6 +95,8 @@ def calibrate(
         _explain_lanes(result.scenario, seen.lanes, options, ledger)
     if not _seen_to_congest(result):
         check_congestion(result.scenario, ledger)
+    if not choice:
+        check_inherited_drivers(result.scenario, ledger)
     return result
 
 

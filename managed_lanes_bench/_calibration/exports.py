@@ -120,6 +120,7 @@ def _export(
     columns = table.columns(sorted(used), where)
     for reason, count in table.skipped.items():
         ledger.drop(count, f"lines that are {reason}")
+    ledger.drop(table.passed_over, "rows that --where or --station leaves out")
     for sheet in table.other_sheets:
         ledger.warn(f"{sheet} is not read: it has no header with a known name (--sheet).")
     export.rows = len(next(iter(columns.values())).cells)

@@ -55,6 +55,7 @@ class Options:
     utility: str | None = None
     hourly: str | None = None
     constant: bool | None = None
+    choice_constant: float | None = None
     jam_density: float | None = None
     keep_curve: bool = False
     keep_counts: bool = False

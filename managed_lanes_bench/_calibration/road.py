@@ -14,6 +14,8 @@ from managed_lanes_env.calibration._capacity import entered_capacity
 from managed_lanes_env.calibration._demand import simulated_days
 
 _RARELY, _NEARLY_ALWAYS = 0.03, 0.9
+_NEARLY_FULL = 0.8
+_SR91_LANES_ODDS = 2 / 5
 
 
 def road_changes(
@@ -84,4 +86,23 @@ def check_congestion(scenario: Scenario, ledger: Ledger) -> None:
         ledger.note(
             f"{usual}. The free lanes alone carry about {free:,.0f}, which demand passes on "
             f"{np.mean(peaks > free):.0%} of days."
+        )
+
+
+def check_inherited_drivers(scenario: Scenario, ledger: Ledger) -> None:
+    """Drivers fitted beside wider managed lanes would pay to jam narrower ones."""
+    from scipy.special import lambertw
+
+    road = scenario.road
+    # The odds of paying the toll that earns most, with no time saved, whatever βp is.
+    odds = float(lambertw(math.exp(scenario.choice.constant - 1)).real)
+    share, lanes_odds = odds / (1 + odds), road.managed_lanes / road.free_lanes
+    paying = share * scenario.demand.hourly_mean().max()
+    if odds > lanes_odds and paying > _NEARLY_FULL * road.managed_lanes * lane_capacity(scenario):
+        ledger.warn(
+            f"The inherited drivers would pay to be slower. Even with no time to save, {share:.0%} "
+            f"of them pay the toll that earns most, and crowd {road.managed_lanes} of "
+            f"{road.managed_lanes + road.free_lanes} lanes. Fit your own drivers, or give "
+            f"--choice-constant {math.log(lanes_odds / _SR91_LANES_ODDS):.2f}, which scales "
+            "SR 91's odds of paying to your lanes."
         )

@@ -32,6 +32,8 @@ def origins(result: Calibration) -> dict[str, str]:
     if options.demand_scale:
         parts["demand.scale"] = f"{given}, {options.demand_scale:g}"
     parts["choice"] = inherited
+    if options.choice_constant is not None:
+        parts["choice"] += f", but for the constant, {given}"
     if choice := result.choice:
         parts["choice"] = f"fitted to {len(choice.vehicles):,} rows"
         if 0 < len(choice.fitted_hours) < 24:

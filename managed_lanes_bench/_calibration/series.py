@@ -64,17 +64,24 @@ def to_series(export: Export, orders: set[str], options: Options, ledger: Ledger
         imputed = kept & (export.numbers["observed"][0] == 0)
         ledger.drop(imputed.sum(), "rows that are 0% observed, so imputed (--keep-imputed)")
         kept &= ~imputed
+    streams = export.text.get("stream")
+    count = len(set(streams.cells) - {""}) if streams and step else 0
+    if streams and count > 1:
+        unnamed = kept & (np.array(streams.cells) == "")
+        ledger.drop(unnamed.sum(), "rows with no lane")
+        kept &= ~unnamed
     index = None if seconds is None else seconds[kept].astype(np.int64)
     frames = [
         pd.DataFrame({name: values[kept] for name, values in columns.items()}, index=index)
         for columns in (detector, choices)
     ]
-    streams = export.text.get("stream")
-    if streams and step and (count := len(set(streams.cells))) > 1:
+    if streams and count > 1:
         labels = np.array(streams.cells)[kept]
         if detector:
             frames[0] = _added(frames[0], labels, count)
-            by_lane = "lane" in export.text and count == len(set(export.text["lane"].cells))
+            by_lane = "lane" in export.text and count == len(
+                set(export.text["lane"].distinct(str).values())
+            )
             lanes = options.station_lanes or (count if by_lane else None)
         if choices:
             frames[1] = _added_choices(frames[1], labels, count)

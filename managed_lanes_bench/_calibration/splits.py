@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
 from managed_lanes_bench._calibration.roles import DIRECTION, Roles, directions_in, is_quantity
@@ -11,6 +12,7 @@ from managed_lanes_env._tables.table import Table
 Where = Mapping[int, Collection[str]]
 _MOST_STREAMS = 200
 _MOST_IN_CONFLICT = 0.02
+_FEWEST_FOR_A_LANE = 0.002  # of the rows
 
 
 def streams_to_add(roles: Roles, columns: Mapping[int, Column], where: Where) -> Column | None:
@@ -25,7 +27,7 @@ def streams_to_add(roles: Roles, columns: Mapping[int, Column], where: Where) ->
     if not (parts := lane + listed):
         return None
     labels = zip(*map(_labels, parts), strict=True)
-    return parts[0]._replace(cells=[" ".join(each) for each in labels])
+    return parts[0]._replace(cells=[" ".join(each) if all(each) else "" for each in labels])
 
 
 def check_one_stream(
@@ -63,7 +65,13 @@ def check_one_stream(
 
 
 def _check_lane_names(column: Column) -> None:
-    labels = set(_labels(column))
+    rows = Counter(_labels(column))
+    labels = set(rows) - {""}
+    for cell, label in column.distinct(str).items():
+        if rows[label] < _FEWEST_FOR_A_LANE * rows.total():
+            raise column.refusal(
+                cell, "which is too rare to be a lane; correct it or leave it empty"
+            )
     if len(directions_in(labels)) > 1:
         raise _question(column, "which are in different directions")
     for label in sorted(labels & {"all", "total", "sum", "0"}) if len(labels) > 1 else ():

@@ -52,6 +52,9 @@ def calibrate(
         bool | None,
         Option("--constant/--no-constant", help="In the utility. Default: if it fits better."),
     ] = None,
+    choice_constant: Annotated[
+        float | None, Option(min=-100, max=100, help="The constant for drivers who are inherited.")
+    ] = None,
     jam_density: Annotated[float | None, Option(help="Vehicles per mile and lane.")] = None,
     entry: Annotated[
         str | None, Option(help="bunch or spread. Default: whichever matches your speeds.")
@@ -153,6 +156,7 @@ def calibrate(
         fit=fit or (),
         utility=utility,
         hourly=hourly,
+        choice_constant=choice_constant,
         constant=constant,
         jam_density=jam_density,
         entry=entry,

@@ -27,7 +27,7 @@ class Intervals(NamedTuple):
 
 
 def interval_columns(names: Sequence[str]) -> list[Intervals]:
-    """Each set of columns whose names differ only in an evenly rising time."""
+    """Each set of columns whose names differ only in evenly spaced times."""
     if len(names) < _FEWEST:
         return []
     groups: dict[str, dict[int, str]] = {}
@@ -35,40 +35,46 @@ def interval_columns(names: Sequence[str]) -> list[Intervals]:
         if len(name) < 80 and (match := _HEADING.fullmatch(tidy(name))):
             label = words(f"{match['before']} {match['after']}")
             groups.setdefault(label, {})[index] = match["time"].replace("_to_", "-").strip("_-. ")
-    return [
-        Intervals(label, list(times), seconds)
-        for label, times in groups.items()
-        if len(times) >= _FEWEST
-        and (seconds := next(filter(_is_even, _readings(label, list(times.values()))), None))
-    ]
+    found = (_in_order(label, times) for label, times in groups.items() if len(times) >= _FEWEST)
+    return [each for each in found if each]
+
+
+def _in_order(label: str, times: dict[int, str]) -> Intervals | None:
+    """The columns as they stand, perhaps running through midnight, or else sorted by time."""
+    for seconds in _readings(label, list(times.values())):
+        onward = [each + SECONDS_A_DAY * (each < seconds[0]) for each in seconds]
+        if _is_even(onward):
+            return Intervals(label, list(times), onward)
+        if _is_even(sorted(seconds)):
+            indices = [index for _, index in sorted(zip(seconds, times, strict=True))]
+            return Intervals(label, indices, sorted(seconds))
+    return None
 
 
 def _readings(label: str, times: list[str]) -> Iterator[list[int]]:
     if all(time.isdecimal() for time in times):
         numbers, count = list(map(int, times)), len(times)
-        if count in _WHOLE_DAYS and numbers in (list(range(count)), list(range(1, count + 1))):
+        lowest, second = sorted(numbers)[:2]
+        if count in _WHOLE_DAYS and lowest <= 1 and max(numbers) - lowest == count - 1:
             yield [number * SECONDS_A_DAY // count for number in numbers]
         if max(numbers) <= 24:  # daytime hours, but not lanes or vehicle classes
-            if re.search(r"\b(h|hr|hour)\b", label) or (not label and numbers[0] > 1):
+            if re.search(r"\b(h|hr|hour)\b", label) or (not label and lowest > 1):
                 yield [3600 * number for number in numbers]
         elif max(numbers) <= 2400:
             if all(number % 100 < 60 for number in numbers) and max(numbers) >= 700:
-                yield _onward([3600 * (each // 100) + 60 * (each % 100) for each in numbers])
-            if count in _WHOLE_DAYS and numbers[1] - numbers[0] == 1440 // count:
+                yield [3600 * (each // 100) + 60 * (each % 100) for each in numbers]
+            if count in _WHOLE_DAYS and second - lowest == 1440 // count:
                 yield [60 * number for number in numbers]
         return
     if all(re.fullmatch(r"0(\.\d+)?", time) for time in times):  # a spreadsheet's fractions
         yield [60 * round(1440 * float(time)) for time in times]
     # A database spells 7:15 as 7_15, and 7.15 cannot be a decimal among such names.
-    with_colons = [re.sub(r"(?<![\d:])(\d\d?)[_.](\d\d)(?!\d)", r"\1:\2", time) for time in times]
+    with_colons = [re.sub(r"(?<![\d:])(\d\d?)[_. ](\d\d)(?!\d)", r"\1:\2", time) for time in times]
     for spelling in (times, with_colons):
-        starts = [clock_start(re.sub(r"_(?=[ap])", "", time)) for time in spelling]
+        ranges = (re.sub(r"(?<=:\d\d) (?=\d)", "-", time) for time in spelling)
+        starts = [clock_start(re.sub(r"_(?=[ap])", "", time)) for time in ranges]
         if None not in starts:
-            yield _onward([round(start or 0) for start in starts])
-
-
-def _onward(seconds: list[int]) -> list[int]:
-    return [each + SECONDS_A_DAY * (each < seconds[0]) for each in seconds]
+            yield [round(start or 0) for start in starts]
 
 
 def _is_even(seconds: list[int]) -> bool:

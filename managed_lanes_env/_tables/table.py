@@ -43,6 +43,7 @@ class Table:
     skipped: Counter[str] = field(default_factory=Counter)
     titles: list[int] = field(default_factory=list)  # lines of one text among the rows
     other_sheets: list[str] = field(default_factory=list)  # long ones that gave no table
+    passed_over: int = 0  # rows that the last `where` left out, unless a number spared reading them
 
     @property
     def source(self) -> str:
@@ -92,12 +93,16 @@ class Table:
         single = (value for values in wanted.values() if len(values) == 1 for value in values)
         pick = operator.itemgetter(*indices, 0)
         lines, cells = array("q"), list[str]()
-        for line, row in self.data_rows(next(filter(str.isdigit, single), "")):
+        needle, passed_over = next(filter(str.isdigit, single), ""), 0
+        for line, row in self.data_rows(needle):
             if not wanted or all(tidy(row[index]) in values for index, values in wanted.items()):
                 lines.append(line)
                 cells += pick(row)
                 if len(lines) > MAX_ROWS:
                     raise ValueError(f"{self.source} has more than the limit of {MAX_ROWS:,} rows")
+            else:
+                passed_over += 1
+        self.passed_over = 0 if needle else passed_over
         return {
             index: Column(self.source, self.names[index], cells[place :: len(indices) + 1], lines)
             for place, index in enumerate(indices)

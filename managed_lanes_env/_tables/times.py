@@ -1,5 +1,6 @@
 """Which columns say when a row was measured: a timestamp, or a date and a time of day."""
 
+import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -49,9 +50,7 @@ class TimeColumns(NamedTuple):
         parts = [columns[index] for index in self.date]
         if len(parts) == 3:
             dates = [
-                ""
-                if any(map(is_missing, row))
-                else _date(*(tidy(cell).removesuffix(".0") for cell in row))
+                "" if any(map(is_missing, row)) else _date(*row)
                 for row in zip(*(part.cells for part in parts), strict=True)
             ]
             parts = [parts[0]._replace(name="year-month-day", cells=dates)]
@@ -70,7 +69,16 @@ class TimeColumns(NamedTuple):
         )
 
 
-def _date(year: str, month: str, day: str) -> str:
+def _whole(cell: str) -> str:
+    """A part of a date, which an export may have spelt as a number: 2,024 or 3.0."""
+    text = re.sub(r"^(\d)[,. '](\d{3})$", r"\1\2", tidy(cell))
+    is_number = re.fullmatch(r"\d{1,4}([.,]\d+)?(e\+?0?\d)?", text)
+    return f"{float(text.replace(',', '.')):g}" if is_number else text
+
+
+@functools.lru_cache(maxsize=1 << 12)
+def _date(*cells: str) -> str:
+    year, month, day = map(_whole, cells)
     century = "" if len(year) > 2 else "20" if year.zfill(2) < "70" else "19"
     return f"{century}{year.zfill(2)}-{month}-{day}"
 

@@ -71,12 +71,18 @@ def test_a_row_a_day(report, minutes, heading):
     assert demand_in(report("Counts, by day\n" + csv(table))) == demand_of(frame)
 
 
+def test_a_row_a_day_with_its_columns_sorted_as_text(report):
+    table = row_a_day(HOURLY, lambda n, a, b: f"{n}:00").sort_index(axis=1)
+    assert demand_in(report(csv(table))) == demand_of(HOURLY)
+
+
 def test_a_row_a_day_in_a_workbook_with_real_times(report):
     table = row_a_day(HOURLY, lambda n, a, b: datetime.time(n))
     table.to_excel("days.xlsx", index=False)
     assert demand_in(report({"days.xlsx": None})) == demand_of(HOURLY)
 
 
+@pytest.mark.slow
 def test_a_row_a_day_of_speeds_is_not_taken_for_volumes(report):
     def table(column, prefix=""):
         return row_a_day(QUARTERS, lambda n, a, b: f"{prefix}{a:%H:%M}", column)
@@ -102,6 +108,7 @@ def apart(**columns):
 ENDS = (HOURLY.time + pd.Timedelta(hours=1)).dt
 SAME_HOURS = {
     "short names": apart(M=T.month, D=T.day, Yr=T.year, HH=T.hour),
+    "as numbers": apart(M=T.month / 1, D=T.day, Yr="2,024", HH=T.hour),
     "two digits": apart(YY=T.year % 100, MM=T.month, DD=T.day, HH=T.hour, mm=0),
     "named": apart(Day=T.day_name(), Date=T.day, Month=T.month_name(), Year=T.year, Hr=T.hour),
     "0700_0800": apart(time_period=T.strftime("%H%M_") + ENDS.strftime("%H%M"), date=T.date),
@@ -138,6 +145,7 @@ def parquet(frame, **options):
     return buffer.getvalue()
 
 
+@pytest.mark.slow
 def test_parquet(report, refusal, monkeypatch):
     frame = QUARTERS.assign(lanes=4, note=None)
     expected = report(csv(frame), "--keep-curve")["scenario"]
@@ -199,6 +207,7 @@ def test_streams_are_added_on_request(report, refusal):
     )
     options = "--where", "kind=car", "--where", "kind=van"
     assert demand_in(report(content, *options)) == demand_of(HOURLY)
+    assert report(content, *options)["dropped"]["rows that --where or --station leaves out"] == 480
     assert "equal to 'bus'" in refusal(content, *options, "--where", "kind=bus")
 
 
@@ -212,6 +221,16 @@ def test_directions_side_by_side_are_asked_about(report, refusal, names):
     assert demand_in(
         report(csv(table), "--volume-column", names[0], "--station-lanes", 4)
     ) == demand_of(HOURLY)
+
+
+def test_a_stray_lane_costs_one_row_or_is_named(report, refusal):
+    lanes = pd.concat([HALF.assign(lane="1"), REST.assign(lane="2")], ignore_index=True)
+    lanes.loc[50, "lane"] = ""
+    found = report(csv(lanes))
+    assert demand_in(found) == demand_of(HOURLY.drop(50))
+    assert found["dropped"]["rows with no lane"] == 1
+    lanes.loc[50, "lane"] = "1?"
+    assert "line 52: 'lane' is '1?'" in refusal(csv(lanes))
 
 
 def test_columns_that_split_nothing_are_listed_and_passed_over(report):

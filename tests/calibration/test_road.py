@@ -24,7 +24,7 @@ def free_road_mph(scenario, days):
 
 @pytest.mark.slow
 def test_the_fitted_road_jams_when_the_real_one_does(report):
-    found = report(CONTENT, "--free-lanes", 4, "--managed-lanes", 1)
+    found = report(CONTENT, "--free-lanes", 4, "--managed-lanes", 2)
     road = load_scenario("road.toml")
     mph = free_road_mph(road, 12)
     hourly = mph.mean(axis=(0, 2))
@@ -67,6 +67,23 @@ def test_a_road_that_cannot_carry_its_traffic_is_the_first_thing_said(run):
     assert out.startswith("Warnings\n  The simulated road jams where yours does not.")
     assert "\nSpeed by hour\n" in out
     assert [line for line in out.splitlines() if line.startswith("  12:00")][1].endswith("too slow")
+
+
+def test_inherited_drivers_who_would_pay_to_be_slower(report):
+    def slowest_saving(*options):
+        counts = ROWS[["time", "volume"]].to_csv(index=False)
+        found = report(
+            counts, "--free-lanes", 5, "--managed-lanes", 1, "--demand-scale", 1.2, *options
+        )
+        day = simulate("myopic", "road.toml")
+        return " ".join(found["warnings"]), day.minutes["time_saving"].min()
+
+    warnings, saving = slowest_saving()
+    assert "give --choice-constant -0.69" in warnings
+    assert saving < -1
+    warnings, saving = slowest_saving("--choice-constant", -0.69)
+    assert "--choice-constant" not in warnings
+    assert saving > -0.2
 
 
 def test_a_curve_that_cannot_be_simulated_says_so(report):
