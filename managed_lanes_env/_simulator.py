@@ -26,7 +26,7 @@ INFO_KEYS = (
 )
 MINUTE, REVENUE, TOLL, TIME_SAVING, ARRIVALS, SHARE, DELAYS, _, THROUGHPUT, COST, REWARD = range(11)
 EXTRA = REWARD + 1
-TOLL_BY_SIGN = "toll_by_sign"
+TOLL_BY_SIGN, REVENUE_BY_SIGN = "toll_by_sign", "revenue_by_sign"
 
 _SIMULATORS: dict[str, type["Simulator"]] = {}
 
