@@ -12,6 +12,7 @@ from managed_lanes_bench._cli.outputs import check_outputs
 from managed_lanes_env import load_scenario
 from managed_lanes_env._common.checks import needs_extra
 from managed_lanes_env._common.files import atomic_path
+from managed_lanes_env._paper.scenario.scenario import paper_scenario
 
 
 def _column(holding: str) -> Any:
@@ -167,7 +168,9 @@ def calibrate(
         length_miles=length_miles,
         demand_scale=demand_scale,
     )
-    result = calibrate.calibrate(files, load_scenario(base), out.stem, chosen)
+    result = calibrate.calibrate(
+        files, paper_scenario(load_scenario(base), "--base"), out.stem, chosen
+    )
     account = report.report_json(result) if as_json else report.report_text(result)
     with atomic_path(out) as scratch:  # the scenario lands last, and only if all else did
         scratch.write_text(scenario_file.scenario_text(result), encoding="utf-8", newline="")

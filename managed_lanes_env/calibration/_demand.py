@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from managed_lanes_env._common.arrays import HOURS, Floats
 from managed_lanes_env._common.checks import refusal
+from managed_lanes_env._paper.scenario.scenario import paper_scenario
 from managed_lanes_env._scenario.demand import Demand
 from managed_lanes_env._scenario.fields import checked
 from managed_lanes_env._scenario.loading import ScenarioLike, load_scenario
@@ -101,7 +102,7 @@ def fit_demand(
             f"times holds {spelt_time(time)}, off the grid of every {spelt_step(step)}"
         )
     skipped = _datetimes("skip_dates", skip_dates, "D")
-    night = None if base is None else load_scenario(base).demand
+    night = None if base is None else paper_scenario(load_scenario(base), "base").demand
     return fit_hours([whole_hours(seconds, counts, step)], days, skipped, night)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._paper.scenario.road import SpeedCurve
+from managed_lanes_env._paper.scenario.scenario import paper_scenario
 from managed_lanes_env._scenario.fields import checked
 from managed_lanes_env._scenario.loading import ScenarioLike, load_scenario
 from managed_lanes_env.calibration._arrays import measurements, rounded
@@ -91,7 +92,7 @@ def fit_speed(
         densities = flows / checks.whole("lanes", lanes, 1) / np.where(speeds > 0, speeds, np.nan)
     else:
         raise TypeError("fit_speed takes either density, or vehicles_per_hour and lanes")
-    scenario = load_scenario(base)
+    scenario = paper_scenario(load_scenario(base), "base")
     return fit_curve(densities, speeds, scenario.speed, scenario.road.entry)
 
 
