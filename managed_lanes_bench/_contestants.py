@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import os
-import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,31 +12,79 @@ import managed_lanes_agents
 import managed_lanes_baselines
 from managed_lanes_agents import _catalog as agents
 from managed_lanes_baselines import _catalog as baselines
-from managed_lanes_bench import _own_policies
+from managed_lanes_bench._homes import Home, home_of, split_interval
+from managed_lanes_bench._own_policies import imported
+from managed_lanes_bench._saved_models import Companions, companions_of, read_model
+from managed_lanes_bench._seating import Given, seated, warn_of_interval
 from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks
+from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._common.importing import IMPORT_PATH
 from managed_lanes_env._settings import refuse_unknown
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 
 MYOPIC = "myopic"
+DEFAULT_SCENARIO = "sr91-eastbound"
 _SHIPPED_AGENTS: dict[str, Any] = {"action": "normalized"}
 _AGENT_SUFFIXES = (".safetensors", ".zip")
+_NOTHING = Given()
 
 
 @dataclasses.dataclass(frozen=True)
 class Contestant:
+    """`env` is the wrapped environment to play through, or None for the bare road."""
+
     name: str
     policy: Any
     settings: Settings
+    env: Any = None
 
 
 def settings_for(scenario: Any, env_arguments: dict[str, Any]) -> Settings:
-    is_scenario = isinstance(scenario, str | os.PathLike | Mapping | BaseScenario)
-    settings = Settings(load_scenario(scenario)) if is_scenario else settings_of(scenario)
+    settings = settings_of(scenario) if _is_env(scenario) else Settings(load_scenario(scenario))
     known = settings.arguments()
     refuse_unknown({name: value for name, value in env_arguments.items() if name not in known})
     return dataclasses.replace(settings, **env_arguments)
+
+
+def arranged(
+    policies: Sequence[Any],
+    scenario: Any,
+    env_arguments: dict[str, Any],
+    tuned_for: ScenarioLike | None,
+    wrapper: Any,
+    vec_normalize: PathLike | None,
+) -> tuple[Settings, Given]:
+    """The settings of the table. With no scenario, its road is the one that the policies share."""
+    chosen, env = frozenset(env_arguments), None
+    if scenario is None:
+        homes = [] if tuned_for else [home for home in map(home_of, policies) if home]
+        agreed = len({home.fingerprint for home in homes}) == 1
+        scenario = (agreed and homes[0].scenario) or DEFAULT_SCENARIO
+        if agreed and homes[0].scenario and len(kinds := {h.vehicles for h in homes} - {None}) == 1:
+            env_arguments = {"vehicles": kinds.pop()} | env_arguments
+    settings = settings_for(scenario, env_arguments)
+    if _is_env(scenario):
+        chosen, env = frozenset(settings.arguments()), scenario
+    if isinstance(wrapper, str) and IMPORT_PATH.fullmatch(wrapper):
+        wrapper = imported(wrapper, "wrapper")
+    if not (wrapper is None or callable(wrapper)):
+        allowed = "a function that wraps an environment, or module:function"
+        raise ValueError(checks.refusal("wrapper", wrapper, allowed))
+    statistics = None if vec_normalize is None else Path(vec_normalize).expanduser()
+    return settings, Given(chosen, env, wrapper, statistics)
+
+
+def refuse_unused_wrappers(contestants: Sequence[Contestant], given: Given) -> None:
+    if given.asks_for_wrappers and all(each.env is None for each in contestants):
+        raise ValueError(
+            "wrapper and vec_normalize are for an SB3 model or your own code, and no policy here "
+            "is one: the others play on the bare road"
+        )
+
+
+def _is_env(scenario: Any) -> bool:
+    return not isinstance(scenario, str | os.PathLike | Mapping | BaseScenario)
 
 
 def default_policies(settings: Settings, tuned_for: ScenarioLike | None = None) -> list[str]:
@@ -46,18 +94,28 @@ def default_policies(settings: Settings, tuned_for: ScenarioLike | None = None) 
     return [*baselines.available(home), *(["ppo"] if has_agent else [])]
 
 
-def line_up(
-    policies: Any, settings: Settings, tuned_for: ScenarioLike | None = None
-) -> list[Contestant]:
-    """Myopic if the model has it, and then each policy of a list or a mapping, or the one given.
-
-    The first is the reference.
-    """
+def with_names(policies: Any, reference: Any = None) -> list[tuple[str, Any]]:
+    """Each policy of a list or a mapping, or the one given. Any reference comes first."""
     if isinstance(policies, Mapping):
         named = [(str(name), policy) for name, policy in policies.items()]
     else:
         several = isinstance(policies, Sequence) and not isinstance(policies, str)
         named = [(name_of(policy), policy) for policy in (policies if several else [policies])]
+    return named if reference is None else _with_first(named, reference)
+
+
+def line_up(
+    policies: Any,
+    settings: Settings,
+    tuned_for: ScenarioLike | None = None,
+    given: Given = _NOTHING,
+    reference: Any = None,
+) -> list[Contestant]:
+    """The reference, Myopic if the model has it, and the policies.
+
+    `reference` is one of them or its name, or a further policy. None leaves the order as it is.
+    """
+    named = with_names(policies, reference)
     contestants = {}
     if MYOPIC in baselines.available(settings):
         contestants[MYOPIC] = contestant(MYOPIC, MYOPIC, settings)
@@ -65,15 +123,30 @@ def line_up(
         raise ValueError(
             f"no policy ships for {settings.scenario.name!r}; name some, such as --policy fixed=2"
         )
+    order = []
     for name, policy in named:
         if name in contestants and isinstance(policy, str) and name == policy == MYOPIC:
+            order.append(name)
             continue
         unique, copies = name, 1
         while unique in contestants:
             copies += 1
             unique = f"{name} ({copies})"
-        contestants[unique] = contestant(unique, policy, settings, tuned_for)
-    return list(contestants.values())
+        contestants[unique] = contestant(unique, policy, settings, tuned_for, given)
+        order.append(unique)
+    first = None if reference is None else order[0]
+    return sorted(contestants.values(), key=lambda each: each.name != first)
+
+
+def _with_first(named: list[tuple[str, Any]], reference: Any) -> list[tuple[str, Any]]:
+    def is_it(candidate: Any) -> bool:
+        is_text = all(isinstance(each, str | os.PathLike) for each in (candidate, reference))
+        return candidate is reference or (is_text and name_of(candidate) == name_of(reference))
+
+    places = [i for part in (0, 1) for i, pair in enumerate(named) if is_it(pair[part])]
+    if not places:
+        return [(name_of(reference), reference), *named]
+    return [named[places[0]], *named[: places[0]], *named[places[0] + 1 :]]
 
 
 def name_of(policy: Any) -> str:
@@ -85,21 +158,48 @@ def name_of(policy: Any) -> str:
 
 
 def contestant(
-    name: str, policy: Any, settings: Settings, tuned_for: ScenarioLike | None = None
+    name: str,
+    policy: Any,
+    settings: Settings,
+    tuned_for: ScenarioLike | None = None,
+    given: Given = _NOTHING,
 ) -> Contestant:
     if isinstance(policy, str | os.PathLike):
-        return _from_text(name, str(os.fspath(policy)), settings, tuned_for)
-    return Contestant(name, *_own_policies.prepared(name, policy, settings))
+        policy = str(os.fspath(policy))
+        player = _from_text(name, policy, settings, tuned_for, given)
+    else:
+        player = Contestant(name, *seated(name, policy, settings, given, Companions()))
+    _warn_of_road(player, home_of(policy) or home_of(player.policy), tuned_for)
+    return player
+
+
+def _warn_of_road(player: Contestant, home: Home | None, tuned_for: ScenarioLike | None) -> None:
+    if home is None:
+        return
+    road, vehicles = player.settings.scenario, player.settings.vehicles
+    meant = [road, *([load_scenario(tuned_for)] if tuned_for else [])]
+    if home.fingerprint not in [each.fingerprint() for each in meant]:
+        changed = " as changed here" * (home.road == road.name)
+        warnings.warn(
+            f"policy {player.name!r} was made for {home.road!r}, and plays on {road.name!r}"
+            f"{changed}; if that is meant, name its own road with --tuned-for or tuned_for=",
+            stacklevel=1,
+        )
+    if home.vehicles not in (None, vehicles):
+        warnings.warn(
+            f"policy {player.name!r} was made for {home.vehicles} vehicles, and plays with "
+            f"{vehicles} ones",
+            stacklevel=1,
+        )
 
 
 def _from_text(
-    name: str, text: str, settings: Settings, tuned_for: ScenarioLike | None
+    name: str, text: str, settings: Settings, tuned_for: ScenarioLike | None, given: Given
 ) -> Contestant:
     """`text` is a name, `fixed=DOLLARS`, a path or `module:callable`, and perhaps `@MINUTES`."""
-    asked: dict[str, Any] = {}
-    if (match := re.fullmatch(r"(.+)@(\d+)", text)) and not Path(text).exists():
-        text, asked = match[1], {"toll_interval": int(match[2])}
+    text, asked = split_interval(text)
     path, suffix = Path(text), Path(text).suffix.lower()
+    given = dataclasses.replace(given, chosen=given.chosen.union(asked))
 
     def adapted(own: Mapping[str, Any]) -> Settings:
         return dataclasses.replace(settings, **{**own, **asked})
@@ -117,11 +217,15 @@ def _from_text(
         interval = baselines.own_interval(text)
         settings = adapted({"toll_interval": interval} if interval else {})
         policy = managed_lanes_baselines.load(text, settings, tuned_for=tuned_for)
+    elif suffix == ".zip" and path.exists():
+        model, saved = read_model(path), companions_of(path)
+        return Contestant(name, *seated(name, model, adapted({}), given, saved))
     elif path.exists():
-        settings = adapted(agents.own_settings(path))
+        settings = adapted(own := agents.own_settings(path))
+        warn_of_interval(name, own["toll_interval"], settings)
         policy = managed_lanes_agents.load(path, settings)
     elif IMPORT_PATH.fullmatch(text):
-        policy, settings = _own_policies.prepared(name, _own_policies.imported(text), adapted({}))
+        return Contestant(name, *seated(name, imported(text), adapted({}), given, Companions()))
     else:
         names = ", ".join([*baselines.NAMES, "ppo"])
         raise ValueError(

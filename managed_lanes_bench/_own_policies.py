@@ -1,17 +1,14 @@
-"""Policies that users bring as code: importing them, and learning what they expect."""
+"""Policies that users bring as code: importing them, and telling their forms apart."""
 
 import dataclasses
+import functools
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from gymnasium.spaces import Box
-
-from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.importing import imported_module
-from managed_lanes_env.seam import Settings
 
 _FORMS = (
     "an object with predict(), a function of one observation, or one of `env` that makes either"
@@ -25,34 +22,57 @@ class Function:
     act: Callable[[Any], Any]
 
 
-def imported(text: str) -> Any:
+def imported(text: str, what: str = "policy") -> Any:
     module, attributes = text.split(":")
-    found = imported_module(module, f"policy {text!r}")
+    found = imported_module(module, f"{what} {text!r}")
     for attribute in attributes.split("."):
         if not hasattr(found, attribute):
-            raise ValueError(f"policy {text!r} cannot be imported: {found!r} has no {attribute!r}")
+            raise ValueError(f"{what} {text!r} cannot be imported: {found!r} has no {attribute!r}")
         found = getattr(found, attribute)
     return found
 
 
-def prepared(name: str, policy: Any, settings: Settings) -> tuple[Any, Settings]:
-    """Something with `predict` or a `Function`, and the settings in which it means what it says."""
-    if callable(policy) and (inspect.isclass(policy) or not hasattr(policy, "predict")):
-        if "env" in inspect.signature(policy).parameters and _takes(policy, env=None):
-            policy = policy(env=ManagedLaneEnv(**settings.arguments()))
-        elif _takes(policy) and (inspect.isclass(policy) or not _takes(policy, None)):
-            policy = policy()
+def is_factory(policy: Any) -> bool:
+    """Whether it makes a policy from an `env`."""
+    return _may_be_called(policy) and takes(policy, env=None) and "env" in _names(policy)
+
+
+def prepared(name: str, policy: Any) -> Any:
+    """Something with `predict`, or a `Function`."""
+    needs_nothing = _may_be_called(policy) and takes(policy)
+    if needs_nothing and (inspect.isclass(policy) or not takes(policy, None)):
+        policy = policy()
     if inspect.ismethod(policy) and policy.__name__ == "predict":
         policy = policy.__self__
     if not inspect.isclass(policy):
         if hasattr(policy, "predict"):
-            return policy, _settings_for(name, policy, settings)
-        if callable(policy) and _takes(policy, None):
-            return Function(policy), settings
+            return policy
+        if (
+            is_module(policy)
+            and getattr(policy.forward, "__name__", "") == "_forward_unimplemented"
+        ):
+            raise ValueError(
+                f"policy {name!r} is a torch module with no forward(); pass the method or a "
+                "function that gives its action"
+            )
+        if callable(policy) and takes(policy, None):
+            return Function(policy)
     raise ValueError(checks.refusal(f"policy {name!r}", policy, f"a name, a path, {_FORMS}"))
 
 
-def _takes(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bool:
+def owner_of(policy: Any) -> Any:
+    """The object that holds a policy's state: itself, or the one whose method it is."""
+    act = policy.act if isinstance(policy, Function) else policy
+    act = act.func if isinstance(act, functools.partial) else act
+    return act.__self__ if inspect.ismethod(act) else act
+
+
+def is_module(policy: Any) -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(policy, torch.nn.Module)
+
+
+def takes(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bool:
     try:
         inspect.signature(function).bind(*arguments, **keywords)
     except TypeError:
@@ -60,43 +80,9 @@ def _takes(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bo
     return True
 
 
-def _settings_for(name: str, policy: Any, settings: Settings) -> Settings:
-    """An action means another toll in other settings, so a policy that knows its own keeps them."""
-    own = getattr(policy, "_settings", None)
-    if isinstance(own, Settings):
-        kept = {key: getattr(own, key) for key in ("toll_interval", "action", "observation")}
-        settings = dataclasses.replace(settings, **kept)
-        if _scales(own) != _scales(settings):
-            raise ValueError(
-                f"policy {name!r} was loaded for {own.scenario.name!r}, whose toll cap, lanes, "
-                f"segments or speeds differ from those of {settings.scenario.name!r}; "
-                "load it for an environment with that scenario"
-            )
-        return settings
-    for key, modes in (
-        ("action", ("normalized", "dollars")),
-        ("observation", ("sensors", "paper")),
-    ):
-        space = getattr(policy, f"{key}_space", None)
-        if isinstance(space, Box):
-            options = [dataclasses.replace(settings, **{key: mode}) for mode in modes]  # type: ignore[arg-type]
-            fitting = [each for each in options if _alike(space, each, key)]
-            if not fitting:
-                ours = getattr(settings, f"{key}_space")()
-                raise ValueError(f"policy {name!r} has the {key} space {space}; it must be {ours}")
-            settings = fitting[0]
-    return settings
+def _may_be_called(policy: Any) -> bool:
+    return callable(policy) and (inspect.isclass(policy) or not hasattr(policy, "predict"))
 
 
-def _alike(space: Any, settings: Settings, key: str) -> bool:
-    if key == "action":
-        return bool(space == settings.action_space())
-    return bool(space.shape == settings.observation_space().shape)
-
-
-def _scales(settings: Settings) -> tuple[Any, ...]:
-    """All that observations and actions are scaled by."""
-    scenario = settings.scenario
-    probe = np.full(len(settings.observation_fields), 0.5)
-    readings = [np.ravel(each).tolist() for each in settings.read_observation(probe).values()]
-    return scenario.tolls.max_dollars, scenario.episode_minutes, readings
+def _names(function: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(function).parameters)

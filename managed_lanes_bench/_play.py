@@ -1,8 +1,6 @@
 """Play a policy through many days, and keep what happened hour by hour."""
 
 import dataclasses
-import inspect
-import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -11,15 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from managed_lanes_agents import Agent
+from managed_lanes_baselines import Policy
+from managed_lanes_bench._actor import Actor
 from managed_lanes_bench._contestants import Contestant
-from managed_lanes_bench._own_policies import Function
-from managed_lanes_env import ManagedLaneEnv, ManagedLaneVectorEnv
-from managed_lanes_env._common import checks
+from managed_lanes_bench._recording import Recording, needs_recording, record, wrappers_of
+from managed_lanes_env import ManagedLaneVectorEnv
 from managed_lanes_env._common.jobs import core_count
+from managed_lanes_env._simulator import TOLL_BY_SIGN
 from managed_lanes_env.seam import Floats, Settings
 
 _BATCH_DAYS = 2000
-_FUNCTION_BATCH_DAYS = 50  # progress moves once a batch
 _DAYS_A_THREAD = 500
 _SURELY_DOLLARS = 2
 _SUMMED = ("revenue", "arrivals", "free_delay", "managed_delay", "throughput", "cost")
@@ -28,10 +28,14 @@ _AVERAGED = ("toll", "time_saving")
 
 @dataclasses.dataclass(frozen=True)
 class Played:
-    """One policy's days. `hourly` maps `info` keys and `managed_vehicles` to (days, 24) arrays."""
+    """One policy's days. `hourly` maps `info` keys and `managed_vehicles` to (days, 24) arrays.
+
+    `tolls`, by day, step and sign, are kept for a user's policy, which may not play the same twice.
+    """
 
     contestant: Contestant
     hourly: dict[str, Floats]
+    tolls: Floats | None = None
 
     def daily(self, key: str) -> Floats:
         return np.asarray(self.hourly[key].sum(axis=1))
@@ -51,17 +55,34 @@ def play(
     hours = _hour_of_each_step(settings)
     keys = (*_SUMMED, *_AVERAGED, "managed_vehicles")
     hourly = {key: np.zeros((24, len(seeds))) for key in keys}
-    size = _FUNCTION_BATCH_DAYS if isinstance(contestant.policy, Function) else _BATCH_DAYS
-    for first in range(0, len(seeds), size):
-        batch = slice(first, first + size)
-        for step, info in enumerate(steps(contestant, seeds[batch])):
+    recording = record(contestant, seeds, None, advance) if needs_recording(contestant) else None
+    tolls = None
+    if recording or not isinstance(contestant.policy, Policy | Agent):
+        tolls = np.empty((len(seeds), len(hours), len(settings.scenario.signs)))
+    for first in range(0, len(seeds), _BATCH_DAYS):
+        batch = slice(first, first + _BATCH_DAYS)
+        if recording:
+            infos = _replayed(contestant, recording, seeds, batch, None)
+        else:
+            infos = _side_by_side(contestant, seeds[batch], None)
+        for step, info in enumerate(infos):
             info["managed_vehicles"] = info["arrivals"] * info["managed_share"]
             for key, totals in hourly.items():
                 totals[hours[step], batch] += info[key]
-            advance(len(info["toll"]) / len(hours))
+            if tolls is not None:
+                tolls[batch, step] = posted_tolls(info)
+            if not recording:
+                advance(len(info["toll"]) / len(hours))
     for key in _AVERAGED:
         hourly[key] /= np.maximum(np.bincount(hours, minlength=24), 1)[:, np.newaxis]
-    return Played(contestant, {key: totals.T for key, totals in hourly.items()})
+    by_day = {key: totals.T for key, totals in hourly.items()}
+    # Results outlive the user's environment, and may be pickled.
+    return Played(dataclasses.replace(contestant, env=None), by_day, tolls)
+
+
+def posted_tolls(info: dict[str, Any]) -> Floats:
+    """A step's tolls, by day and sign."""
+    return np.reshape(info.get(TOLL_BY_SIGN, info["toll"]), (len(info["toll"]), -1))
 
 
 def _hour_of_each_step(settings: Settings) -> NDArray[np.intp]:
@@ -76,72 +97,63 @@ def _minutes_by_hour(settings: Settings) -> NDArray[np.intp]:
 def steps(
     contestant: Contestant, seeds: Sequence[int], options: dict[str, Any] | None = None
 ) -> Iterator[dict[str, Any]]:
-    """Yield the `info` of each step of one batch of days, as arrays by day."""
-    one_by_one = isinstance(contestant.policy, Function)
-    yield from (_day_by_day if one_by_one else _side_by_side)(contestant, seeds, options)
+    """The `info` of each step of one batch of days, as arrays by day."""
+    if not needs_recording(contestant):
+        return _side_by_side(contestant, seeds, options)
+    recording = record(contestant, seeds, options, lambda days: None)
+    return _replayed(contestant, recording, seeds, slice(None), options)
+
+
+def _bare_road(settings: Settings, days: int) -> closing[ManagedLaneVectorEnv]:
+    threads = max(min(core_count(), days // _DAYS_A_THREAD), 1)
+    return closing(ManagedLaneVectorEnv(days, threads=threads, **settings.arguments()))
 
 
 def _side_by_side(
     contestant: Contestant, seeds: Sequence[int], options: dict[str, Any] | None
 ) -> Iterator[dict[str, Any]]:
-    days, settings = len(seeds), contestant.settings
-    threads = max(min(core_count(), days // _DAYS_A_THREAD), 1)
-    predict = contestant.policy.predict
-    accepted = inspect.signature(predict).parameters
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
-    with closing(ManagedLaneVectorEnv(days, threads=threads, **settings.arguments())) as envs:
+    settings = contestant.settings
+    actor = Actor(contestant.name, contestant.policy, settings.action_space(), len(seeds))
+    with _bare_road(settings, len(seeds)) as envs, actor.evaluating():
         observations, _ = envs.reset(seed=list(seeds), options=options)
-        state = None
-        for step in range(settings.steps_a_day):
-            starts = np.full(days, step == 0)
-            offered = {"state": state, "episode_start": starts, "deterministic": True}
-            taken = {key: offered[key] for key in offered if takes_any or key in accepted}
-            actions, state = _ask(contestant, days, predict, observations, **taken)
-            observations, _, _, _, info = envs.step(actions)
+        for _ in range(settings.steps_a_day):
+            actions = actor(observations)
+            try:
+                observations, _, _, _, info = envs.step(actions)
+            except (ValueError, TypeError) as error:
+                actor.blame(actions, error)
+            _warn_of_dollars(contestant, actions.min())
             yield info
 
 
-def _day_by_day(
-    contestant: Contestant, seeds: Sequence[int], options: dict[str, Any] | None
+def _replayed(
+    contestant: Contestant,
+    recording: Recording,
+    seeds: Sequence[int],
+    batch: slice,
+    options: dict[str, Any] | None,
 ) -> Iterator[dict[str, Any]]:
-    env = ManagedLaneEnv(**contestant.settings.arguments())
-    by_step: list[list[dict[str, Any]]] = [[] for _ in range(contestant.settings.steps_a_day)]
-    for seed in seeds:
-        observation, _ = env.reset(seed=seed, options=options)
-        for infos in by_step:
-            actions, _ = _ask(contestant, 1, contestant.policy.act, observation)
-            observation, _, _, _, info = env.step(actions[0])
-            infos.append(info)
-    for infos in by_step:
-        yield {key: np.array([info[key] for info in infos]) for key in infos[0]}
+    """The recorded actions on the bare road, which proves that they were played on these days."""
+    actions, totals = recording.actions[:, batch], np.zeros((2, len(seeds[batch])))
+    _warn_of_dollars(contestant, actions.min(axis=-1).max())
+    with _bare_road(contestant.settings, len(seeds[batch])) as envs:
+        envs.reset(seed=list(seeds[batch]), options=options)
+        for each in actions:
+            info = envs.step(each)[4]
+            totals += info["revenue"], info["arrivals"]
+            yield info
+    if not np.allclose(totals, [recording.revenue[batch], recording.arrivals[batch]], 1e-9):
+        raise ValueError(
+            f"policy {contestant.name!r} plays through {wrappers_of(contestant)}, which changes "
+            "the day's seed, options or road; every policy must get the same days, so pass an "
+            "environment whose reset hands on its seed and options as they are"
+        )
 
 
-def _ask(
-    contestant: Contestant, days: int, act: Callable[..., Any], seen: Any, **keywords: Any
-) -> tuple[Any, Any]:
-    """A policy's checked actions, and its state."""
-    try:
-        answer = act(seen, **keywords)
-    except (ValueError, OSError) as error:  # the command line prints these with no traceback
-        place = traceback.extract_tb(error.__traceback__)[:2][-1]
-        where = f"{place.filename}, line {place.lineno}"
-        raise ValueError(f"policy {contestant.name!r} failed in {where}: {error}") from error
-    has_state = isinstance(answer, tuple) and len(answer) == 2
-    actions, state = answer if has_state else (answer, None)
-    field = f"the action of {contestant.name!r}"
-    signs = len(contestant.settings.scenario.signs)
-    allowed = f"{signs} numbers" if signs > 1 else "one number"
-    allowed += f" for each of {days} days" * (days > 1)
-    try:
-        shapes = [(days, signs), *[(days,)] * (signs == 1), *[(signs,)] * (days == 1)]
-        shapes += [()] * (days == signs == 1)
-        actions = checks.finite_array(field, actions, shapes, allowed).reshape(days, signs)
-    except TypeError as error:  # the caller's arguments were right; the policy is wrong
-        raise ValueError(str(error)) from None
-    if contestant.settings.action == "normalized" and actions.min() > _SURELY_DOLLARS:
+def _warn_of_dollars(contestant: Contestant, lowest: float) -> None:
+    if contestant.settings.action == "normalized" and lowest > _SURELY_DOLLARS:
         warnings.warn(
-            f"{field} is far above 1, which asks for the highest toll; "
+            f"the action of {contestant.name!r} is far above 1, which asks for the highest toll; "
             'if it is in dollars, pass --action dollars or action="dollars"',
             stacklevel=1,
         )
-    return actions, state

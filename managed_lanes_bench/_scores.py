@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from managed_lanes_bench import _statistics, _text
 from managed_lanes_bench._contestants import MYOPIC
 from managed_lanes_bench._play import Played
@@ -12,6 +14,7 @@ from managed_lanes_env.seam import Floats, Settings
 
 FORMAT_VERSION = 1
 BOUND = "foresight bound"
+_TIE_DOLLARS = 0.005
 _LIBRARIES = ("managed-lanes-env", "gymnasium", "numpy", "numba")
 
 
@@ -35,12 +38,22 @@ class Scores:
 
     @property
     def reference(self) -> str:
-        """The policy that gains are taken over: Myopic, or the first if the model has none."""
+        """The policy that gains are taken over: the chosen one, Myopic, or else the first."""
         return next(iter(self._played))
 
     @property
     def _over(self) -> str:
         return "Myopic" if self.reference == MYOPIC else self.reference
+
+    @property
+    def _caution(self) -> str | None:
+        days, enough = len(self.seeds), _statistics.ENOUGH_DAYS
+        if not 1 < days < enough:
+            return None
+        return (
+            f"{days} days are too few for 95% intervals, as rare heavy days carry much of the "
+            f"revenue; play {enough} or more"
+        )
 
     def gain(self, policy: str, over: str | None = None) -> dict[str, float | None] | None:
         """The paired gain as a fraction: its `mean`, and its 95% interval's `low` and `high`.
@@ -51,7 +64,7 @@ class Scores:
         for name in (policy, over):
             if name not in self.revenue:
                 raise ValueError(f"policy is {name!r}; it must be one of {list(self.revenue)}")
-        estimate = _statistics.gain(self.revenue[policy], self.revenue[over])
+        estimate = self._gain(self.revenue[policy], over)
         return estimate.as_json() if estimate else None
 
     def summary(self) -> dict[str, dict[str, Any]]:
@@ -76,6 +89,7 @@ class Scores:
             "days": len(self.seeds),
             "first_seed": self.seeds[0],
             "confidence": _statistics.CONFIDENCE,
+            "enough_days": len(self.seeds) >= _statistics.ENOUGH_DAYS,
             "reference": self.reference,
             "policies": self.summary(),
             "bound": None if self.bound is None else self._earnings(self.bound),
@@ -102,7 +116,7 @@ class Scores:
 
     def __str__(self) -> str:
         tables = (_text.table(*each) for each in (self._revenue_table(), self._service_table()))
-        return "\n\n".join([self._title(), *tables])
+        return "\n\n".join([self._title(), *tables, *[f"{self._caution}."] * bool(self._caution)])
 
     __repr__ = __str__
 
@@ -115,12 +129,22 @@ class Scores:
             return None
         return float(revenue.sum() / self.bound.sum())
 
+    def _gain(self, revenue: Floats, over: str | None = None) -> _statistics.Estimate | None:
+        over = self.reference if over is None else over
+        return _statistics.gain(revenue, self.revenue[over], rivals=over != MYOPIC)
+
+    def _days_won(self, revenue: Floats) -> float:
+        return float(np.mean(revenue > self.revenue[self.reference] + _TIE_DOLLARS))
+
     def _earnings(self, revenue: Floats) -> dict[str, Any]:
-        gain = _statistics.gain(revenue, self.revenue[self.reference])
+        gain = self._gain(revenue)
+        over_myopic = self._gain(revenue, MYOPIC) if MYOPIC in self.revenue else None
         return {
             "revenue": _statistics.mean(revenue).as_json(),
+            "median_revenue": float(np.median(revenue)),
+            "share_of_days_won": self._days_won(revenue),
             "gain": gain.as_json() if gain else None,
-            "gain_over_myopic": gain.as_json() if gain and self.reference == MYOPIC else None,
+            "gain_over_myopic": over_myopic.as_json() if over_myopic else None,
             "share_of_bound": self._share_of_bound(revenue),
         }
 
@@ -129,20 +153,18 @@ class Scores:
             (name, played.contestant.settings.toll_interval, self.revenue[name])
             for name, played in self._played.items()
         ]
-        header = ["Policy", "Interval", "Revenue", f"Over {self._over}"]
+        header = ["Policy", "Interval", "Revenue", f"Over {self._over}", "Median day", "Days won"]
         if self.bound is not None:
             entries.append((BOUND, 60, self.bound))
             header.append("Of the bound")
         rows = []
         for name, interval, revenue in entries:
-            gain = (
-                None
-                if name == self.reference
-                else _statistics.gain(revenue, self.revenue[self.reference])
-            )
+            gain = None if name == self.reference else self._gain(revenue)
             share = self._share_of_bound(revenue)
             row = [name, f"{interval} min", _statistics.mean(revenue).dollars()]
-            row += [gain.percent() if gain else "", "" if share is None else f"{share:.1%}"]
+            won = "" if name == self.reference else f"{self._days_won(revenue):.0%}"
+            row += [gain.percent() if gain else "", f"${np.median(revenue):,.0f}", won]
+            row.append("" if share is None else f"{share:.1%}")
             rows.append(row[: len(header)])
         return header, rows
 

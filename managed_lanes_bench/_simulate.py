@@ -1,16 +1,22 @@
 """One day under one policy, minute by minute."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from managed_lanes_bench._contestants import Contestant, contestant, name_of, settings_for
-from managed_lanes_bench._play import steps
+from managed_lanes_bench._contestants import (
+    Contestant,
+    arranged,
+    contestant,
+    name_of,
+    refuse_unused_wrappers,
+)
+from managed_lanes_bench._play import posted_tolls, steps
 from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env._common import checks
-from managed_lanes_env._common.files import csv_text
-from managed_lanes_env._simulator import TOLL_BY_SIGN
+from managed_lanes_env._common.files import PathLike, csv_text
 from managed_lanes_env.seam import Floats, ScenarioLike
 
 FORMAT_VERSION = 1
@@ -61,27 +67,35 @@ class Day:
 
 def simulate(
     policy: Any = "myopic",
-    scenario: Any = "sr91-eastbound",
+    scenario: Any = None,
     *,
     seed: int = 0,
     options: dict[str, Any] | None = None,
     tuned_for: ScenarioLike | None = None,
+    wrapper: Callable[[Any], Any] | str | None = None,
+    vec_normalize: PathLike | None = None,
     **env_arguments: Any,
 ) -> Day:
     """Play the day that `reset(seed=seed, options=options)` starts.
 
-    `policy`, `scenario`, `tuned_for` and `env_arguments` are as in `benchmark`.
+    The other arguments are as in `benchmark`.
     """
-    settings = settings_for(scenario, env_arguments)
-    player = contestant(name_of(policy), policy, settings, tuned_for)
+    settings, given = arranged([policy], scenario, env_arguments, tuned_for, wrapper, vec_normalize)
+    player = contestant(name_of(policy), policy, settings, tuned_for, given)
+    refuse_unused_wrappers([player], given)
     return record_day(player, checks.whole("seed", seed, 0), options)
 
 
-def record_day(player: Contestant, seed: int, options: dict[str, Any] | None = None) -> Day:
+def record_day(
+    player: Contestant,
+    seed: int,
+    options: dict[str, Any] | None = None,
+    tolls: Floats | None = None,
+) -> Day:
+    """`tolls`, by step and sign, are those that the player has already posted on this day."""
     # The policy sets tolls at its own interval. Replaying them minute by minute is the same day.
-    tolls = [
-        info.get(TOLL_BY_SIGN, info["toll"]).ravel() for info in steps(player, [seed], options)
-    ]
+    if tolls is None:
+        tolls = np.array([posted_tolls(info)[0] for info in steps(player, [seed], options)])
     settings = dataclasses.replace(player.settings, toll_interval=1, action="dollars")
     env = ManagedLaneEnv(**settings.arguments())
     env.reset(seed=seed, options=options)

@@ -9,6 +9,11 @@ from scipy.special import stdtrit
 from managed_lanes_env.seam import Floats
 
 CONFIDENCE = 0.95
+ENOUGH_DAYS = 200
+# A sample of heavy-tailed days usually lacks its share of extreme ones, so the most extreme is
+# counted again in the variance. These weights come from tests/bench/interval_coverage.py.
+_REPEATS, _REPEATS_BETWEEN_RIVALS = 3.0, 2.0
+_DAYS_FOR_NO_REPEATS = 1000
 
 
 class Estimate(NamedTuple):
@@ -33,18 +38,24 @@ class Estimate(NamedTuple):
         return f"{self.value:+.1%}" + ("" if self.margin is None else f" ± {100 * self.margin:.1f}")
 
 
-def mean(values: Floats) -> Estimate:
-    """Student's interval for the mean."""
-    days = len(values)
+def mean(values: Floats, *, rivals: bool = False) -> Estimate:
+    """Student's interval for the mean, widened for heavy tails where that alone falls short."""
+    days, centre = len(values), float(np.mean(values))
     if days < 2:
-        return Estimate(float(np.mean(values)), None)
-    error = float(np.std(values, ddof=1)) / math.sqrt(days)
-    return Estimate(float(np.mean(values)), float(stdtrit(days - 1, (1 + CONFIDENCE) / 2)) * error)
+        return Estimate(centre, None)
+    squares = np.square(np.subtract(values, centre))
+    repeats = max(_REPEATS * (1 - days / _DAYS_FOR_NO_REPEATS), _REPEATS_BETWEEN_RIVALS * rivals)
+    error = math.sqrt((squares.sum() + repeats * squares.max()) / (days - 1) / days)
+    return Estimate(centre, float(stdtrit(days - 1, (1 + CONFIDENCE) / 2)) * error)
 
 
-def gain(values: Floats, reference: Floats) -> Estimate | None:
-    """mean(values) / mean(reference) − 1 on the same days, by the delta method."""
-    return mean(daily_gains(values, reference)) if np.mean(reference) > 0 else None
+def gain(values: Floats, reference: Floats, *, rivals: bool = False) -> Estimate | None:
+    """mean(values) / mean(reference) − 1 on the same days, by the delta method.
+
+    `rivals` says that the reference is not Myopic. Two policies that both jam the road differ
+    little on most days and hugely on a few, which is the heaviest tail of all.
+    """
+    return mean(daily_gains(values, reference), rivals=rivals) if np.mean(reference) > 0 else None
 
 
 def daily_gains(values: Floats, reference: Floats) -> Floats:

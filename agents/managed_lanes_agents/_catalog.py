@@ -39,6 +39,10 @@ def own_settings(path: PathLike) -> dict[str, Any]:
     return _read(path).description.model_dump(include={"toll_interval", "observation", "action"})
 
 
+def description_of(path: PathLike) -> Description:
+    return _read(path).description
+
+
 def is_zip(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".zip"
 

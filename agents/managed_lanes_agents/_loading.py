@@ -9,6 +9,7 @@ from managed_lanes_agents import _catalog
 from managed_lanes_agents._agent import Agent, NumpyAgent
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.files import PathLike
+from managed_lanes_env._wrappers import warn_of_wrappers
 from managed_lanes_env.seam import ScenarioLike, settings_of
 
 
@@ -20,7 +21,8 @@ def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None =
             interval and price of delay. A path is a run folder of `managed-lanes train`, one of
             its .safetensors files, or an SB3 .zip. Only the .zip needs torch. It is a pickle and
             can run code, so name only a file that you trust.
-        env: A managed-lanes environment: single or vector, wrapped or not.
+        env: A managed-lanes environment: single or vector. A .zip needs the wrappers that it was
+            trained under. Other agents warn of any that may change observations or actions.
         trained_for: With "ppo", take this scenario's agent, to try it where it was not trained.
 
     Raises:
@@ -32,8 +34,9 @@ def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None =
         require_training_extra("an SB3 .zip", "stable_baselines3", "torch")
         from managed_lanes_agents._zip import ZipAgent
 
-        return ZipAgent(Path(name_or_path).expanduser(), settings)
+        return ZipAgent(Path(name_or_path).expanduser(), env)
     weights = _catalog.find(name_or_path, settings, trained_for)
+    warn_of_wrappers(f"the agent {name_or_path}", env)
     return NumpyAgent(os.fspath(name_or_path), settings, weights.tensors)
 
 

@@ -1,5 +1,6 @@
 """Agents that Stable-Baselines3 saved itself, whatever the algorithm."""
 
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any, cast
@@ -9,28 +10,60 @@ from numpy.typing import ArrayLike, NDArray
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
+from managed_lanes_agents import _traces
 from managed_lanes_agents._agent import Agent
-from managed_lanes_env.seam import Settings
+from managed_lanes_env._wrappers import changing_wrappers, spaces_of
+from managed_lanes_env.seam import settings_of
 
 # Acting needs none of these, and pickled functions often fail under another Python.
 _SKIPPED = dict.fromkeys(("lr_schedule", "learning_rate", "clip_range", "clip_range_vf"))
 
 
-class ZipAgent(Agent):
-    """The policy in a file from `model.save`."""
+class SavedModel:
+    """The policy in a file from `model.save`, and its traces under the names that SB3 has."""
 
-    def __init__(self, path: Path, settings: Settings) -> None:
+    def __init__(self, path: Path) -> None:
+        self.policy, data = _read(path)
+        self.observation_space = self.policy.observation_space
+        self.action_space = self.policy.action_space
+        vars(self).update({key: data[key] for key in _traces.KEPT if key in data})
+
+    @property
+    def predict(self) -> Any:
+        return self.policy.predict
+
+
+class ZipAgent(Agent):
+    """A saved model, for an environment with its wrappers."""
+
+    _env: Any = None  # kept only if it is wrapped
+
+    def __init__(self, path: Path, env: Any) -> None:
+        settings, model = settings_of(env), SavedModel(path)
         super().__init__(str(path), settings)
-        self._policy = _read_policy(path)
-        for what, own, given in (
-            ("observations", self._policy.observation_space, settings.observation_space()),
-            ("actions", self._policy.action_space, settings.action_space()),
-        ):
+        self._policy, wrappers = model.policy, changing_wrappers(env)
+        owns = model.observation_space, model.action_space
+        givens = settings.observation_space(), settings.action_space()
+        if wrappers and (spaces_of(env) == owns or givens != owns):
+            self._env, givens = env, spaces_of(env)
+        elif wrappers:
+            warnings.warn(
+                f"the agent {path} has the bare environment's spaces, so it was not trained under "
+                f"{' and '.join(wrappers)}; play it on an environment without that",
+                stacklevel=3,
+            )
+        for what, own, given in zip(("observations", "actions"), owns, givens, strict=True):
             if own != given:
                 raise ValueError(
                     f"the agent {path} does not suit this environment: its {what} are {own}, "
                     f"and the environment's are {given}"
                 )
+        if "VecNormalize" not in wrappers and _traces.may_need_vec_normalize(model):
+            warnings.warn(
+                f"the agent {path} seems to have been trained under VecNormalize; unless that was "
+                "for rewards alone, load it for VecNormalize.load(FILE, env)",
+                stacklevel=3,
+            )
 
     def predict(
         self,
@@ -39,11 +72,25 @@ class ZipAgent(Agent):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[np.float32], Any]:
-        fields = self._settings.check_observation(observation).astype(np.float32)
-        return self._policy.predict(fields, state, episode_start, deterministic)
+        seen: Any = observation
+        if self._env is None:
+            seen = self._settings.check_observation(observation).astype(np.float32)
+        return self._policy.predict(seen, state, episode_start, deterministic)
+
+    def get_env(self) -> Any:
+        """The environment that it was loaded for, if that has wrappers."""
+        return self._env
+
+    @property
+    def observation_space(self) -> Any:
+        return self._policy.observation_space
+
+    @property
+    def action_space(self) -> Any:
+        return self._policy.action_space
 
 
-def _read_policy(path: Path) -> BasePolicy:
+def _read(path: Path) -> tuple[BasePolicy, dict[str, Any]]:
     if not zipfile.is_zipfile(path):
         why = "is not a zip file" if path.exists() else "does not exist"
         raise ValueError(f"the agent {path} {why}")
@@ -54,11 +101,12 @@ def _read_policy(path: Path) -> BasePolicy:
         kind, arguments = data["policy_class"], dict(data["policy_kwargs"])
         if issubclass(kind, ActorCriticPolicy):
             arguments["use_sde"] = data["use_sde"]
+        schedule = [] if "n_delta" in data else [lambda _: 0.0]  # ARS has no optimizer
         policy: BasePolicy = kind(
-            data["observation_space"], data["action_space"], lambda _: 0.0, **arguments
+            data["observation_space"], data["action_space"], *schedule, **arguments
         )
         policy.load_state_dict(cast("dict[str, Any]", parameters["policy"]))
     except Exception as error:  # a pickle may raise anything
         reason = " ".join(str(error).split())
         raise ValueError(f"Stable-Baselines3 cannot load {path}: {reason}") from error
-    return policy
+    return policy, data

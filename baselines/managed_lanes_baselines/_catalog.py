@@ -13,6 +13,7 @@ from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._tables.schedule import read_schedule
+from managed_lanes_env._wrappers import warn_of_wrappers
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 
 NAMES = tuple(PAPER.forms)
@@ -32,11 +33,13 @@ def load(
         name_or_path: "myopic", "time-of-use", "lap", "joint-lap", "fixed", "density",
             "tuned-density" or "feedback"; what `tune` returned or the .json file that it wrote;
             or a table of times and tolls, such as a .csv file.
-        env: One of our environments: single or vector, wrapped or not.
+        env: One of our environments: single or vector. A wrapper that may change its observations
+            or actions gets a warning, as the policy knows only the bare ones.
         tuned_for: Take parameters that were tuned for this other scenario, on purpose.
         parameters: Values in place of the tuned or default ones, such as `toll=4`.
     """
     settings = settings_of(env)
+    warn_of_wrappers("a scripted policy", env)
     scenario = settings.scenario if tuned_for is None else load_scenario(tuned_for)
     if isinstance(name_or_path, str) and name_or_path in NAMES:
         name, form = name_or_path, _form(name_or_path, settings.scenario)

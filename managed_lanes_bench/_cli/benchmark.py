@@ -1,7 +1,6 @@
 """`managed-lanes benchmark`."""
 
-import sys
-from contextlib import redirect_stdout
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -18,14 +17,21 @@ def benchmark(
     policy: Annotated[
         list[str] | None, Option(help=f"{options.POLICY_HELP} Repeat it for several.")
     ] = None,
-    scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
+    scenario: options.OwnScenarioOption = None,
     days: Annotated[int, Option(help="How many days.")] = 1000,
-    split: Annotated[str, Option(help="test to report, or validation to choose.")] = "test",
+    split: Annotated[
+        str, Option(help="test to report, validation to choose, or fresh for further days.")
+    ] = "test",
+    reference: Annotated[
+        str | None, Option(help="The policy to take gains over, in place of Myopic.")
+    ] = None,
     tuned_for: options.TunedForOption = None,
-    toll_interval: options.TollIntervalOption = 5,
-    observation: options.ObservationOption = "sensors",
-    action: options.ActionOption = "normalized",
-    vehicles: options.VehiclesOption = "expected",
+    toll_interval: options.OwnIntervalOption = None,
+    observation: options.OwnObservationOption = None,
+    action: options.ActionOption = None,
+    vehicles: options.OwnVehiclesOption = None,
+    wrapper: options.WrapperOption = None,
+    vec_normalize: options.VecNormalizeOption = None,
     bound: Annotated[
         bool | None,
         Option(help="Compute or leave out the foresight bound. By default, show it if stored."),
@@ -40,10 +46,13 @@ def benchmark(
 
     With no --policy, it shows the paper's policies and PPO, as far as they ship for the scenario.
     """
-    check_outputs(policy or [], scenario, csv=csv, report=report)
+    inputs = [*(policy or []), reference or "", str(vec_normalize or "")]
+    check_outputs(inputs, scenario or "", csv=csv, report=report)
     if report and report.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"cannot write {report}: a report must end in .html")
-    with redirect_stdout(sys.stderr):  # a user's policy may print
+    with options.playing():
+        if not as_json:  # the tables say so themselves
+            warnings.filterwarnings("ignore", r"\d+ days are too few")
         results = _benchmark.benchmark(
             policy or None,
             scenario,
@@ -51,10 +60,15 @@ def benchmark(
             split=split,
             bound=bound,
             tuned_for=tuned_for,
-            toll_interval=toll_interval,
-            observation=observation,
-            action=action,
-            vehicles=vehicles,
+            reference=reference,
+            wrapper=wrapper,
+            vec_normalize=vec_normalize,
+            **options.given(
+                toll_interval=toll_interval,
+                observation=observation,
+                action=action,
+                vehicles=vehicles,
+            ),
         )
 
     def write_report(path: Path) -> None:

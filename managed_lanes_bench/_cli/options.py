@@ -1,6 +1,11 @@
 """Options that several subcommands share."""
 
-from typing import Annotated
+import contextlib
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -22,9 +27,6 @@ ClusterOption = Annotated[
     str | None, Option("--cluster", help="Address of a running Dask scheduler to use instead.")
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-ActionOption = Annotated[
-    str, Option("--action", help="What your own policy returns: normalized or dollars.")
-]
 TunedForOption = Annotated[
     str | None,
     Option("--tuned-for", help="Take the policies made for this other scenario, on purpose."),
@@ -35,3 +37,57 @@ POLICY_HELP = (
     "a .safetensors agent, an SB3 .zip (which can run code), or module:callable. "
     "End it with @MINUTES to give it its own toll interval."
 )
+
+# Where a policy plays, these are left to it unless they are given.
+OwnScenarioOption = Annotated[
+    str | None,
+    Option(
+        "--scenario",
+        help="A built-in scenario, an environment id or a TOML file. By default, the policy's own "
+        f"road, or else {DEFAULT_SCENARIO}.",
+    ),
+]
+OwnIntervalOption = Annotated[
+    int | None,
+    Option(
+        "--toll-interval",
+        help="Minutes between toll changes; any divisor of 60. By default, the policy's own, or 5.",
+    ),
+]
+OwnObservationOption = Annotated[
+    str | None, Option("--observation", help="sensors (the default) or paper.")
+]
+OwnVehiclesOption = Annotated[
+    str | None, Option("--vehicles", help="expected or sampled. By default, the policy's own.")
+]
+ActionOption = Annotated[
+    str | None,
+    Option("--action", help="What your own policy returns: normalized (the default) or dollars."),
+]
+WrapperOption = Annotated[
+    str | None,
+    Option("--wrapper", help="module:function that wraps an environment as in your training."),
+]
+VecNormalizeOption = Annotated[
+    Path | None,
+    Option("--vec-normalize", help="Your model's VecNormalize file (which can run code)."),
+]
+
+
+def given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+@contextlib.contextmanager
+def playing() -> Iterator[None]:
+    """Send what a user's policy prints to standard error, and each warning as one sentence."""
+    said = set()
+
+    def say(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"managed-lanes: warning: {message}", file=sys.stderr)
+
+    with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+        warnings.showwarning = say
+        yield

@@ -1,7 +1,6 @@
 """`managed-lanes simulate`."""
 
 import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -14,13 +13,15 @@ from managed_lanes_bench._cli.outputs import check_outputs, write_each, write_or
 
 def simulate(
     policy: Annotated[str, Option(help=options.POLICY_HELP)] = "myopic",
-    scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
+    scenario: options.OwnScenarioOption = None,
     seed: Annotated[int, Option(help="The day. Test days are 1000000 and up.")] = 0,
     tuned_for: options.TunedForOption = None,
-    toll_interval: options.TollIntervalOption = 5,
-    observation: options.ObservationOption = "sensors",
-    action: options.ActionOption = "normalized",
-    vehicles: options.VehiclesOption = "expected",
+    toll_interval: options.OwnIntervalOption = None,
+    observation: options.OwnObservationOption = None,
+    action: options.ActionOption = None,
+    vehicles: options.OwnVehiclesOption = None,
+    wrapper: options.WrapperOption = None,
+    vec_normalize: options.VecNormalizeOption = None,
     csv: Annotated[
         Path | None, Option("--csv", "--out", help="Write to this file, not to standard output.")
     ] = None,
@@ -33,7 +34,7 @@ def simulate(
 
     The CSV goes to standard output when no file is asked for.
     """
-    check_outputs([policy], scenario, csv=csv, plot=plot, gif=gif)
+    check_outputs([policy, str(vec_normalize or "")], scenario or "", csv=csv, plot=plot, gif=gif)
     if gif and gif.suffix.lower() != ".gif":
         raise ValueError(f"cannot write {gif}: an animation must end in .gif")
     if plot or gif:
@@ -41,16 +42,20 @@ def simulate(
         from managed_lanes_env._pictures import style
     if plot:
         style.check_picture_path(plot)
-    with redirect_stdout(sys.stderr):  # a user's policy may print
+    with options.playing():
         day = _simulate.simulate(
             policy,
             scenario,
             seed=seed,
             tuned_for=tuned_for,
-            toll_interval=toll_interval,
-            observation=observation,
-            action=action,
-            vehicles=vehicles,
+            wrapper=wrapper,
+            vec_normalize=vec_normalize,
+            **options.given(
+                toll_interval=toll_interval,
+                observation=observation,
+                action=action,
+                vehicles=vehicles,
+            ),
         )
     write_each(
         (csv, lambda path: write_or_show(path, day.to_csv())),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from managed_lanes_bench import _statistics
 from managed_lanes_bench._figures import scales
@@ -20,6 +20,8 @@ from managed_lanes_env.seam import Floats
 BAND = (10, 90)  # percentiles across days
 HOURLY_KEY = f"Lines are means, and bands hold the middle {BAND[1] - BAND[0]}% of days."
 _BINS = 48
+_LONG_TAIL = 3  # the best day over the median one, past which the scale is logarithmic
+_WIDEST_RATIO = 100
 
 
 @styled
@@ -74,7 +76,7 @@ def draw_ranking(axes: Axes, results: Scores) -> None:
     has_gains = reference.mean() > 0
     labels = []
     for row, (name, revenue, colour) in enumerate(rows):
-        estimate = _statistics.gain(revenue, reference) or _statistics.mean(revenue)
+        estimate = results._gain(revenue) or _statistics.mean(revenue)
         look = {"fill": False} if name == BOUND else {"linewidth": 0}
         axes.barh(-row - 0.66, estimate.value, 0.36, color=colour, **look)
         if has_gains and name == results.reference:
@@ -98,19 +100,31 @@ def draw_ranking(axes: Axes, results: Scores) -> None:
 def draw_spread(axes: Axes, results: Scores) -> None:
     rows = ranked_rows(results)
     everything = np.concatenate([revenue for _, revenue, _ in rows])
-    edges = np.linspace(0, 1.02 * max(everything.max(), 1), _BINS + 1)
+    top = 1.02 * max(everything.max(), 1)
+    is_log = 0 < _LONG_TAIL * np.median(everything) < top
+    bottom = max(everything.min() / 1.02, top / _WIDEST_RATIO) if is_log else 0
+    edges = (np.geomspace if is_log else np.linspace)(bottom, top, _BINS + 1)
     labels = []
     for row, (_, revenue, colour) in enumerate(rows):
-        counts, floor = np.histogram(revenue, edges)[0], -row - 1
+        counts, floor = np.histogram(np.maximum(revenue, bottom), edges)[0], -row - 1
         heights = np.where(counts, np.maximum(0.55 * counts / counts.max(), 0.03), 0)
         axes.stairs(floor + heights, edges, baseline=floor, fill=True, color=colour)
-        axes.plot(revenue.mean(), floor + 0.08, "^", color=INK, markeredgecolor="white", zorder=3)
+        for middle, mark in ((np.median(revenue), "o"), (revenue.mean(), "^")):
+            axes.plot(max(middle, bottom), floor + 0.08, mark, color=INK, mec="white", zorder=3)
         low, high = (short_dollars(float(f"{each:.3g}")) for each in np.percentile(revenue, BAND))
         labels.append(low if low == high else f"{low} to {high}")
     _label_rows(axes, [name for name, _, _ in rows], labels)
-    axes.set_xlim(edges[0], edges[-1])
+    if is_log:
+        axes.set_xscale("log")
+        steps = (1, 2, 5) if top < 40 * bottom else (1, 3)
+        ticks = np.outer(10.0 ** np.arange(-2, math.log10(top)), steps).ravel()
+        axes.set_xticks(ticks[(ticks >= bottom) & (ticks <= top)])
+        axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlim(bottom, top)
     dollar_axis(axes.xaxis)
-    axes.set_xlabel(f"Daily revenue (▲ mean; ranges hold {BAND[1] - BAND[0]}% of days)")
+    scale = " (log scale)" * bool(is_log)
+    key = f"● median, ▲ mean; ranges hold {BAND[1] - BAND[0]}% of days"
+    axes.set_xlabel(f"Daily revenue{scale}\n{key}")
 
 
 def draw_hourly(pair: Sequence[Axes], results: Scores, name: str) -> None:

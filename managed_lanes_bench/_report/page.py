@@ -6,7 +6,6 @@ from importlib.resources import files
 
 import numpy as np
 
-from managed_lanes_bench import _statistics
 from managed_lanes_bench._contestants import MYOPIC
 from managed_lanes_bench._figures import comparison
 from managed_lanes_bench._report import charts
@@ -46,7 +45,7 @@ def _finding(results: Scores) -> str:
     over = f"Simulated over {comparison.days_played(results)}"
     earns = "earns" if len(results.revenue) == 1 else "earns the most:"
     sentence = f"{over}, {best} {earns} ${results.revenue[best].mean():,.0f} a day"
-    gain = _statistics.gain(results.revenue[best], results.revenue[results.reference])
+    gain = results._gain(results.revenue[best])
     if best == results.reference or gain is None:
         return f"{sentence}."
     return f"{sentence}, {gain.percent()} over {results._over}."
@@ -55,7 +54,12 @@ def _finding(results: Scores) -> str:
 def _ranking(results: Scores) -> Markup:
     header, rows = results._revenue_table()
     header[header.index("Interval")] = "Toll set every"  # not to be taken for the 95% interval
-    notes = "A gain's interval is paired by day, and in percentage points."
+    notes = (
+        "A gain's interval is paired by day, and in percentage points. A day is won by earning "
+        f"more than {results._over} on it."
+    )
+    if results._caution:
+        notes += f" {results._caution}."
     if results.reference == MYOPIC:
         notes += (
             " Myopic sets the toll that earns most from the drivers arriving now, with no thought "
@@ -90,8 +94,12 @@ def _hours(results: Scores) -> Markup:
 def _one_day(results: Scores) -> Markup:
     names = comparison.ranked_policies(results)
     by_revenue = np.argsort(results.revenue[names[0]], kind="stable")
-    seed = results.seeds[by_revenue[len(by_revenue) // 2]]
-    days = [record_day(results._played[name].contestant, seed) for name in names]
+    median = by_revenue[len(by_revenue) // 2]
+    seed = results.seeds[median]
+    days = [
+        record_day(each.contestant, seed, tolls=None if each.tolls is None else each.tolls[median])
+        for each in map(results._played.__getitem__, names)
+    ]
     colours = policy_colours([BOUND, *names])
     cards = (
         _card(_named(results, day.policy), charts.day_chart(day, colours[day.policy], days))

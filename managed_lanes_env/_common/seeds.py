@@ -12,8 +12,13 @@ from managed_lanes_env._common import checks
 FIRST_TEST_SEED = 1_000_000
 FIRST_VALIDATION_SEED = 2_000_000
 FIRST_TUNING_SEED = 3_000_000
+FIRST_FRESH_SEED = 4_000_000
 MAX_DAYS = 100_000
-_FIRST_SEEDS = {"test": FIRST_TEST_SEED, "validation": FIRST_VALIDATION_SEED}
+_FIRST_SEEDS = {
+    "test": FIRST_TEST_SEED,
+    "validation": FIRST_VALIDATION_SEED,
+    "fresh": FIRST_FRESH_SEED,
+}
 
 
 def seeds_for(split: str, days: int) -> range:

@@ -8,8 +8,11 @@ import pytest
 from scipy import stats
 
 import managed_lanes_baselines
+from bench.interval_coverage import coverage
 from days import EASTBOUND, play
 from managed_lanes_bench import _statistics, benchmark
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* days are too few")
 
 OWN_POLICIES = """
 import numpy as np
@@ -135,7 +138,7 @@ def test_no_name_displaces_another():
 
 def test_intervals_match_theory_and_cover_the_truth():
     random = np.random.default_rng(0)
-    values = random.normal(size=9)
+    values = random.normal(size=1000)
     interval = _statistics.mean(values).as_json()
     assert (interval["low"], interval["high"]) == pytest.approx(
         stats.ttest_1samp(values, 0).confidence_interval()
@@ -145,7 +148,36 @@ def test_intervals_match_theory_and_cover_the_truth():
         reference = random.normal(100, 15, 200)
         gain = _statistics.gain(1.3 * reference + random.normal(0, 20, 200), reference)
         covered += abs(gain.value - 0.3) < gain.margin
-    assert covered / 2000 == pytest.approx(0.95, abs=0.015)
+    assert 0.94 < covered / 2000 < 0.975
+
+
+@pytest.mark.slow
+def test_intervals_hold_on_heavy_tailed_days():
+    revenue = benchmark("ppo", "sr91-westbound", days=2000, split="validation").revenue
+    assert 0.93 < coverage(revenue, "ppo", "myopic", 200, 3000) < 0.98
+
+
+def test_too_few_days_get_a_warning():
+    with pytest.warns(UserWarning, match="199 days are too few"):
+        assert "199 days are too few" in str(benchmark([], days=199, toll_interval=60))
+    assert "too few" not in str(benchmark([], days=200, toll_interval=60))
+
+
+def test_any_policy_can_be_the_reference(cli):
+    policies = {"low": "fixed=3", "high": "fixed=8"}
+    results = benchmark(policies, days=9, split="fresh", reference="high", toll_interval=60)
+    assert (list(results.revenue), results.seeds[0]) == (["high", "myopic", "low"], 4_000_000)
+    high, myopic, low = results.revenue.values()
+    summary = results.summary()["low"]
+    assert summary["gain"]["mean"] == pytest.approx(low.sum() / high.sum() - 1)
+    assert summary["gain_over_myopic"]["mean"] == pytest.approx(low.sum() / myopic.sum() - 1)
+    assert summary["median_revenue"] == sorted(low)[4]
+    assert summary["share_of_days_won"] == sum(low > high) / 9
+    assert benchmark(policies, days=1, reference="fixed=8").reference == "high"
+    assert benchmark(policies, days=1, reference="myopic").reference == "myopic"
+    assert (
+        "Over lap" in cli("benchmark", "--policy", "fixed=3", "--reference", "lap", "--days", 2).out
+    )
 
 
 def test_one_day_and_an_empty_road_give_valid_json():

@@ -1,0 +1,117 @@
+"""What is wrapped around an environment, by Gymnasium or by Stable-Baselines3."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.vector import SyncVectorEnv, VectorWrapper
+
+_LIBRARIES = ("gymnasium.", "stable_baselines3.", "managed_lanes_env.", "managed_lanes_agents.")
+RECORDERS = ("RecordVideo", "HumanRendering", "VecVideoRecorder")
+# Those libraries' classes whose `reset` and `step` pass observations and actions on as they are.
+_PASSIVE = {
+    *("Wrapper", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "RenderCollection"),
+    *("RewardWrapper", "VectorRewardWrapper", "NormalizeReward", "RecordEpisodeStatistics"),
+    *("VectorWrapper", "DictInfoToList", "SyncVectorEnv", "AsyncVectorEnv"),
+    *("VecEnv", "VecEnvWrapper", "DummyVecEnv", "SubprocVecEnv"),
+    *("Monitor", "VecMonitor", "VecCheckNan"),
+    *("ManagedLaneEnv", "ManagedLaneVectorEnv", "ManagedLaneVecEnv"),
+    *RECORDERS,
+}
+STEP_LIMITS = {"TimeLimit", "max_episode_steps"}
+
+
+def is_sb3(layer: Any) -> bool:
+    return hasattr(type(layer), "env_method")
+
+
+def is_road(layer: Any) -> bool:
+    return "_simulator" in vars(layer)
+
+
+def is_remote(layer: Any) -> bool:
+    """Whether its environments live in other processes."""
+    return "processes" in vars(layer) and not _inside(layer)
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """`env` and all within it in this process, outermost first, in the order of their days."""
+    yield env
+    for inner in _inside(env):
+        yield from layers(inner)
+
+
+def spaces_of(env: Any) -> tuple[gym.Space[Any], gym.Space[Any]]:
+    """The observation space and the action space of one day."""
+    if isinstance(env, gym.vector.VectorEnv):
+        return env.single_observation_space, env.single_action_space
+    return env.observation_space, env.action_space
+
+
+def changing_wrappers(env: Any) -> list[str]:
+    """The name of each layer that may change observations, actions or the steps of a day."""
+    return list(dict.fromkeys(name for layer in layers(env) for name in _changes(layer)))
+
+
+def warn_of_wrappers(what: str, env: Any) -> None:
+    """Warn that `what`, which is made for the bare environment, is asked to suit a wrapped one."""
+    harmless = {"ClipAction", *STEP_LIMITS}
+    if names := [name for name in changing_wrappers(env) if name not in harmless]:
+        warnings.warn(
+            f"{what} reads and sets the bare environment's observations and actions, which "
+            f"{' and '.join(names)} may change; play it on an environment without that",
+            stacklevel=3,
+        )
+
+
+def _inside(layer: Any) -> list[Any]:
+    if isinstance(layer, gym.Wrapper | VectorWrapper):
+        return [layer.env]
+    if isinstance(layer, SyncVectorEnv) or is_sb3(layer):
+        own = vars(layer)
+        return list(own.get("envs") or [own[key] for key in ("venv", "_native") if key in own])
+    return []
+
+
+def _changes(layer: Any) -> list[str]:
+    own, name = vars(layer), type(layer).__name__
+    if is_remote(layer):
+        return _remote_changes(layer)
+    if type(layer) is gym.wrappers.TimeLimit:
+        settings = getattr(layer.unwrapped, "_settings", None)
+        outlasts = settings and own["_max_episode_steps"] >= settings.steps_a_day
+        return [] if outlasts else [name]
+    if name == "VecNormalize" and not layer.norm_obs:
+        return []
+    if not _is_passive(type(layer)):
+        return [name]
+    limit = own.get("_step_limit")
+    return ["max_episode_steps"] if limit and limit < layer._settings.steps_a_day else []
+
+
+def _is_passive(kind: type) -> bool:
+    methods = ("reset", "step", "step_async", "step_wait")
+    authors = (next((c for c in kind.__mro__ if each in vars(c)), None) for each in methods)
+    return all(c.__module__.startswith(_LIBRARIES) and c.__name__ in _PASSIVE for c in authors if c)
+
+
+def _remote_changes(layer: Any) -> list[str]:
+    # Only names are asked for: a worker dies of an answer that it cannot pickle.
+    texts = layer.env_method("__str__") if is_sb3(layer) else layer.call("__str__")
+    names = dict.fromkeys(re.findall(r"<(\w+)(?=<| instance>)", "".join(texts)))
+    kinds = list(_descendants(gym.Env))
+    if "TimeLimit" in names:
+        steps = layer.get_attr("_settings")[0].steps_a_day
+        if min(layer.get_attr("_max_episode_steps")) >= steps:
+            del names["TimeLimit"]
+    verdicts = {name: {_is_passive(k) for k in kinds if k.__name__ == name} for name in names}
+    return [name for name in names if verdicts[name] != {True}]
+
+
+def _descendants(kind: type) -> Iterator[type]:
+    children: list[type] = kind.__subclasses__()
+    for child in children:
+        yield child
+        yield from _descendants(child)
