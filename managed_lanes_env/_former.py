@@ -25,6 +25,8 @@ _RENAMED = {"Batch": "PaperSimulator", "_batch": "_simulator", "spec": "_spec"}
 
 def upgraded(attributes: dict[str, Any]) -> dict[str, Any]:
     """An unpickled environment's attributes, as they are named and laid out now."""
+    if "_simulator" in attributes:  # any former name in it is a subclass's own
+        return attributes
     return {_RENAMED.get(name, name): it for name, it in repacked(attributes).items()}
 
 

@@ -1,6 +1,7 @@
 """What the single and the vector environment have in common."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,11 @@ _WORDS = ("action", "observation", "vehicles")
 
 
 class _Argument:
-    """One of the environment's arguments, as an attribute."""
+    """One of the environment's arguments, as an attribute.
+
+    A subclass may have its own of that name: its last action, say, or a price that it keeps before
+    it calls `__init__`.
+    """
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -28,17 +33,23 @@ class _Argument:
     def __get__(self, env: "Shell | None", owner: type) -> Any:
         if env is None:
             return self
-        own = vars(env).get(self._name) if self._name in _WORDS else None
-        return getattr(env._settings, self._name) if own is None or isinstance(own, str) else own
+        own = vars(env)
+        return own[self._name] if self._name in own else getattr(env._settings, self._name)
 
     def __set__(self, env: "Shell", value: Any) -> None:
-        if self._name in PRICES:
-            env._settings = dataclasses.replace(env._settings, **{self._name: value})
-            env._simulator.reprice(env._settings)
-        elif self._name in _WORDS and not isinstance(value, str):
-            vars(env)[self._name] = value  # a subclass keeps its last action, say
-        elif value != getattr(env._settings, self._name):
-            raise AttributeError(fixed_argument(self._name))
+        name, is_early = self._name, "_settings" not in vars(env)
+        if (name in _WORDS and not isinstance(value, str)) or (
+            is_early and name in _WORDS + PRICES
+        ):
+            vars(env)[name] = value
+            return
+        if name in PRICES:
+            settings = dataclasses.replace(env._settings, **{name: value})
+            env._simulator.reprice(settings)
+            env._settings = settings
+        elif is_early or value != getattr(env._settings, name):
+            raise AttributeError(fixed_argument(name))
+        vars(env).pop(name, None)
 
 
 def fixed_argument(name: str) -> str:
@@ -73,10 +84,14 @@ class Shell:
         self._derive()
 
     def _derive(self) -> None:
-        """Keep at hand what every step needs."""
+        """Keep at hand what every step needs, and warn of a price that has no effect."""
         self._row_count, self._extra_rows = result_rows(self._simulator)
         self._sign_count, self._end_minute = len(self.signs), self.scenario.episode_minutes.stop
         self._action_shape = (self._sign_count,)
+        for name in PRICES:
+            if (own := getattr(self, name)) != (used := getattr(self._settings, name)):
+                message = f"{name} reads {own!r}, but the reward uses {used:g}; set it again"
+                warnings.warn(f"{message} now that the environment is built", stacklevel=1)
 
     @property
     def spec(self) -> EnvSpec | None:

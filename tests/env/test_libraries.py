@@ -67,6 +67,28 @@ def test_a_subclass_may_still_keep_its_last_action():
     env = Remembering(action="dollars")
     env.reset()
     assert (env.step([4])[4]["toll"], env.action) == (4, [4])
+    env.action = None
+    assert env.action is None
+
+
+class Priced(ManagedLaneEnv):
+    def __init__(self, price, **arguments):
+        self.delay_price, self._state, self._batch = price, "mine", []
+        super().__init__(**arguments)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_subclass_may_keep_a_price_before_it_is_built():
+    env = Priced(3, delay_price=3)
+    env.delay_price = 5
+    assert (env.delay_price, env._settings.delay_price) == (5, 5)
+    with pytest.warns(UserWarning, match="delay_price reads 3, but the reward uses 0"):
+        assert Priced(3).delay_price == 3
+
+
+def test_a_copy_keeps_a_subclasss_attributes_whatever_their_names():
+    env = pickle.loads(pickle.dumps(Priced(0)))
+    assert (env._state, env._batch, env.reset()[1]["minute"]) == ("mine", [], 0)
 
 
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec])
