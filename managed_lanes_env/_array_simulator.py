@@ -6,12 +6,16 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from managed_lanes_env._common import checks
 from managed_lanes_env._common.arrays import Floats, Observation
 from managed_lanes_env._common.scaling import HALF_TIME_SAVING
 from managed_lanes_env._settings import Settings
 from managed_lanes_env._simulator import (
+    COST,
+    DELAYS,
     INFO_KEYS,
     MINUTE,
+    REVENUE,
     REWARD,
     TOLL_BY_SIGN,
     Simulator,
@@ -23,7 +27,7 @@ class ArraySimulator(Simulator):
     """Keeps the clock, the contract and the reward, so that a subclass has only its traffic.
 
     Attributes:
-        minute: By day, the minutes after midnight.
+        minute: By day, the minutes after midnight. Days may be at different times.
         tolls: By day and sign, the dollars that are posted.
     """
 
@@ -40,7 +44,8 @@ class ArraySimulator(Simulator):
     def run(self, minutes: int) -> Mapping[str, ArrayLike]:
         """Run every day on from its `minute`, at its `tolls`.
 
-        Return each key of `info` by day, but for `minute` and `toll_by_sign`.
+        Return each key of `info` by day, but for `minute` and `toll_by_sign`. `minute` is moved on
+        afterwards, and no run goes past the episode's end.
         """
 
     @abc.abstractmethod
@@ -65,27 +70,42 @@ class ArraySimulator(Simulator):
         self.observe(observations)
 
     def step(self, actions: Floats, observations: Observation, results: Floats) -> bool:
-        settings = self.settings
+        settings, span = self.settings, self.settings.scenario.episode_minutes
+        # A day that is over is begun anew after this step. Until then, its clock must be valid.
+        self.minute[self.minute == span.stop] = span.start
         self.tolls = self._posted(actions.reshape(self.tolls.shape))
         outcome = dict(self.run(settings.toll_interval))
         self.minute += settings.toll_interval
         outcome |= {"minute": self.minute, TOLL_BY_SIGN: self.tolls}
-        for row, key in enumerate(INFO_KEYS):
-            results[row] = outcome[key]
-        info = dict(zip(INFO_KEYS, results, strict=False))
-        penalty = settings.delay_price * (info["free_delay"] + info["managed_delay"])
-        penalty += settings.slow_minute_price * info["cost"]
-        results[REWARD] = settings.reward_scale * (info["revenue"] - penalty)
-        for key, extra in result_rows(self)[1].items():
-            results[extra] = np.transpose(outcome[key])
+        for key, rows in [
+            *zip(INFO_KEYS, range(REWARD), strict=True),
+            *result_rows(self)[1].items(),
+        ]:
+            if key not in outcome or not np.isfinite(outcome[key]).all():
+                raise ValueError(checks.refusal(f"{key} from run", outcome.get(key), "finite"))
+            results[rows] = np.transpose(outcome[key])
+        penalty = settings.delay_price * (results[DELAYS] + results[DELAYS + 1])
+        penalty += settings.slow_minute_price * results[COST]
+        results[REWARD] = settings.reward_scale * (results[REVENUE] - penalty)
         self.observe(observations)
-        return bool((self.minute == settings.scenario.episode_minutes.stop).any())
+        return bool((self.minute == span.stop).any())
 
     def observe(self, observations: Observation) -> None:
-        span, savings = self.settings.scenario.episode_minutes, self.time_savings()
+        scenario = self.settings.scenario
+        savings = self._by_day("time_savings()", self.time_savings(), scenario.signs)
+        sensors = self._by_day("sense()", self.sense(), scenario.sensor_fields)
+        for day, field in np.argwhere(abs(sensors) > 1):
+            name = f"{scenario.sensor_fields[field]} from sense"
+            raise ValueError(checks.refusal(name, sensors[day, field], "from -1 to 1"))
+        span = scenario.episode_minutes
         clock = 2 * (self.minute - span.start) / len(span) - 1
-        fields = np.column_stack([clock, savings / (abs(savings) + HALF_TIME_SAVING), self.sense()])
+        fields = np.column_stack([clock, savings / (abs(savings) + HALF_TIME_SAVING), sensors])
         observations[:] = fields[:, : observations.shape[1]]
+
+    def _by_day(self, call: str, values: Floats, columns: tuple[str, ...]) -> Floats:
+        shapes = [(self.size, len(columns)), *[(self.size,)] * (len(columns) == 1)]
+        allowed = f"an array with a row for each day, and a column for each of {columns}"
+        return checks.finite_array(call, values, shapes, allowed).reshape(shapes[0])
 
     def _posted(self, actions: Floats) -> Floats:
         """The nearest tolls that the contract allows, as `_parts.terms` has it in compiled code."""

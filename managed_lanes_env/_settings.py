@@ -8,6 +8,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from managed_lanes_env._common import checks
+from managed_lanes_env._common.arrays import MINUTES_A_DAY
 from managed_lanes_env._common.scaling import HALF_TIME_SAVING, TIME_OF_DAY, TIME_SAVING, unsquash
 from managed_lanes_env._scenario.base import BaseScenario
 from managed_lanes_env._scenario.loading import load_scenario
@@ -34,7 +35,11 @@ class Settings:
         if type(interval) is not int or interval not in TOLL_INTERVALS:
             allowed = f"whole minutes that divide 60: {', '.join(map(str, TOLL_INTERVALS))}"
             raise ValueError(checks.refusal("toll_interval", interval, allowed))
-        if (minutes := len(scenario.episode_minutes)) % interval:
+        span = scenario.episode_minutes
+        if not 0 <= span.start < span.stop <= MINUTES_A_DAY or span.step != 1:
+            allowed = f"consecutive minutes within range({MINUTES_A_DAY})"
+            raise ValueError(checks.refusal("episode_minutes", span, allowed))
+        if (minutes := len(span)) % interval:
             allowed = f"a divisor of the {minutes} minutes that {scenario.name!r} lasts"
             raise ValueError(checks.refusal("toll_interval", interval, allowed))
         checks.one_of("action", self.action, ("normalized", "dollars"))

@@ -112,11 +112,11 @@ class Simulator(abc.ABC):
         return options
 
     def script(self, options: Any, which: NDArray[np.intp]) -> None:  # noqa: B027
-        """Apply those options to days that have just begun."""
+        """Apply those options to days that have just begun, and have already been observed."""
 
     def snapshot(self, day: int) -> Snapshot:
         """Only a model whose scenarios have a `sketch` is asked for one."""
-        raise NotImplementedError
+        raise NotImplementedError(f"a {self.model} has a sketch, so its simulator needs snapshot")
 
     def close(self) -> None:  # noqa: B027
         """Let go of any threads."""

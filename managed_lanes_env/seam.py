@@ -6,6 +6,7 @@ A model is a `BaseScenario`, which describes a road, and a `Simulator`, which ru
 from managed_lanes_env._array_simulator import ArraySimulator
 from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._scenario.base import BaseScenario, Sketch
+from managed_lanes_env._scenario.fields import Section
 from managed_lanes_env._scenario.loading import ScenarioLike, register
 from managed_lanes_env._settings import Settings, settings_of
 from managed_lanes_env._simulator import INFO_KEYS, Simulator, Snapshot
@@ -16,6 +17,7 @@ __all__ = [
     "BaseScenario",
     "Floats",
     "ScenarioLike",
+    "Section",
     "Settings",
     "Simulator",
     "Sketch",

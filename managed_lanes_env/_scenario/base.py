@@ -13,7 +13,7 @@ from pydantic import Field
 
 from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
 from managed_lanes_env._common.files import PathLike, write_text
-from managed_lanes_env._scenario.demand import DEMAND_KINDS
+from managed_lanes_env._scenario.demand import DEMAND_KINDS, Demand
 from managed_lanes_env._scenario.fields import Section, as_builtins, checked
 from managed_lanes_env._scenario.operator import Tolls
 
@@ -56,6 +56,12 @@ class BaseScenario(Section):
         super().__init_subclass__(**keywords)
         if "model" in vars(cls):
             MODELS[cls.model] = cls
+
+    def __hash__(self) -> int:
+        try:
+            return hash(tuple(getattr(self, name) for name in type(self).model_fields))
+        except TypeError:  # a model's own fields may hold lists
+            return hash(self.name)
 
     @property
     def signs(self) -> tuple[str, ...]:
@@ -138,7 +144,7 @@ class BaseScenario(Section):
         if "model" in changes:
             raise ValueError(f"model cannot change: {self.name!r} is of the model {self.model!r}")
         changes = self._spelt_out(changes, folder)
-        demand = changes.get("demand")
+        demand = changes.get("demand") if isinstance(vars(self).get("demand"), Demand) else None
         if isinstance(demand, dict) and any(demand.get(kind) is not None for kind in DEMAND_KINDS):
             changes = changes | {"demand": dict.fromkeys(DEMAND_KINDS) | demand}
         return _overlaid(self.model_dump(), changes)

@@ -17,6 +17,8 @@ Volume = Annotated[Number, Field(ge=0, le=MAX_HOURLY_VEHICLES)]
 
 
 class Section(BaseModel):
+    """A table of a file, as a pydantic model that is immutable and refuses unknown keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
