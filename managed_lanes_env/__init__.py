@@ -1,14 +1,12 @@
 """A Gymnasium environment for pricing express toll lanes. Importing it registers the ids."""
 
-from pathlib import Path as _Path
-
 from managed_lanes_env._corridor import simulator as _corridor_simulator  # noqa: F401
 from managed_lanes_env._corridor.scenario.scenario import Corridor
 from managed_lanes_env._env import ManagedLaneEnv
 from managed_lanes_env._paper import simulator as _paper_simulator  # noqa: F401
 from managed_lanes_env._paper.scenario.scenario import Scenario
 from managed_lanes_env._scenario.loading import load_scenario
-from managed_lanes_env._scenario.loading import register as _register
+from managed_lanes_env._scenario.loading import register_built_in as _register
 from managed_lanes_env._vector import ManagedLaneVectorEnv
 
 __all__ = ["Corridor", "ManagedLaneEnv", "ManagedLaneVectorEnv", "Scenario", "load_scenario"]
@@ -22,4 +20,4 @@ for _id, _name in {
     "ManagedLanes-Corridor-Metro-v0": "corridor-metro",
     "ManagedLanes-Corridor-LBJ-v0": "corridor-lbj",
 }.items():
-    _register(_id, _Path(__file__).with_name("scenarios") / f"{_name}.toml")
+    _register(_id, _name)

@@ -9,7 +9,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from managed_lanes_env._scenario.base import BaseScenario
 from managed_lanes_env._scenario.fields import as_builtins
-from managed_lanes_env._scenario.loading import NAME_BY_ID
+from managed_lanes_env._scenario.loading import is_built_in
 
 
 class _PortableSpec(EnvSpec):
@@ -27,7 +27,7 @@ def portable(spec: EnvSpec, scenario: BaseScenario) -> EnvSpec:
     """`spec` itself if its JSON is enough to make the environment anywhere."""
     try:
         json.dumps(spec.kwargs)
-        if spec.kwargs.get("scenario") in [None, *NAME_BY_ID, *NAME_BY_ID.values()]:
+        if "scenario" not in spec.kwargs or is_built_in(spec.kwargs["scenario"]):
             return spec
     except TypeError:
         pass

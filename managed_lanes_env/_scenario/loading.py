@@ -19,27 +19,38 @@ from managed_lanes_env._scenario.fields import as_builtins, checked
 ScenarioLike = BaseScenario | PathLike | Mapping[str, Any]
 
 NAME_BY_ID: dict[str, str] = {}
-_REGISTERED: dict[str, BaseScenario | Path] = {}
+_REGISTERED: dict[str, BaseScenario | None] = {}  # by name; None for a built-in one
 _MAX_FILE_BYTES = 1_000_000
 
 
-def register(env_id: str, scenario: BaseScenario | Path) -> None:
-    """Give a scenario a Gymnasium id. The id and the scenario's name then stand for it everywhere.
+def register(env_id: str, scenario: ScenarioLike) -> None:
+    """Give a scenario a Gymnasium id. The id and the scenario's name then stand for it everywhere."""
+    loaded = load_scenario(scenario)
+    _register(env_id, loaded.name, loaded)
 
-    A file is read when it is first needed, and its stem is the name.
-    """
-    name = scenario.stem if isinstance(scenario, Path) else scenario.name
+
+def register_built_in(env_id: str, name: str) -> None:
+    """Its file is read when it is first needed."""
+    _register(env_id, name, None)
+
+
+def is_built_in(source: object) -> bool:
+    """Whether this is a name or an id that every installation knows."""
+    return any(source in known and not _REGISTERED[known[1]] for known in NAME_BY_ID.items())
+
+
+def _register(env_id: str, name: str, scenario: BaseScenario | None) -> None:
     if name in _REGISTERED and NAME_BY_ID.get(env_id) != name:
         raise ValueError(f"the name {name!r} is taken; give the scenario of {env_id} another")
-    NAME_BY_ID[env_id], _REGISTERED[name] = name, scenario
     gym.register(
         env_id,
         entry_point="managed_lanes_env:ManagedLaneEnv",
         vector_entry_point="managed_lanes_env:ManagedLaneVectorEnv",
         # The passive checker breaks for good if the first reset is refused. Tests run the full one.
         disable_env_checker=True,
-        kwargs={"scenario": name},
+        kwargs={"scenario": scenario or name},  # a worker process knows only the built-in names
     )
+    NAME_BY_ID[env_id], _REGISTERED[name] = name, scenario
 
 
 def load_scenario(source: ScenarioLike) -> Any:
@@ -70,8 +81,8 @@ def registered_name(scenario: BaseScenario) -> str | None:
 
 
 def _load(source: PathLike, field: str, folder: Path, children: tuple[Path, ...]) -> BaseScenario:
-    if isinstance(source, str) and (known := _REGISTERED.get(NAME_BY_ID.get(source, source))):
-        return _read_once(known) if isinstance(known, Path) else known
+    if isinstance(source, str) and (name := NAME_BY_ID.get(source, source)) in _REGISTERED:
+        return _REGISTERED[name] or _built_in(name)
     path = folder / Path(source).expanduser()
     if not _is_file(path):
         raise ValueError(
@@ -87,8 +98,8 @@ _is_file = os.path.isfile  # Path.is_file raises on an overlong name
 
 
 @functools.cache
-def _read_once(path: Path) -> BaseScenario:
-    return _read(path, ())
+def _built_in(name: str) -> BaseScenario:
+    return _read(Path(__file__).parents[1] / "scenarios" / f"{name}.toml", ())
 
 
 def _read(path: Path, children: tuple[Path, ...]) -> BaseScenario:

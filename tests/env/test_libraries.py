@@ -1,6 +1,7 @@
 """What other people's libraries expect of an environment."""
 
 import pickle
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -10,6 +11,8 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from days import EASTBOUND
 from managed_lanes_env import ManagedLaneEnv
+from managed_lanes_env._scenario.loading import _REGISTERED, NAME_BY_ID
+from managed_lanes_env.seam import register
 
 ID = "ManagedLanes-EB-v0"
 PRICES = {"reward_scale": 0.5, "delay_price": 10, "slow_minute_price": 70}
@@ -109,3 +112,15 @@ def test_a_spec_keeps_its_wrappers_and_a_built_in_name():
     env = gym.wrappers.FrameStackObservation(gym.make(ID, scenario=EASTBOUND), 3)
     assert gym.make(EnvSpec.from_json(env.spec.to_json())).observation_space.shape == (3, 27)
     assert EnvSpec.from_json((spec := gym.make(ID).spec).to_json()) == spec
+
+
+@pytest.mark.parametrize("arguments", [{}, {"scenario": "narrow"}])
+def test_a_registered_file_travels_whole_to_where_its_name_is_unknown(arguments, tmp_path):
+    road = EASTBOUND.replace(name="narrow", road={"free_lanes": 3})
+    road.save(tmp_path / "road.toml")
+    with mock.patch.dict(_REGISTERED), mock.patch.dict(NAME_BY_ID), mock.patch.dict(gym.registry):
+        register("Narrow-v0", str(tmp_path / "road.toml"))
+        for_a_worker = pickle.dumps(gym.spec("Narrow-v0"))
+        for_a_data_set = gym.make("Narrow-v0", **arguments).spec.to_json()
+    for spec in (pickle.loads(for_a_worker), EnvSpec.from_json(for_a_data_set)):
+        assert gym.make(spec).unwrapped.scenario == road
