@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
+from managed_lanes_env._base_env import BaseEnv
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
 from managed_lanes_env._common.seeds import next_keys
@@ -15,14 +16,13 @@ from managed_lanes_env._pictures.words import clock
 from managed_lanes_env._rendering import LOGGED
 from managed_lanes_env._scenario.loading import ScenarioLike
 from managed_lanes_env._settings import Settings, refuse_unknown
-from managed_lanes_env._shell import Shell
 from managed_lanes_env._simulator import EXTRA, checked_options
 
 Array = NDArray[np.float32]
 _FLOAT32 = np.dtype(np.float32)
 
 
-class ManagedLaneEnv(Shell, gym.Env[Array, Array]):
+class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
     """Set the toll on managed lanes beside free ones, for one day, to earn the most.
 
     The model is that of Göçmen, Phillips and van Ryzin (2015). Each minute, vehicles arrive,

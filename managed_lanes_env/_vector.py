@@ -10,19 +10,19 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from managed_lanes_env._base_env import BaseEnv
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._common.seeds import next_keys
 from managed_lanes_env._rendering import LOGGED
 from managed_lanes_env._scenario.loading import ScenarioLike
 from managed_lanes_env._settings import Settings, refuse_unknown
-from managed_lanes_env._shell import Shell
 from managed_lanes_env._simulator import INFO_KEYS, MINUTE, REWARD, checked_options
 
 Array = NDArray[np.float32]
 
 
-class ManagedLaneVectorEnv(Shell, VectorEnv[Array, Array, NDArray[Any]]):
+class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
     """Many `ManagedLaneEnv`s stepped in one compiled call; `gym.make_vec` builds it.
 
     It equals `SyncVectorEnv` at the same seed, where environment i gets `seed + i`. `reset` also

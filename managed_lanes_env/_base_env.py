@@ -30,13 +30,13 @@ class _Argument:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, env: "Shell | None", owner: type) -> Any:
+    def __get__(self, env: "BaseEnv | None", owner: type) -> Any:
         if env is None:
             return self
         own = vars(env)
         return own[self._name] if self._name in own else getattr(env._settings, self._name)
 
-    def __set__(self, env: "Shell", value: Any) -> None:
+    def __set__(self, env: "BaseEnv", value: Any) -> None:
         name, is_early = self._name, "_settings" not in vars(env)
         if (name in _WORDS and not isinstance(value, str)) or (
             is_early and name in _WORDS + PRICES
@@ -56,7 +56,7 @@ def fixed_argument(name: str) -> str:
     return f"cannot set {name}: make a new environment, as only {', '.join(PRICES)} may change"
 
 
-class Shell:
+class BaseEnv:
     """An environment around a simulator of any model."""
 
     metadata: dict[str, Any]
