@@ -77,10 +77,8 @@ class ArraySimulator(Simulator):
         outcome = dict(self.run(settings.toll_interval))
         self.minute += settings.toll_interval
         outcome |= {"minute": self.minute, TOLL_BY_SIGN: self.tolls}
-        for key, rows in [
-            *zip(INFO_KEYS, range(REWARD), strict=True),
-            *result_rows(self)[1].items(),
-        ]:
+        usual = {key: row for row, key in enumerate(INFO_KEYS)}
+        for key, rows in (usual | result_rows(self)[1]).items():
             if key not in outcome or not np.isfinite(outcome[key]).all():
                 raise ValueError(checks.refusal(f"{key} from run", outcome.get(key), "finite"))
             results[rows] = np.transpose(outcome[key])

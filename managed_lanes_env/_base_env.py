@@ -38,9 +38,8 @@ class _Argument:
 
     def __set__(self, env: "BaseEnv", value: Any) -> None:
         name, is_early = self._name, "_settings" not in vars(env)
-        if (name in _WORDS and not isinstance(value, str)) or (
-            is_early and name in _WORDS + PRICES
-        ):
+        is_no_word = name in _WORDS and not isinstance(value, str)
+        if is_no_word or (is_early and name in _WORDS + PRICES):
             vars(env)[name] = value
             return
         if name in PRICES:

@@ -20,14 +20,15 @@ _MOVED = {
     _BASELINES + "_policies": ["_policy", "_paper.forms"],
     _BASELINES + "_rules": ["_paper.rules"],
 }
-_RENAMED = {"Batch": "PaperSimulator", "_batch": "_simulator", "spec": "_spec"}
+_CLASSES = {"Batch": "PaperSimulator"}
+_ATTRIBUTES = {"_batch": "_simulator", "spec": "_spec"}
 
 
 def upgraded(attributes: dict[str, Any]) -> dict[str, Any]:
     """An unpickled environment's attributes, as they are named and laid out now."""
     if "_simulator" in attributes:  # any former name in it is a subclass's own
         return attributes
-    return {_RENAMED.get(name, name): it for name, it in repacked(attributes).items()}
+    return {_ATTRIBUTES.get(name, name): it for name, it in repacked(attributes).items()}
 
 
 class _Former(ModuleType):
@@ -35,7 +36,7 @@ class _Former(ModuleType):
         package = self.__name__.partition(".")[0]
         for place in [] if name.startswith("_") else _MOVED[self.__name__]:
             module = importlib.import_module(f"{package}.{place}")
-            if found := getattr(module, _RENAMED.get(name, name), None):
+            if found := getattr(module, _CLASSES.get(name, name), None):
                 return found
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 

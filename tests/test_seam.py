@@ -127,7 +127,7 @@ def test_training_learns_and_its_run_is_benchmarked(cli, tmp_path):
         (lambda: benchmark(None, ID), "no policy ships for 'bridge'"),
         (lambda: benchmark("fixed=1", ID, days=1, bound=True), "bound is for the paper's model"),
         (lambda: BRIDGE.replace(model="paper"), "model cannot change"),
-        (lambda: load_scenario({"model": "ferry"}), "model is 'ferry'; it must be one of 'paper'"),
+        (lambda: load_scenario({"model": "ferry"}), "model is 'ferry'; it must be .*'paper'"),
         (lambda: load_scenario({"base": ID}), "base is 'own_model:Bridge-v0'"),
     ],
 )

@@ -24,7 +24,7 @@ _MAX_FILE_BYTES = 1_000_000
 
 
 def register(env_id: str, scenario: ScenarioLike) -> None:
-    """Give a scenario a Gymnasium id. The id and the scenario's name then stand for it everywhere."""
+    """Give a scenario a Gymnasium id. The id and its name then stand for it everywhere."""
     loaded = load_scenario(scenario)
     _register(env_id, loaded.name, loaded)
 
