@@ -8,7 +8,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from managed_lanes_env._common import checks
-from managed_lanes_env._common.arrays import MINUTES_A_DAY
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Floats
 from managed_lanes_env._common.scaling import HALF_TIME_SAVING, TIME_OF_DAY, TIME_SAVING, unsquash
 from managed_lanes_env._scenario.base import BaseScenario
 from managed_lanes_env._scenario.loading import load_scenario
@@ -94,7 +94,7 @@ class Settings:
             action = 2 * np.log1p(action) / np.log1p(cap) - 1
         return np.asarray(action, dtype=np.float32)
 
-    def check_observation(self, observation: ArrayLike) -> NDArray[np.float64]:
+    def check_observation(self, observation: ArrayLike) -> Floats:
         """One observation or a batch, as float64."""
         size = len(self.observation_fields)
         shapes = [(size,), (*np.shape(observation)[:1], size)]

@@ -10,7 +10,6 @@ from managed_lanes_bench._reproduce.work import Work
 from managed_lanes_bench._statistics import Estimate, mean
 from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
 from managed_lanes_env._common.seeds import FIRST_TEST_SEED
-from managed_lanes_env._scenario.demand import Demand
 from managed_lanes_env.seam import Floats
 
 _Z = 1.96
@@ -20,7 +19,9 @@ def demand(work: Work) -> Table:
     rows = []
     for scenario in (EASTBOUND, WESTBOUND):
         volumes, model = _volumes(scenario, work.days), load_scenario(scenario).demand
-        means, deviations, correlations = model.hourly_mean(), model.hourly_sd(), _implied(model)
+        means, deviations = model.hourly_mean(), model.hourly_sd()
+        shocks = model.autoregressive._moments()[1]
+        shocks /= np.linalg.norm(shocks, axis=1, keepdims=True)  # so a product is a correlation
         for hour, volume in enumerate(volumes):
             sd = float(volume.std(ddof=1))
             figures = {
@@ -32,7 +33,8 @@ def demand(work: Work) -> Table:
             if hour > 0:
                 r = float(np.corrcoef(volumes[hour - 1], volume)[0, 1])
                 margin = _Z * (1 - r * r) / math.sqrt(work.days)
-                figures["autocorrelation"] = Comparison(Estimate(r, margin), correlations[hour])
+                implied = shocks[hour - 1] @ shocks[hour]
+                figures["autocorrelation"] = Comparison(Estimate(r, margin), implied)
             rows.append(
                 Row(f"{scenario}, {hour:02}:00", {"scenario": scenario, "hour": hour}, figures)
             )
@@ -56,15 +58,3 @@ def _volumes(scenario: str, days: int) -> Floats:
     envs.reset(seed=FIRST_TEST_SEED)
     actions = np.zeros((days, 1), np.float32)
     return np.array([envs.step(actions)[-1]["arrivals"] for _ in range(24)])
-
-
-def _implied(model: Demand) -> list[float]:
-    """Each hour's correlation with the one before, by carrying equation 1's covariance forward."""
-    fit = model.autoregressive
-    assert fit is not None
-    covariance, correlations = fit._start_factor() @ fit._start_factor().T, []
-    for *lags, residual in zip(fit.lag3, fit.lag2, fit.lag1, fit.residual_sd_vehicles, strict=True):
-        step = np.array([[0, 1, 0], [0, 0, 1], lags])
-        covariance = step @ covariance @ step.T + np.diag([0, 0, residual**2])
-        correlations.append(covariance[1, 2] / math.sqrt(covariance[1, 1] * covariance[2, 2]))
-    return correlations

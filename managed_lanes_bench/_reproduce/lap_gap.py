@@ -4,9 +4,8 @@ from typing import Any
 
 from managed_lanes_baselines._paper import lap
 from managed_lanes_baselines._paper.problem import PaperProblem
-from managed_lanes_baselines._tuned import Tuned
 from managed_lanes_bench._reproduce.paper import EASTBOUND, PAPER, published_alphas
-from managed_lanes_bench._reproduce.revenue_tables import earnings, tuned
+from managed_lanes_bench._reproduce.revenue_tables import earnings
 from managed_lanes_bench._reproduce.table import Comparison, Row, Table
 from managed_lanes_bench._reproduce.work import Case, Work
 from managed_lanes_bench._statistics import gain
@@ -19,10 +18,11 @@ def lap_gap(work: Work) -> Table:
     (*_, paper_myopic), (*_, paper_schedule), (*_, paper_lap) = PAPER["table4"]["policies"]
     rows = []
     for scale in (1.0, _MORE_DEMAND):
-        schedule, adjusted, joint = _tuned_policies(work, scale)
+        case = Case("lap", EASTBOUND, _INTERVAL, demand_scale=scale)
+        schedule, adjusted, joint = work.tuned(case, ("time-of-use", "lap", "joint-lap"))
         base, effort = adjusted.shared_parameters, work.effort
         any_hour, any_base = work.results(
-            "Freeing LAP", _freed, [(scale, base, effort, free) for free in ("hours", "tolls")]
+            "Freeing LAP", _freed, [(case, base, effort, free) for free in ("hours", "tolls")]
         )
         steps: dict[str, tuple[str, dict[str, Any], float | None]] = {
             "Myopic, 1 min": ("myopic", {}, paper_myopic),
@@ -60,17 +60,9 @@ def lap_gap(work: Work) -> Table:
     )
 
 
-def _tuned_policies(work: Work, scale: float) -> list[Tuned]:
-    policies = ("time-of-use", "lap", "joint-lap")
-    if scale == 1:
-        return [tuned(policy, EASTBOUND) for policy in policies]
-    return work.retuned(Case("lap", EASTBOUND, _INTERVAL, demand_scale=scale), policies)
-
-
-def _freed(scale: float, base: dict[str, Any], effort: float, free: str) -> dict[str, Any]:
+def _freed(case: Case, base: dict[str, Any], effort: float, free: str) -> dict[str, Any]:
     """LAP with one of Joint LAP's two freedoms: α in all hours, or base tolls of its own."""
-    settings = Case("lap", EASTBOUND, _INTERVAL, demand_scale=scale).settings()
-    problem = PaperProblem("lap", settings, effort=effort, shared=base)
+    problem = PaperProblem("lap", case.settings(), effort=effort, shared=base)
     if free == "hours":
         return lap.alphas_by_adam(problem, range(24))[0][1]
     return lap.jointly(problem, alpha_hours=lap.adjusted_hours(problem))[0][1]

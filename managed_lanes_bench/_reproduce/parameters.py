@@ -54,8 +54,5 @@ def _alphas(table: str, title: str, scenario: str) -> Table:
             )
             for hour in range(first, first + len(pairs))
         ]
-    quantities: Quantities = {
-        "alpha_plus": ("α⁺", "number"),
-        "alpha_minus": ("α⁻", "number"),
-    }
+    quantities: Quantities = {"alpha_plus": ("α⁺", "number"), "alpha_minus": ("α⁻", "number")}
     return Table(title, "Toll interval, hour", quantities, rows, _NOTE)

@@ -3,13 +3,12 @@
 import dataclasses
 
 from managed_lanes_bench._reproduce.paper import PAPER, WESTBOUND
-from managed_lanes_bench._reproduce.revenue_tables import REVENUE_AND_GAIN, TITLES, earnings, tuned
+from managed_lanes_bench._reproduce.revenue_tables import REVENUE_AND_GAIN, TITLES, earnings
 from managed_lanes_bench._reproduce.table import Row, Table
 from managed_lanes_bench._reproduce.work import Case, Work
 
 _FITTED_SCALE = 0.7  # chosen because it brings Time-of-Use and the bound to Table 5's
 _INTERVALS = {"myopic": 1, "time-of-use": 60, "lap": 60}
-_TUNED = ("time-of-use", "lap")
 _EVENING = (21, 22, 23)  # the hours of Table 9
 
 
@@ -22,11 +21,10 @@ def residuals(work: Work) -> Table:
     summary: dict[str, float] = {}
     for scale in (1.0, _FITTED_SCALE):
         case = Case("lap", WESTBOUND, _INTERVALS["lap"], residual_scale=scale)
+        found = work.tuned(case, ("time-of-use", "lap"))
         if scale == 1:
-            found = [tuned(policy, WESTBOUND) for policy in _TUNED]
             bound = work.bound(WESTBOUND, work.days)
         else:
-            found = work.retuned(case, _TUNED)
             bound = work.searched_bound(case, work.days, work.effort, base=found[0])
         parameters = [{}, *(each._parameters(case.toll_interval) for each in found)]
         cases = [

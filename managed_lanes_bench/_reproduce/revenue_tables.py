@@ -2,19 +2,14 @@
 
 from typing import Any
 
-from managed_lanes_baselines._tuned import Tuned, shipped
 from managed_lanes_bench._reproduce.paper import EASTBOUND, PAPER, WESTBOUND
 from managed_lanes_bench._reproduce.table import Comparison, Quantities, Row, Table
-from managed_lanes_bench._reproduce.work import Case, Work
+from managed_lanes_bench._reproduce.work import Case, Work, shipped_for
 from managed_lanes_bench._statistics import Estimate, gain, mean
-from managed_lanes_env import load_scenario
 from managed_lanes_env.seam import Floats
 
 TITLES = {"myopic": "Myopic", "time-of-use": "Time-of-Use", "lap": "LAP", "joint-lap": "Joint LAP"}
-REVENUE_AND_GAIN: Quantities = {
-    "revenue": ("Revenue", "dollars"),
-    "gain": ("Over Myopic", "share"),
-}
+REVENUE_AND_GAIN: Quantities = {"revenue": ("Revenue", "dollars"), "gain": ("Over Myopic", "share")}
 _EASTBOUND_MYOPIC = Case("myopic", EASTBOUND, 1)
 _PAPER_MYOPIC = PAPER["table1"]["revenue"]["1"]
 
@@ -35,7 +30,7 @@ def table_1(work: Work) -> Table:
 
 
 def table_2(work: Work) -> Table:
-    trials = tuned("time-of-use", EASTBOUND).trials
+    trials = shipped_for("time-of-use", EASTBOUND).trials
     cases = [Case("time-of-use", EASTBOUND, parameters=trial.parameters) for trial in trials]
     myopic, *revenues = work.revenues("Table 2", [_EASTBOUND_MYOPIC, *cases])
     printed = {f"FDSA ({name})": value for name, value in PAPER["table2"]["revenue"].items()}
@@ -102,13 +97,6 @@ def earnings(
     if ours is myopic:
         return revenue
     return revenue | {"gain": Comparison(gain(ours, myopic), paper and paper / paper_myopic - 1)}
-
-
-def tuned(policy: str, scenario: str) -> Tuned:
-    found = shipped(policy, load_scenario(scenario))
-    if found is None:
-        raise ValueError(f"{policy}'s parameters for {scenario} are missing; reinstall the package")
-    return found
 
 
 def _against_the_bound(

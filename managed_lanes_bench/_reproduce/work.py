@@ -14,14 +14,14 @@ import numpy as np
 import managed_lanes_baselines
 import managed_lanes_env
 from managed_lanes_baselines._bound import stored_bound
-from managed_lanes_baselines._tuned import Tuned
+from managed_lanes_baselines._tuned import Tuned, shipped
 from managed_lanes_bench._contestants import Contestant
 from managed_lanes_bench._play import play
 from managed_lanes_env import Scenario, load_scenario
 from managed_lanes_env._common import files
 from managed_lanes_env._common.jobs import run_jobs
 from managed_lanes_env._common.progress import progress
-from managed_lanes_env._common.seeds import FIRST_TEST_SEED
+from managed_lanes_env._common.seeds import seeds_for
 from managed_lanes_env.seam import Floats, Settings
 
 _KIND, _FORMAT_VERSION = "reproduction-part", 1
@@ -91,8 +91,10 @@ class Work:
                     advance(1)
         return [found[path] for path in paths]
 
-    def retuned(self, case: Case, policies: Sequence[str]) -> list[Tuned]:
+    def tuned(self, case: Case, policies: Sequence[str]) -> list[Tuned]:
         """Each policy tuned for the case's road. The first is the base of the others."""
+        if case.demand_scale == case.residual_scale == 1:
+            return [shipped_for(policy, case.scenario) for policy in policies]
         found: list[Tuned] = []
         for policy in policies:
             path = self._path(policy, (case, self.effort))
@@ -119,7 +121,7 @@ class Work:
         return [each["revenue"] for each in self.played(label, cases)]
 
     def bound(self, scenario: str, days: int, effort: float = 1.0) -> Floats:
-        seeds, settings = _test_seeds(days), Settings(load_scenario(scenario))
+        seeds, settings = seeds_for("test", days), Settings(load_scenario(scenario))
         stored = None if self.recompute_bound or effort != 1 else stored_bound(settings, seeds)
         if stored is not None:
             return stored
@@ -128,7 +130,7 @@ class Work:
     def searched_bound(
         self, case: Case, days: int, effort: float, base: Tuned | None = None
     ) -> Floats:
-        seeds, content = _test_seeds(days), base.model_dump() if base else None
+        seeds, content = seeds_for("test", days), base.model_dump() if base else None
         parts = (seeds[i : i + _BOUND_DAYS_A_PART] for i in range(0, days, _BOUND_DAYS_A_PART))
         calls = [(case, list(part), effort, content) for part in parts]
         return np.concatenate(self.results(f"Bound for {case.scenario}", _bound, calls))
@@ -143,10 +145,17 @@ class Work:
         return self.folder / "parts" / f"{name.strip('_')}-{digest}.json"
 
 
+def shipped_for(policy: str, scenario: str) -> Tuned:
+    found = shipped(policy, load_scenario(scenario))
+    if found is None:
+        raise ValueError(f"{policy}'s parameters for {scenario} are missing; reinstall the package")
+    return found
+
+
 def _played(case: Case, days: int) -> dict[str, list[float]]:
     settings = case.settings()
     policy = managed_lanes_baselines.load(case.policy, settings, **case.parameters)
-    hourly = play(Contestant(case.policy, policy, settings), _test_seeds(days)).hourly
+    hourly = play(Contestant(case.policy, policy, settings), seeds_for("test", days)).hourly
     share = hourly["managed_vehicles"].sum(axis=0) / hourly["arrivals"].sum(axis=0)
     means = ("toll", "time_saving", "revenue", "arrivals")
     return {
@@ -162,10 +171,6 @@ def _bound(case: Case, seeds: list[int], effort: float, base: dict[str, Any] | N
         case.settings(), seeds, base=schedule, effort=effort, jobs=1, show_progress=False
     )
     return [float(each) for each in bounds]
-
-
-def _test_seeds(days: int) -> range:
-    return range(FIRST_TEST_SEED, FIRST_TEST_SEED + days)
 
 
 def _read(path: Path) -> Any:

@@ -7,7 +7,8 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from managed_lanes_env._common.arrays import Floats
 
 
 def refusal(field: str, value: object, allowed: str) -> str:
@@ -40,7 +41,7 @@ def amount(field: str, value: Any, *, positive: bool = False) -> float:
 
 def finite_array(
     field: str, value: Any, shapes: Collection[tuple[int, ...]], allowed: str
-) -> NDArray[np.float64]:
+) -> Floats:
     """A new array of finite numbers that has one of `shapes`."""
     try:
         array = np.asarray(value)

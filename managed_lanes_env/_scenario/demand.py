@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from managed_lanes_env._common.arrays import HOURS
+from managed_lanes_env._common.arrays import HOURS, MINUTES_A_DAY, Floats
 from managed_lanes_env._scenario.fields import (
     EACH_HOUR,
     EACH_HOUR_OR_ONE,
@@ -53,24 +53,24 @@ class Autoregressive(Section):
             )
         return self
 
-    def _correlation_matrix(self) -> NDArray[np.float64]:
+    def _correlation_matrix(self) -> Floats:
         a, b, c = self.start_correlations
         return np.array([[1, a, b], [a, 1, c], [b, c, 1]])
 
-    def _start_factor(self) -> NDArray[np.float64]:
+    def _start_factor(self) -> Floats:
         """The matrix that turns three independent normals into the evening's deviations."""
         factor = np.linalg.cholesky(self._correlation_matrix())
         return np.asarray(np.diag(self.start_sd_vehicles) @ factor)
 
-    def _moments(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def _moments(self) -> tuple[Floats, Floats]:
+        """By hour: the mean, and a row with the weight of each independent shock."""
         mean = np.append(self.start_mean_vehicles, self.intercept_vehicles)
-        # Row t holds the weight of each independent shock in hour t.
         shocks = np.diag(np.append(np.zeros(3), self.residual_sd_vehicles))
         shocks[:3, :3] = self._start_factor()
         for hour, lags in enumerate(zip(self.lag3, self.lag2, self.lag1, strict=True)):
             mean[hour + 3] = max(mean[hour + 3] + np.dot(lags, mean[hour : hour + 3]), 0)
             shocks[hour + 3] += np.dot(lags, shocks[hour : hour + 3])
-        return mean[3:], np.linalg.norm(shocks[3:], axis=1)
+        return mean[3:], shocks[3:]
 
 
 class Trapezoid(Section):
@@ -93,8 +93,8 @@ class Trapezoid(Section):
             )
         return self
 
-    def _hourly_vehicles(self) -> NDArray[np.float64]:
-        clock = (np.arange(HOURS * 60) + 0.5) / 60
+    def _hourly_vehicles(self) -> Floats:
+        clock = (np.arange(MINUTES_A_DAY) + 0.5) / 60
         peak_end = self.peak_start_hour + self.peak_length_hours
         hours_from_peak = np.maximum(self.peak_start_hour - clock, clock - peak_end)
         height = np.clip(1 - hours_from_peak / max(self.transition_hours, 1e-9), 0, 1)
@@ -134,7 +134,7 @@ class Demand(Section):
             )
         return self
 
-    def hourly_mean(self) -> NDArray[np.float64]:
+    def hourly_mean(self) -> Floats:
         """Vehicles in each hour of the day on which every random term is zero."""
         if self.autoregressive:
             return self.scale * self.autoregressive._moments()[0]
@@ -142,13 +142,14 @@ class Demand(Section):
             return self.scale * self.trapezoid._hourly_vehicles()
         return np.asarray(self.scale * np.array(self.hourly_vehicles, dtype=float))
 
-    def hourly_sd(self) -> NDArray[np.float64]:
+    def hourly_sd(self) -> Floats:
         """Each hour's standard deviation across days, leaving aside the floor at zero."""
         if self.autoregressive:
-            return self.scale * self.autoregressive._moments()[1]
+            _, shocks = self.autoregressive._moments()
+            return np.asarray(self.scale * np.linalg.norm(shocks, axis=1))
         return np.zeros(HOURS)
 
-    def _minute_shares(self) -> NDArray[np.float64]:
+    def _minute_shares(self) -> Floats:
         """By minute of the day, its share of the hour's volume."""
         shares = np.array(self.five_minute_shares or np.ones((HOURS, 12)))
         return np.repeat(shares / (5 * shares.sum(axis=1, keepdims=True)), 5)
@@ -158,5 +159,5 @@ class Demand(Section):
         return busiest_hours(self.hourly_mean())
 
 
-def busiest_hours(hourly: NDArray[np.float64]) -> NDArray[np.intp]:
+def busiest_hours(hourly: Floats) -> NDArray[np.intp]:
     return np.flatnonzero(hourly >= _PEAK_SHARE_OF_BUSIEST * hourly.max())

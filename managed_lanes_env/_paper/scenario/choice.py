@@ -3,10 +3,9 @@
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from managed_lanes_env._common.arrays import HOURS
+from managed_lanes_env._common.arrays import HOURS, MINUTES_A_DAY, Floats
 from managed_lanes_env._scenario.fields import EACH_HOUR_OR_ONE, Number, Section
 
 
@@ -77,9 +76,9 @@ class Choice(Section):
         super().__setstate__(state)
         self.__dict__.setdefault("constant", 0.0)  # an earlier release's pickle has none
 
-    def by_minute(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def by_minute(self) -> tuple[Floats, Floats]:
         """βT and βp at the start of each of the day's 1,440 minutes."""
-        clock, hours = np.arange(HOURS * 60) / 60, np.arange(HOURS)
+        clock, hours = np.arange(MINUTES_A_DAY) / 60, np.arange(HOURS)
         return (
             np.interp(clock, hours, self.time_coefficient, period=HOURS),
             np.interp(clock, hours, self.toll_coefficient, period=HOURS),

@@ -3,9 +3,10 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._scenario.fields import Number, Section
 from managed_lanes_env._scenario.incidents import Lanes, Segment
 
@@ -59,7 +60,7 @@ class SpeedCurve(Section):
         openness: float = (1 - ratio**self.inner_exponent) ** self.outer_exponent
         return (light - self.jam_mph) / max(openness, 1e-12)
 
-    def mph(self, density: ArrayLike) -> NDArray[np.float64]:
+    def mph(self, density: ArrayLike) -> Floats:
         """The speed at each density."""
         k = np.clip(np.asarray(density, dtype=float), 0, self.jam_density)
         light = self.free_flow_mph - self.slope_mph_per_density * k
