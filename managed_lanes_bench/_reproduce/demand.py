@@ -24,7 +24,7 @@ def demand(work: Work) -> Table:
         shocks /= np.linalg.norm(shocks, axis=1, keepdims=True)  # so a product is a correlation
         for hour, volume in enumerate(volumes):
             sd = float(volume.std(ddof=1))
-            figures = {
+            compared = {
                 "mean": Comparison(mean(volume), means[hour]),
                 "sd": Comparison(
                     Estimate(sd, _Z * sd / math.sqrt(2 * work.days)), deviations[hour]
@@ -34,9 +34,9 @@ def demand(work: Work) -> Table:
                 r = float(np.corrcoef(volumes[hour - 1], volume)[0, 1])
                 margin = _Z * (1 - r * r) / math.sqrt(work.days)
                 implied = shocks[hour - 1] @ shocks[hour]
-                figures["autocorrelation"] = Comparison(Estimate(r, margin), implied)
+                compared["autocorrelation"] = Comparison(Estimate(r, margin), implied)
             rows.append(
-                Row(f"{scenario}, {hour:02}:00", {"scenario": scenario, "hour": hour}, figures)
+                Row(f"{scenario}, {hour:02}:00", {"scenario": scenario, "hour": hour}, compared)
             )
     return Table(
         "Hourly demand",

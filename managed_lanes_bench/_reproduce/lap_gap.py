@@ -39,12 +39,12 @@ def lap_gap(work: Work) -> Table:
         ]
         revenues = work.revenues("LAP's gap", cases)
         for (label, (policy, _, paper)), ours in zip(steps.items(), revenues, strict=True):
-            figures = earnings(ours, paper, revenues[0], paper_myopic)
+            compared = earnings(ours, paper, revenues[0], paper_myopic)
             if policy == "lap":
                 over = paper and paper / paper_schedule - 1
-                figures["over_schedule"] = Comparison(gain(ours, revenues[1]), over)
+                compared["over_schedule"] = Comparison(gain(ours, revenues[1]), over)
             rows.append(
-                Row(f"× {scale:g}, {label}", {"demand_scale": scale, "step": label}, figures)
+                Row(f"× {scale:g}, {label}", {"demand_scale": scale, "step": label}, compared)
             )
     return Table(
         f"Eastbound LAP at {_INTERVAL} minutes: tuning and demand",

@@ -34,8 +34,8 @@ def residuals(work: Work) -> Table:
         revenues = [*work.revenues("Residuals", cases), bound]
         for (policy, title), ours, paper in zip(titles.items(), revenues, papers, strict=True):
             keys = {"residual_scale": scale, "policy": policy}
-            figures = earnings(ours, paper, revenues[0], papers[0])
-            rows.append(Row(f"× {scale:g}, {title}", keys, figures))
+            compared = earnings(ours, paper, revenues[0], papers[0])
+            rows.append(Row(f"× {scale:g}, {title}", keys, compared))
         implied = case.road().demand.hourly_sd()
         summary |= {f"hour_{h}_sd_vehicles_at_{scale:g}": float(implied[h]) for h in _EVENING}
         deviations.append(" / ".join(f"{implied[h]:,.0f}" for h in _EVENING) + f" at × {scale:g}")

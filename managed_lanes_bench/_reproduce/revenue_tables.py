@@ -75,12 +75,12 @@ def bound_effort(work: Work) -> Table:
     days, rows = 5 if work.quick else 50, []
     for scenario in (EASTBOUND, WESTBOUND):
         usual, longer = work.bound(scenario, days), work.bound(scenario, days, effort=4)
-        figures = {
+        compared = {
             "usual": Comparison(mean(usual)),
             "longer": Comparison(mean(longer)),
             "added": Comparison(gain(longer, usual)),
         }
-        rows.append(Row(scenario, {"scenario": scenario, "days": days}, figures))
+        rows.append(Row(scenario, {"scenario": scenario, "days": days}, compared))
     quantities: Quantities = {
         "usual": ("Bound", "dollars"),
         "longer": ("With four times the search", "dollars"),
@@ -110,11 +110,11 @@ def _against_the_bound(
     for (policy, interval, paper), ours in zip(entries, revenues, strict=True):
         share = gain(ours, bound)
         gap = None if share is None else Estimate(-share.value, share.margin)
-        figures = earnings(ours, paper, myopic, paper_myopic)
-        figures["gap"] = Comparison(gap, paper and 1 - paper / printed["bound"])
+        compared = earnings(ours, paper, myopic, paper_myopic)
+        compared["gap"] = Comparison(gap, paper and 1 - paper / printed["bound"])
         keys = {"policy": policy, "toll_interval": interval}
-        rows.append(Row(f"{TITLES[policy]}, {interval} min", keys, figures))
-    figures = earnings(bound, printed["bound"], myopic, paper_myopic)
-    rows.append(Row("Foresight bound", {"policy": "bound", "toll_interval": 60}, figures))
+        rows.append(Row(f"{TITLES[policy]}, {interval} min", keys, compared))
+    compared = earnings(bound, printed["bound"], myopic, paper_myopic)
+    rows.append(Row("Foresight bound", {"policy": "bound", "toll_interval": 60}, compared))
     quantities: Quantities = {**REVENUE_AND_GAIN, "gap": ("Gap to bound", "share")}
     return Table(f"{name}: policies and the bound, {direction}", "Policy", quantities, rows)

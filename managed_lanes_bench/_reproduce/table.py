@@ -1,4 +1,4 @@
-"""A table of our figures beside the paper's, as text and as JSON."""
+"""A table of our numbers beside the paper's, as text and as JSON."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
@@ -7,7 +7,7 @@ from managed_lanes_bench import _text
 from managed_lanes_bench._statistics import Estimate
 
 Unit = Literal["dollars", "share", "vehicles", "number"]
-Quantities = dict[str, tuple[str, Unit]]  # each figure's heading and unit
+Quantities = dict[str, tuple[str, Unit]]  # each one's heading and unit
 # How a value, its margin and a difference are written. Shares differ by percentage points.
 _FORMATS = {
     "dollars": ("${:z,.0f}", "{:z,.0f}", "{:+z,.0f}"),
@@ -53,7 +53,7 @@ class Comparison(NamedTuple):
 class Row(NamedTuple):
     label: str
     keys: Mapping[str, Any]  # what the label says, for programs
-    figures: Mapping[str, Comparison]
+    compared: Mapping[str, Comparison]
 
 
 class Table(NamedTuple):
@@ -72,7 +72,7 @@ class Table(NamedTuple):
             "units": {name: unit for name, (_, unit) in self.quantities.items()},
             "rows": [
                 {"label": row.label, **row.keys}
-                | {name: figure.as_json() for name, figure in row.figures.items()}
+                | {name: each.as_json() for name, each in row.compared.items()}
                 for row in self.rows
             ],
         }
@@ -80,11 +80,11 @@ class Table(NamedTuple):
     def text(self) -> str:
         header, lines = [self.heading], [[row.label] for row in self.rows]
         for name, (heading, unit) in self.quantities.items():
-            figures = [row.figures.get(name, Comparison(None)) for row in self.rows]
-            columns = 3 if any(figure.paper is not None for figure in figures) else 1
-            header += [heading, "Paper", "Difference"][:columns]
-            for line, figure in zip(lines, figures, strict=True):
-                line += figure.cells(unit)[:columns]
+            column = [row.compared.get(name, Comparison(None)) for row in self.rows]
+            width = 3 if any(each.paper is not None for each in column) else 1
+            header += [heading, "Paper", "Difference"][:width]
+            for line, each in zip(lines, column, strict=True):
+                line += each.cells(unit)[:width]
         return "\n\n".join(
             filter(None, [f"## {self.title}", _text.table(header, lines), self.note])
         )

@@ -73,7 +73,7 @@ def test_table_6(work):
     assert len(table.rows) == 108
     assert table.summary["mean_error_points"] <= 4
     assert table.summary["high_peak_rank_correlation"] >= 0.9
-    printed = {row.label: row.figures["gap"].paper for row in table.rows}
+    printed = {row.label: row.compared["gap"].paper for row in table.rows}
     assert printed["5,000 / 9,000 / 2 h / 1 h"] == pytest.approx(0.0375)
     assert printed["6,000 / 10,000 / 1 h / 3 h"] == pytest.approx(0.5469)
 
