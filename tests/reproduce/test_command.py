@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 
@@ -90,3 +91,11 @@ def test_narrower_residuals_are_tuned_for_and_said_to_be_fitted(reproduce, monke
         myopic = benchmark("myopic", road, days=20, toll_interval=1).revenue["myopic"].mean()
         assert earned[scale, "myopic"]["ours"] == pytest.approx(myopic)
         assert myopic < earned[scale, "time-of-use"]["ours"] < earned[scale, "bound"]["ours"]
+
+
+@pytest.mark.parametrize("edited", ["_play.py", "paper.toml", "traffic.py", "lap.json"])
+def test_saved_parts_are_keyed_on_all_that_makes_them(edited, monkeypatch):
+    digest, read_bytes = work._source_digest.__wrapped__, Path.read_bytes
+    before = digest()
+    monkeypatch.setattr(Path, "read_bytes", lambda p: read_bytes(p) + b" " * (p.name == edited))
+    assert digest() != before
