@@ -29,7 +29,8 @@ class Day:
 
     Attributes:
         minutes: A row for each minute of each `info` key, and of each road's entrance queue and
-            travel time. Row i is the minute that ends at `minutes["minute"][i]`.
+            travel time. Row i is the minute that ends at `minutes["minute"][i]`. On a corridor,
+            `ramp_queue` has each on-ramp's part of `free_queue`.
         density: Vehicles a mile and lane, by minute, road (free, managed) and segment.
         mph: The mean speed of a segment's vehicles, queued ones included, in the same layout.
         incidents: The day's closures, as `reset`'s option takes them.
@@ -108,9 +109,12 @@ def record_day(
     if not moments:
         nothing = np.empty((len(infos), len(_ROADS), 0))
         return Day(player.name, settings.scenario, seed, minutes, nothing, nothing, [])
-    _, mph, density, queues, travel_times = map(
-        np.stack, zip(*(m[:-1] for m in moments), strict=True)
+    mph, density, queues, travel_times, ramp_queues = (
+        np.array([getattr(each, field) for each in moments])
+        for field in ("mph", "density", "entrance_queue", "travel_time", "ramp_queues")
     )
+    if ramp_queues.size:
+        minutes["ramp_queue"] = ramp_queues
     for index, road in enumerate(_ROADS):
         minutes[f"{road}_queue"] = queues[:, index]
         minutes[f"{road}_travel_time"] = travel_times[:, index]

@@ -2,7 +2,7 @@
 
 from managed_lanes_bench._figures.animation import save_gif
 from managed_lanes_bench._figures.comparison import hourly, ranking, spread
-from managed_lanes_bench._figures.timeline import day, same_day
+from managed_lanes_bench._figures.days import day, same_day
 from managed_lanes_bench._learning_curve import learning_curve
 from managed_lanes_bench._reproduce.figures import paper
 

@@ -7,14 +7,15 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._pictures.scene import Scene
 from managed_lanes_env._settings import Settings
-from managed_lanes_env._simulator import REVENUE, TIME_SAVING, Simulator
+from managed_lanes_env._simulator import INFO_KEYS, REVENUE, Simulator, result_rows
 
 if TYPE_CHECKING:
     from managed_lanes_env._pictures.window import Window
 
-LOGGED = slice(REVENUE, TIME_SAVING + 1)  # revenue, toll and ΔT
+LOGGED = slice(REVENUE, None)  # all but the minute
 
 
 class Renderer:
@@ -43,21 +44,28 @@ class Renderer:
             return (None,) * count
         if not begun:
             raise ResetNeeded("the day has not begun; call reset() before render()")
-        steps = self._settings.steps_a_day
-        log = np.zeros((steps, LOGGED.stop - LOGGED.start, count))
-        log[steps - len(self.log) :] = np.reshape(self.log, (-1, *log.shape[1:]))
+        log, rows = self._logged(simulator)
         draw, scenario, frames = self._drawer(mode), self._settings.scenario, []
         for day in range(count):
             now = simulator.snapshot(day)
             taken = (now.minute - scenario.episode_minutes.start) // self._settings.toll_interval
-            revenues, tolls, savings = log[steps - taken :, :, day].T
-            frames.append(draw(Scene(scenario, scenario.name, now, tolls, savings, revenues)))
+            so_far = {key: log[len(log) - taken :, row, day] for key, row in rows.items()}
+            frames.append(draw(Scene(scenario, scenario.name, now, so_far)))
         return tuple(frames)
 
     def close(self) -> None:
         if self._window is not None:
             self._window.close()
             self._window = None
+
+    def _logged(self, simulator: Simulator) -> tuple[Floats, dict[str, int | slice]]:
+        """A day's worth of results by step, row and day, and the rows of each key of `info`."""
+        count, extra = result_rows(simulator)
+        log = np.zeros((self._settings.steps_a_day, count, simulator.size))
+        # One by one, as an environment that 0.1 pickled has shorter entries.
+        for step, entry in zip(log[len(log) - len(self.log) :, LOGGED], self.log, strict=True):
+            step[: len(entry)].flat = entry
+        return log, {key: row for row, key in enumerate(INFO_KEYS)} | extra
 
     def _drawer(self, mode: str) -> Any:
         if mode == "ansi":

@@ -35,9 +35,13 @@ class Snapshot(NamedTuple):
     """One day's true state, for pictures. An array's axes are the road (free, managed) and segment.
 
     Attributes:
-        mph: The mean speed of a segment's vehicles, queued ones included.
+        mph: The mean speed of a segment's vehicles, queued ones included. NaN where the road has
+            no lanes.
         density: Vehicles a mile and lane.
+        entrance_queue: All who wait to enter each road, on its ramps too.
+        travel_time: Minutes; on a corridor, from the first entrance to the last exit.
         incidents: The day's closures, as `reset`'s option takes them.
+        ramp_queues: Those who wait on each of the sketch's `on_ramps`.
     """
 
     minute: int
@@ -46,6 +50,7 @@ class Snapshot(NamedTuple):
     entrance_queue: Floats
     travel_time: Floats
     incidents: Sequence[Mapping[str, int]]
+    ramp_queues: Sequence[float] = ()
 
 
 class Simulator(abc.ABC):

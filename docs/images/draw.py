@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from managed_lanes_bench import benchmark, simulate
+from managed_lanes_bench import benchmark, plots, simulate
 from managed_lanes_bench._figures import animation, timeline
 from managed_lanes_env._pictures import style
 from managed_lanes_env._pictures.colours import INK, policy_colour
@@ -16,11 +16,13 @@ TITLES = {"myopic": "Myopic pricing", "ppo": "Jam and harvest (PPO)"}
 SHUT_SHARE = 0.02
 
 
-def typical_seed():
-    """The validation day on which both policies come nearest to their mean revenues."""
-    results = benchmark(list(TITLES), days=200, split="validation", bound=False)
-    distance = sum((each / each.mean() - 1) ** 2 for each in results.revenue.values())
-    return results.seeds[np.argmin(distance)]
+def typical_days(policies, scenario="sr91-eastbound"):
+    """The validation day on which the policies come nearest to their mean revenues."""
+    results = benchmark(list(policies), scenario, days=200, split="validation", bound=False)
+    distance = sum((results.revenue[it] / results.revenue[it].mean() - 1) ** 2 for it in policies)
+    days = [simulate(it, scenario, seed=results.seeds[np.argmin(distance)]) for it in policies]
+    print(*days, sep="\n")
+    return days
 
 
 @style.styled
@@ -54,12 +56,32 @@ def note(axes, text, hour, height):
     )
 
 
+def frame(day, minute):
+    return Image.fromarray(draw_frame(animation.scene_at(day, minute)))
+
+
+def worst_frame(day):
+    return frame(day, 1 + np.argmax(day.minutes["free_travel_time"]))
+
+
+def save_small(figure, path):
+    style.save(figure, path)
+    palette = Image.open(path).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
+    palette.save(path, optimize=True)
+
+
 def main(folder):
-    seed = typical_seed()
-    days = [simulate(policy, seed=seed) for policy in TITLES]
+    days = typical_days(TITLES)
     style.save(side_by_side(days), folder / "day.png")
-    Image.fromarray(draw_frame(animation.scene_at(days[-1], 17 * 60))).save(folder / "frame.png")
-    print(*days, sep="\n")
+    frame(days[-1], 17 * 60).save(folder / "frame.png")
+
+    (metro,) = typical_days(["fixed=6"], "corridor-metro")
+    worst_frame(metro).save(folder / "corridor.png", optimize=True)
+    save_small(plots.day(metro), folder / "corridor-metro.png")
+    (lbj,) = typical_days(["fixed=1"], "corridor-lbj")
+    worst_frame(lbj).save(folder / "corridor-lbj.png", optimize=True)
+    sr91 = typical_days(["fixed=5", "fixed=26"], "corridor-sr91")
+    save_small(plots.same_day(sr91), folder / "corridor-sr91.png")
 
 
 if __name__ == "__main__":

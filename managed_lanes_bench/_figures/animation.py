@@ -1,26 +1,33 @@
 """A day as an animated GIF."""
 
+import math
+
 import numpy as np
 from PIL import Image
 
 from managed_lanes_bench._figures.scales import require
 from managed_lanes_bench._simulate import Day
+from managed_lanes_env._common.arrays import MINUTES_A_DAY
 from managed_lanes_env._common.files import PathLike, atomic_path
 from managed_lanes_env._common.progress import progress
 from managed_lanes_env._pictures.frame import draw_frame
 from managed_lanes_env._pictures.scene import Scene, sketch_of
 from managed_lanes_env.seam import Floats, Snapshot
 
-_MINUTES_A_FRAME = 5
-_FRAME_MILLISECONDS = 80  # about an hour in a second
+_MINUTES_A_FRAME = 5  # of a whole day
+_FRAME_MILLISECONDS = 80  # a whole day's hour takes about a second
 _LAST_FRAME_MILLISECONDS = 2000
 
 
 def save_gif(day: Day, path: PathLike, *, show_progress: bool = True) -> None:
-    """Write the day as `render_mode="rgb_array"` shows it, with a frame every five minutes."""
+    """Write the day as `render_mode="rgb_array"` shows it, with a frame every five minutes.
+
+    A shorter period than a day has them more often, up to one a minute.
+    """
     require("day", day, Day, "simulate")
     sketch_of(day.scenario)
-    minutes = range(len(day.mph), 0, -_MINUTES_A_FRAME)[::-1]  # since the start
+    apart = math.ceil(_MINUTES_A_FRAME * len(day.mph) / MINUTES_A_DAY)
+    minutes = range(len(day.mph), 0, -apart)[::-1]  # since the start
     with atomic_path(path) as scratch, progress("gif", len(minutes), show_progress) as advance:
         # One palette for the whole day: colours do not flicker, and only changes are stored.
         samples = np.vstack(
@@ -64,8 +71,7 @@ def scene_at(day: Day, minute: int) -> Scene:
             both_roads("queue"),
             both_roads("travel_time"),
             day.incidents,
+            day.minutes["ramp_queue"][minute - 1].tolist() if "ramp_queue" in day.minutes else (),
         ),
-        day.minutes["toll"][:minute],
-        day.minutes["time_saving"][:minute],
-        day.minutes["revenue"][:minute],
+        {key: values[:minute] for key, values in day.minutes.items()},
     )

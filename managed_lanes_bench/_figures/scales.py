@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from managed_lanes_env._common import checks
 from managed_lanes_env._pictures.canvas import fitted
+from managed_lanes_env._pictures.colours import INK, MUTED
 from managed_lanes_env._pictures.style import dollar_axis, literal
+from managed_lanes_env.seam import Floats
 
 _WIDEST_LINEAR_TOLLS = 40  # dollars
 _LOG_TOLLS = (0, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
@@ -34,6 +36,15 @@ def over_the_day(
     axes.stairs(values, edges, color=colour, **look)
 
 
+def arrow(
+    axes: Axes, tail: tuple[float, float], tip: tuple[float, float], style: str, units: Any = "data"
+) -> None:
+    """A plain line, of the style "-", is fainter."""
+    look = {"color": MUTED if style == "-" else INK, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
+    look |= {"arrowstyle": style, "mutation_scale": 7}
+    axes.annotate("", tip, tail, units, arrowprops=look, annotation_clip=False)
+
+
 def toll_axis(axes: Axes, highest: float, title: str = "Toll") -> None:
     """A toll that shuts the lanes would flatten all others, so a wide range is logarithmic."""
     if highest <= _WIDEST_LINEAR_TOLLS:
@@ -46,6 +57,13 @@ def toll_axis(axes: Axes, highest: float, title: str = "Toll") -> None:
     axes.set_ylim(0, 1.25 * highest)
     dollar_axis(axes.yaxis)
     axes.set_title(f"{title} (log scale)")
+
+
+def toll_heights(tolls: Floats, highest: float) -> tuple[Floats, str]:
+    """From 0 to 1, as `toll_axis` would place them, and what a title must say of that."""
+    if highest <= _WIDEST_LINEAR_TOLLS:
+        return tolls / max(highest, 0.01), ""
+    return _compressed(tolls) / _compressed(highest), " (log scale)"
 
 
 def _compressed(dollars: Any) -> Any:

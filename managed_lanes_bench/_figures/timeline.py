@@ -1,83 +1,56 @@
-"""Figures of one day: under one policy, or under several side by side."""
+"""The panels of a day, with the clock along each."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from managed_lanes_bench._figures import scales
 from managed_lanes_bench._simulate import Day
 from managed_lanes_env._pictures import colours
-from managed_lanes_env._pictures.scene import FREE, ROAD_NAMES, sketch_of
-from managed_lanes_env._pictures.style import clock_axis, new_figure, styled
+from managed_lanes_env._pictures.scene import FREE, ROAD_NAMES, closure_mile, sketch_of
+from managed_lanes_env._pictures.style import clock_axis
 from managed_lanes_env.seam import Floats
 
-COLUMN_HEIGHTS = (1.2, 0.8, 1, 1.1, 0.8)  # of the axes that `draw_column` fills
 COLUMN_INCHES = 6.4
-_MOST_COLUMNS = 4
 _POOLED_MINUTES = 5
 _SPEEDS = LinearSegmentedColormap.from_list("speed", colours.SPEEDS)
 
 
-@styled
-def day(day: Day) -> Figure:
-    """The toll, demand, managed share, ΔT and revenue of a day, above both roads' speeds."""
-    scales.require("day", day, Day, "simulate")
-    figure = new_figure(7.2, 9)
+def draw_whole(figure: Figure, day: Day, colour: str) -> None:
     rows = figure.subplots(7, sharex=True, height_ratios=[1.4, 1, 1, 1, 1, 1.3, 1])
     toll, demand, share, saving, revenue, *roads = rows
-    colour, minutes = colours.policy_colour(day.policy), day.minutes
+    minutes = day.minutes
     draw_toll(toll, day, colour, [day])
 
-    arrivals = _pooled(minutes["arrivals"])
-    scales.over_the_day(demand, 60 * arrivals, colours.DEMAND, _hours(day), fill=True)
+    arrivals = pooled(minutes["arrivals"])
+    scales.over_the_day(demand, 60 * arrivals, colours.DEMAND, hours(day), fill=True)
     scales.from_zero(demand, 60 * arrivals.max(), "Demand, vehicles an hour")
-    managed = _pooled(minutes["arrivals"] * minutes["managed_share"]) / np.maximum(arrivals, 1e-9)
-    scales.over_the_day(share, managed, colour, _hours(day))
+    managed = pooled(minutes["arrivals"] * minutes["managed_share"]) / np.maximum(arrivals, 1e-9)
+    scales.over_the_day(share, managed, colour, hours(day))
     scales.share_axis(share, managed.max(), "Share of drivers who take the managed lanes")
 
     draw_saving(saving, day, colour, [day])
     draw_revenue(revenue, day, colour, [day])
     speed_key(figure, draw_roads(roads, day), roads)
-    clock_axis(toll, *_hours(day))
-    figure.suptitle(scales.heading(f"{day.policy} on {day.scenario.name}, seed {day.seed}", 6.8))
-    return figure
+    clock_axis(toll, *hours(day))
 
 
-@styled
-def same_day(days: Iterable[Day]) -> Figure:
-    """A column for each `Day`, on common scales: the toll, ΔT, revenue and both roads' speeds."""
-    days = [days] if isinstance(days, Day) else list(days)
-    if not days:
-        raise ValueError("days is empty; it must hold what simulate() returns for each policy")
-    for each in days:
-        scales.require("each of days", each, Day, "simulate")
-    down = math.ceil(len(days) / _MOST_COLUMNS)
-    across = math.ceil(len(days) / down)
-    figure = new_figure(3.7 * across, (COLUMN_INCHES + 0.3) * down)
-    panels = figure.subfigures(down, across, squeeze=False).ravel()
-    colour_of = colours.policy_colours(each.policy for each in days)
-    for panel, each in zip(panels, days, strict=False):
-        column = panel.subplots(len(COLUMN_HEIGHTS), height_ratios=COLUMN_HEIGHTS, sharex=True)
-        draw_column(column, each, colour_of[each.policy], days)
-        panel.suptitle(scales.heading(each.policy, 3.3))
-    return figure
-
-
-def draw_column(column: Sequence[Axes], day: Day, colour: str, peers: Sequence[Day]) -> None:
-    """`peers` are the days whose scales this one shares."""
-    toll, saving, revenue, *roads = column
+def draw_column(panel: FigureBase, day: Day, colour: str, peers: Sequence[Day]) -> None:
+    heights = (1.2, 0.8, 1, 1.1, 0.8)
+    column = panel.subplots(len(heights), height_ratios=heights, sharex=True, squeeze=False)
+    toll, saving, revenue, *roads = column.flat
     draw_toll(toll, day, colour, peers)
     draw_saving(saving, day, colour, peers)
     draw_revenue(revenue, day, colour, peers)
     speed_key(toll.figure, draw_roads(roads, day, peers), roads)
-    clock_axis(toll, *_hours(day))
+    clock_axis(toll, *hours(day))
 
 
 def speed_key(figure: Any, image: AxesImage, roads: Sequence[Axes]) -> None:
@@ -90,31 +63,32 @@ def speed_key(figure: Any, image: AxesImage, roads: Sequence[Axes]) -> None:
 
 
 def draw_toll(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
-    scales.over_the_day(axes, day.minutes["toll"], colour, _hours(day))
+    scales.over_the_day(axes, day.minutes["toll"], colour, hours(day))
     scales.toll_axis(axes, max(each.minutes["toll"].max() for each in peers))
 
 
 def draw_saving(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
-    axes.plot(
-        _pooled(day.minutes["minute"]) / 60, _pooled(day.minutes["time_saving"]), color=colour
-    )
-    savings = np.array([_pooled(each.minutes["time_saving"]) for each in peers])
+    axes.plot(pooled(day.minutes["minute"]) / 60, pooled(day.minutes["time_saving"]), color=colour)
+    savings = np.concatenate([pooled(each.minutes["time_saving"]) for each in peers])
     scales.from_zero(axes, savings.max(), "Time saved by paying (ΔT), minutes")
     axes.set_ylim(bottom=min(1.06 * savings.min(), 0))
 
 
 def draw_revenue(axes: Axes, day: Day, colour: str, peers: Sequence[Day]) -> None:
-    scales.over_the_day(axes, 60 * _pooled(day.minutes["revenue"]), colour, _hours(day), fill=True)
-    highest = max(60 * _pooled(each.minutes["revenue"]).max() for each in peers)
-    title = f"Revenue an hour (${day.minutes['revenue'].sum():,.0f} in the day)"
+    scales.over_the_day(axes, 60 * pooled(day.minutes["revenue"]), colour, hours(day), fill=True)
+    highest = max(60 * pooled(each.minutes["revenue"]).max() for each in peers)
+    over = "the day" if hours(day) == (0, 24) else "all"
+    title = f"Revenue an hour (${day.minutes['revenue'].sum():,.0f} in {over})"
     scales.dollars_from_zero(axes, highest, title)
 
 
 def draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> AxesImage:
     """Time-space diagrams, the free road's first. A cell is the mean speed of its vehicles."""
     fastest = max(sketch_of(each.scenario).free_flow_mph for each in (day, *peers))
-    weights = day.density + 1e-9  # an empty segment keeps its free-flow speed
-    mph = _pooled(day.mph * weights) / _pooled(weights)
+    mph = day.mph
+    if not sketch_of(day.scenario).entrances:  # a corridor's cells do not flicker
+        weights = day.density + 1e-9  # an empty segment keeps its free-flow speed
+        mph = pooled(mph * weights) / pooled(weights)
     for road, axes in enumerate(roads):
         image = axes.imshow(
             mph[:, road].T,
@@ -122,7 +96,7 @@ def draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> Ax
             vmin=0,
             vmax=fastest,
             origin="lower",
-            extent=(*_hours(day), 0, sketch_of(day.scenario).length_miles),
+            extent=(*hours(day), 0, sketch_of(day.scenario).length_miles),
             aspect="auto",
             interpolation="nearest",
         )
@@ -138,19 +112,19 @@ def draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> Ax
 def _mark_closures(axes: Axes, day: Day) -> None:
     for each in day.incidents:
         start = each["start_minute"] / 60
-        hours = start, min(start + each["duration_minutes"] / 60, _hours(day)[1])
-        miles = [each["segment"] * sketch_of(day.scenario).length_miles / day.mph.shape[2]] * 2
-        axes.plot(hours, miles, color=colours.CLOSURE, linewidth=3, clip_on=False, label="Closure")
+        during = start, min(start + each["duration_minutes"] / 60, hours(day)[1])
+        miles = [closure_mile(sketch_of(day.scenario), each["segment"], day.mph.shape[2])] * 2
+        axes.plot(during, miles, color=colours.CLOSURE, linewidth=3, clip_on=False, label="Closure")
     if day.incidents:
         axes.legend(handles=axes.lines[:1], loc="upper left", handlelength=1, borderpad=0)
 
 
-def _hours(day: Day) -> tuple[float, float]:
+def hours(day: Day) -> tuple[float, float]:
     span = day.scenario.episode_minutes
     return span.start / 60, span.stop / 60
 
 
-def _pooled(by_minute: Floats) -> Floats:
+def pooled(by_minute: Floats) -> Floats:
     """Means over five minutes, since single minutes flicker as cohorts cross segments."""
-    pooled = math.gcd(_POOLED_MINUTES, len(by_minute))
-    return np.asarray(by_minute.reshape(-1, pooled, *by_minute.shape[1:]).mean(axis=1))
+    minutes = math.gcd(_POOLED_MINUTES, len(by_minute))
+    return np.asarray(by_minute.reshape(-1, minutes, *by_minute.shape[1:]).mean(axis=1))

@@ -9,11 +9,13 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from managed_lanes_bench._figures import comparison, timeline
+from managed_lanes_bench._figures import comparison, days, road_map
 from managed_lanes_bench._report.markup import Markup, tag
 from managed_lanes_bench._scores import Scores
 from managed_lanes_bench._simulate import Day
+from managed_lanes_env._pictures.scene import sketch_of
 from managed_lanes_env._pictures.style import new_figure, styled
+from managed_lanes_env.seam import BaseScenario
 
 _NARROW_INCHES, _WIDE_INCHES = 3.7, 5.7
 _PHONE = "(max-width: 480px)"
@@ -39,12 +41,18 @@ def hourly_chart(results: Scores, name: str) -> Markup:
 
 @styled
 def day_chart(day: Day, colour: str, peers: Sequence[Day]) -> Markup:
-    figure = new_figure(_NARROW_INCHES, timeline.COLUMN_INCHES)
-    heights = timeline.COLUMN_HEIGHTS
-    column = figure.subplots(len(heights), height_ratios=heights, sharex=True)
-    timeline.draw_column(column, day, colour, peers)
+    figure = days.figure_for([day], _NARROW_INCHES, days.column_inches(day))
+    days.draw_column(figure, day, colour, peers)
     about = f"Toll, revenue and both roads' speeds on one day under {day.policy}"
     return tag("img", src=_address(figure), alt=about)
+
+
+@styled
+def road_chart(scenario: BaseScenario) -> Markup:
+    sketch = sketch_of(scenario)
+    figure = new_figure(_NARROW_INCHES, road_map.inches(sketch))
+    road_map.draw(figure.subplots(), sketch, scenario.signs)
+    return tag("img", src=_address(figure), alt="The road, with its signs, ramps and bottlenecks")
 
 
 def _address(figure: Figure) -> str:

@@ -31,7 +31,8 @@ def report_html(results: Scores, command: str | None = None, show_progress: bool
         tag("style", Markup(look)),
     )
     body = [tag("header", tag("h1", title), tag("p", _finding(results), class_="finding"))]
-    sections = [_ranking, _hours, *[_one_day] * bool(results._settings.scenario.sketch), _drivers]
+    sections = [_ranking, *[_road] * _is_corridor(results), _hours]
+    sections += [*[_one_day] * bool(results._settings.scenario.sketch), _drivers]
     with progress("report", len(sections), show_progress) as advance:
         for section in sections:
             body.append(section(results))
@@ -82,12 +83,24 @@ def _ranking(results: Scores) -> Markup:
     return _section("Ranking", lead, ranked, footnote, tag("div", *pair, class_="pair"))
 
 
+def _road(results: Scores) -> Markup:
+    scenario = results._settings.scenario
+    notes = (
+        "Traffic drives upward. The numbers are signs: each has its own toll, which buys the way "
+        "to the next exit of the managed lanes."
+    )
+    road = tag("figure", charts.road_chart(scenario), class_="map")
+    return _section("The road", notes, road)
+
+
 def _hours(results: Scores) -> Markup:
     cards = (
         _card(_named(results, name), charts.hourly_chart(results, name))
         for name in comparison.ranked_policies(results)
     )
     notes = f"{comparison.HOURLY_KEY} Dashes are {results._over}'s means."
+    if len(results._settings.scenario.signs) > 1:
+        notes += " Each step's toll is the mean over those who paid at any sign."
     return _section("Tolls and revenue by hour", notes, tag("div", *cards, class_="cards"))
 
 
@@ -107,8 +120,14 @@ def _one_day(results: Scores) -> Markup:
     )
     notes = (
         f"This is seed {seed}, the median day for {names[0]}. Traffic enters at mile 0 and drives "
-        "up the two diagrams, where dark means slow. To jam and harvest is to price drivers out "
-        "of the managed lanes until the free lanes jam, and then to sell the time saved."
+        "up the two diagrams, where dark means slow. "
+    )
+    notes += (
+        "A queue hangs from its bottleneck, and its lower edge is its tail. Figures by class are "
+        "for this day, and count the diverted among the trips."
+        if _is_corridor(results)
+        else "To jam and harvest is to price drivers out of the managed lanes until the free lanes "
+        "jam, and then to sell the time saved."
     )
     return _section("The same day under each policy", notes, tag("div", *cards, class_="cards"))
 
@@ -143,6 +162,11 @@ def _provenance(results: Scores, command: str | None) -> Markup:
             "details", tag("summary", "The whole scenario, as TOML"), tag("pre", scenario.to_toml())
         ),
     )
+
+
+def _is_corridor(results: Scores) -> bool:
+    sketch = results._settings.scenario.sketch
+    return bool(sketch and sketch.entrances)
 
 
 def _definitions(facts: Iterable[tuple[str, object]]) -> list[Markup]:

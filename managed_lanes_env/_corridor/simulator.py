@@ -88,10 +88,7 @@ class CorridorSimulator(Simulator):
         options.apply(self.state.days[: self.size], which)
 
     def snapshot(self, day: int) -> Snapshot:
-        """A segment is a cell here. Where there are no managed lanes, their speed is NaN.
-
-        A travel time is that of the road's own length, and all origins count as the free road's.
-        """
+        """A segment is a cell here. All origins count as the free road's."""
         self._threads.settle()
         episode.time_day(self._model, self._scratch, self.state, day)
         scenario, totals = self._scenario, self.state.vehicles[day, TOTAL]
@@ -104,14 +101,14 @@ class CorridorSimulator(Simulator):
             minutes[road, at] = step_minutes + self._scratch["lateness"][0, place]
             lane_miles = self._model["lanes"][0, place] * traffic.cell_miles
             density[road, at] = totals[place] / lane_miles
-        closures = incidents.listed(self.state.days[day])
         return Snapshot(
             int(self.state.days["minute"][day]),
             traffic.free_flow_mph * (step_minutes / minutes),
             density,
             np.array([totals[places.origins].sum(), 0.0]),
-            np.nansum(minutes, axis=1),
-            [each | {"segment": cells.stretches[each["segment"] - 1].stop} for each in closures],
+            minutes[:, beside].sum(axis=1),
+            incidents.listed(self.state.days[day]),
+            totals[places.origins][1:].tolist(),
         )
 
     def close(self) -> None:

@@ -31,10 +31,15 @@ def _lettering(text: str, size: int, bold: bool, anchor: str) -> tuple[Image.Ima
     return mask, left, top
 
 
+def text_width(text: str, size: int, bold: bool = False) -> float:
+    return _font(size, bold).getlength(text) / _FINE
+
+
+@functools.lru_cache(maxsize=512)
 def fitted(name: str, size: int, width: float, bold: bool = False) -> str:
     """A user's name, shortened until it is at most `width` wide, in the unit of `size`."""
     shorter = (one_line(name, most) for most in range(100, 2, -1))
-    return next(each for each in shorter if _font(size, bold).getlength(each) <= _FINE * width)
+    return next(each for each in shorter if text_width(each, size, bold) <= width)
 
 
 class Canvas:

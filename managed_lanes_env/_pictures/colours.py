@@ -11,6 +11,8 @@ INK, MUTED, GRID, PAPER = "#1F2328", "#59636E", "#E3E6EA", "#FFFFFF"
 DEMAND = "#D3D9E0"  # an area behind other data
 CLOSURE = "#0072B2"
 SERIES = ("#0072B2", "#D55E00", "#E69F00", "#56B4E9", "#663366")  # for what is not a policy
+_SIGNS = ("#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7")
+MANAGED_LANES, DIVERTED = "#0072B2", "#B5356A"
 
 BOUND = "foresight bound"
 POLICIES = {
@@ -29,6 +31,7 @@ SPARES = ("#663366", "#773311", "#FF77AA", "#33BB99", "#880033")
 
 # From a standstill to free flow. Lightness rises all the way, so a jam is dark in greyscale too.
 SPEEDS = ("#1D0B38", "#62166B", "#B5356A", "#EC7A4F", "#FAC583", "#F6F1E3")
+DARK_BELOW = 0.55  # of the free-flow speed; marks on such a colour are white
 
 
 def policy_colours(names: Iterable[str]) -> dict[str, str]:
@@ -51,9 +54,20 @@ def policy_colour(name: str) -> str:
     return policy_colours([name])[name]
 
 
+def sign_colours(count: int) -> list[str]:
+    """In the order of the road. Beyond a handful, neighbours get related colours."""
+    if count <= len(_SIGNS):
+        return list(_SIGNS[:count])
+    return [f"#{bytes(each).hex()}" for each in _blended(_SIGNS, np.linspace(0, 1, count))]
+
+
 def speed_colours(share_of_free_flow: ArrayLike) -> NDArray[np.uint8]:
-    """Red, green and blue on a new last axis. Where there is no road (NaN), the paper's white."""
-    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in SPEEDS])
-    shares, places = np.asarray(share_of_free_flow, float), np.linspace(0, 1, len(stops))
+    """Red, green and blue on a new last axis."""
+    return _blended(SPEEDS, share_of_free_flow)
+
+
+def _blended(colours: tuple[str, ...], at: ArrayLike) -> NDArray[np.uint8]:
+    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in colours])
+    shares, places = np.asarray(at, float), np.linspace(0, 1, len(stops))
     channels = [np.interp(shares, places, channel) for channel in stops.T]
-    return np.array(np.nan_to_num(np.stack(channels, axis=-1), nan=255).round(), np.uint8)
+    return np.stack(channels, axis=-1).round().astype(np.uint8)

@@ -1,6 +1,10 @@
 """What one frame shows, in the road's units."""
 
 import dataclasses
+import functools
+from collections.abc import Mapping
+
+import numpy as np
 
 from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._scenario.base import BaseScenario, Sketch
@@ -16,21 +20,47 @@ def sketch_of(scenario: BaseScenario) -> Sketch:
     return sketch
 
 
+def closure_mile(sketch: Sketch, segment: int, segments: int) -> float:
+    if sketch.closure_places:
+        return sketch.closure_places[segment - 1]
+    return segment * sketch.length_miles / segments
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Scene:
-    """A moment of a day."""
+    """A moment of a day. `so_far` has each key of `info` until then, in equal steps."""
 
     scenario: BaseScenario
     caption: str
     now: Snapshot
-    # The day so far, in equal steps
-    tolls: Floats
-    time_savings: Floats
-    revenues: Floats
+    so_far: Mapping[str, Floats]
 
-    @property
+    @functools.cached_property
     def sketch(self) -> Sketch:
         return sketch_of(self.scenario)
+
+    @property
+    def tolls(self) -> Floats:
+        return self.so_far["toll"]
+
+    @property
+    def time_savings(self) -> Floats:
+        return self.so_far["time_saving"]
+
+    @property
+    def revenues(self) -> Floats:
+        return self.so_far["revenue"]
+
+    @property
+    def step_edges(self) -> Floats:
+        """The minutes between which the steps so far lie."""
+        first = self.scenario.episode_minutes.start
+        return np.linspace(first, self.now.minute, len(self.tolls) + 1)
+
+    @property
+    def start_queue(self) -> float:
+        """Those who wait at mile 0."""
+        return max(float(self.now.entrance_queue.sum()) - sum(self.now.ramp_queues), 0)
 
     @property
     def toll(self) -> float:

@@ -85,13 +85,14 @@ def literal(name: str, most: int = 40) -> str:
 
 
 class _Hours(Locator):
-    """The round hours whose labels have room."""
+    """The round times whose labels have room."""
 
     def __call__(self) -> Any:
         assert isinstance(self.axis, Axis)
         first, last = sorted(self.axis.get_view_interval())
         inches = self.axis.axes.bbox.width / self.axis.axes.figure.dpi
-        step = next((h for h in (1, 2, 3, 4, 6) if h * inches >= 0.55 * (last - first)), 12)
+        steps = (1 / 60, 1 / 12, 1 / 6, 1 / 4, 1 / 2) * bool(last - first <= 4) + (1, 2, 3, 4, 6)
+        step = next((h for h in steps if h * inches >= 0.55 * (last - first)), 12)
         return MultipleLocator(step).tick_values(first, last)
 
 

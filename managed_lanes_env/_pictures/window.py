@@ -38,9 +38,10 @@ class Window:
     def show(self, scene: Scene) -> None:
         if self._root is None:
             return
-        from managed_lanes_env._pictures.frame import HEIGHT, WIDTH, draw_frame
+        from managed_lanes_env._pictures.frame import draw_frame
 
-        image = f"P6 {WIDTH} {HEIGHT} 255 ".encode() + draw_frame(scene).tobytes()
+        frame = draw_frame(scene)
+        image = f"P6 {frame.shape[1]} {frame.shape[0]} 255 ".encode() + frame.tobytes()
         time.sleep(max(self._due - time.monotonic(), 0))
         self._due = time.monotonic() + self._seconds_a_frame
         self._picture.configure(data=image, format="ppm")

@@ -24,12 +24,36 @@ _CHANGED = "-changed"
 
 
 class Sketch(NamedTuple):
-    """The road as pictures draw it: free lanes beside managed ones, in equal segments."""
+    """The road as pictures draw it: free lanes beside managed ones, in equal segments.
+
+    A road with `entrances` is drawn as a corridor, and only then do the later fields count. Places
+    are mileposts, in the order of the road.
+
+    Attributes:
+        lanes: The free road's usual number, and the managed road's.
+        signs: Where each of the scenario's `signs` stands.
+        on_ramps: Each one's name and place, as for `off_ramps`.
+        bottlenecks: Where each begins and ends.
+        free_lanes: Their number in each segment, if it varies.
+        closure_places: For each `segment` that an incident may name, where it closes lanes. By
+            default, at the end of that one of the equal segments.
+        classes: Each class of drivers' name and share of `arrivals`. With them, `info` must have
+            `entries_by_class`, `revenue_by_class` and `diverted_by_class`.
+    """
 
     lanes: tuple[int, int]
     length_miles: float
     free_flow_mph: float
     jam_density: float
+    entrances: tuple[float, ...] = ()
+    exits: tuple[float, ...] = ()
+    signs: tuple[float, ...] = ()
+    on_ramps: tuple[tuple[str, float], ...] = ()
+    off_ramps: tuple[tuple[str, float], ...] = ()
+    bottlenecks: tuple[tuple[float, float], ...] = ()
+    free_lanes: tuple[int, ...] = ()
+    closure_places: tuple[float, ...] = ()
+    classes: tuple[tuple[str, float], ...] = ()
 
 
 class BaseScenario(Section):

@@ -13,6 +13,7 @@ from managed_lanes_env._common.arrays import HOURS, MINUTES_A_DAY, Floats
 from managed_lanes_env._corridor.scenario import observation
 from managed_lanes_env._corridor.scenario.cells import Cells, cells_of
 from managed_lanes_env._corridor.scenario.road import Road, Traffic
+from managed_lanes_env._corridor.scenario.sketch import sketch_for
 from managed_lanes_env._corridor.scenario.trips import (
     MAX_GROUPS,
     MAX_TRIPS,
@@ -116,10 +117,7 @@ class Corridor(BaseScenario):
 
     @property
     def sketch(self) -> Sketch:
-        cells, traffic = self._cells, self.traffic
-        lanes = int(np.bincount(cells.lanes).argmax()), self.road.managed_lanes
-        miles = cells.count * traffic.cell_miles
-        return Sketch(lanes, miles, traffic.free_flow_mph, traffic.jam_density)
+        return sketch_for(self.road, self.traffic, self.drivers, self._cells)
 
     @property
     def _cells(self) -> Cells:
