@@ -40,6 +40,18 @@ class Played:
     def daily(self, key: str) -> Floats:
         return np.asarray(self.hourly[key].sum(axis=1))
 
+    def by_hour(self, key: str) -> Floats:
+        """Only the hours that were played. A sum over a part of one is scaled to a whole hour."""
+        minutes = _minutes_by_hour(self.contestant.settings)
+        values = self.hourly[key][:, minutes > 0]
+        return np.asarray(values if key in _AVERAGED else values * (60 / minutes[minutes > 0]))
+
+    def hour_edges(self) -> Floats:
+        """The times, in hours, between which the columns of `by_hour` lie."""
+        settings = self.contestant.settings
+        minutes, first = _minutes_by_hour(settings), settings.scenario.episode_minutes.start
+        return np.asarray(np.cumsum([first, *minutes[minutes > 0]]) / 60)
+
     def peak_share_at_45_mph(self) -> Floats:
         peak = self.contestant.settings.scenario.peak_hours()
         minutes = _minutes_by_hour(self.contestant.settings)[peak].sum()

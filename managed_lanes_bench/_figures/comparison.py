@@ -130,25 +130,25 @@ def draw_spread(axes: Axes, results: Scores) -> None:
 def draw_hourly(pair: Sequence[Axes], results: Scores, name: str) -> None:
     """One policy's tolls and revenue, on scales that suit every policy."""
     colour = policy_colours([BOUND, *results.revenue])[name]
-    span = results._settings.scenario.episode_minutes
     panels = (
         (scales.toll_axis, "toll", "Toll"),
         (scales.dollars_from_zero, "revenue", "Revenue an hour"),
     )
     for axes, (set_scale, key, title) in zip(pair, panels, strict=True):
-        by_policy = {each: played.hourly[key] for each, played in results._played.items()}
+        by_policy = {each: played.by_hour(key) for each, played in results._played.items()}
+        edges = results._played[name].hour_edges()
         low, high = np.percentile(by_policy[name], BAND, axis=0)
-        scales.over_the_day(axes, high, colour, baseline=low, fill=True, alpha=0.25)
-        scales.over_the_day(axes, by_policy[name].mean(axis=0), colour, zorder=3)
+        scales.held(axes, high, edges, colour, baseline=low, fill=True, alpha=0.25)
+        scales.held(axes, by_policy[name].mean(axis=0), edges, colour, zorder=3)
         if name != results.reference:
-            mean = by_policy[results.reference].mean(axis=0)
-            grey = POLICIES["myopic"]
-            scales.over_the_day(axes, mean, grey, linewidth=1, linestyle=(0, (3, 1.5)))
+            mean, grey = by_policy[results.reference].mean(axis=0), POLICIES["myopic"]
+            dashes = {"linewidth": 1, "linestyle": (0, (3, 1.5))}
+            scales.held(axes, mean, results._played[results.reference].hour_edges(), grey, **dashes)
         tops = (
             [np.percentile(each, BAND[1], axis=0), each.mean(axis=0)] for each in by_policy.values()
         )
-        set_scale(axes, np.max(list(tops)), title)
-        clock_axis(axes, span.start // 60, math.ceil(span.stop / 60))
+        set_scale(axes, max(map(np.max, tops)), title)
+        clock_axis(axes, edges[0], edges[-1])
 
 
 def _rows_figure(results: Scores, draw: Callable[[Axes, Scores], None]) -> Figure:

@@ -31,7 +31,10 @@ def over_the_day(
     axes: Axes, values: ArrayLike, colour: str, hours: tuple[float, float] = (0, 24), **look: Any
 ) -> None:
     """Draw values that each hold for an equal part of those hours."""
-    edges = np.linspace(*hours, np.size(values) + 1)
+    held(axes, values, np.linspace(*hours, np.size(values) + 1), colour, **look)
+
+
+def held(axes: Axes, values: ArrayLike, edges: ArrayLike, colour: str, **look: Any) -> None:
     look = ({"linewidth": 0} if look.get("fill") else {"linewidth": 1.6, "baseline": None}) | look
     axes.stairs(values, edges, color=colour, **look)
 

@@ -14,6 +14,7 @@ from managed_lanes_bench._scores import BOUND, Scores, versions
 from managed_lanes_bench._simulate import record_day
 from managed_lanes_env._common.progress import progress
 from managed_lanes_env._pictures.colours import policy_colours
+from managed_lanes_env._pictures.scene import sketch_of
 
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -89,8 +90,11 @@ def _road(results: Scores) -> Markup:
         "Traffic drives upward. The numbers are signs: each has its own toll, which buys the way "
         "to the next exit of the managed lanes."
     )
-    road = tag("figure", charts.road_chart(scenario), class_="map")
-    return _section("The road", notes, road)
+    cards = [_card("Signs, ramps and bottlenecks", charts.road_chart(scenario))]
+    if classes := sketch_of(scenario).classes:
+        shares = _definitions((name, f"{share:.1%} of trips") for name, share in classes)
+        cards.append(_card("Drivers, by value of time", tag("dl", *shares)))
+    return _section("The road", notes, tag("div", *cards, class_="pair"))
 
 
 def _hours(results: Scores) -> Markup:

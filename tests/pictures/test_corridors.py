@@ -1,5 +1,7 @@
 import base64
 import re
+import sys
+from unittest import mock
 from xml.etree import ElementTree
 
 import gymnasium as gym
@@ -59,6 +61,15 @@ def test_the_text_tells_each_toll_the_queues_and_who_pays(monkeypatch):
     row = next(line for line in text.splitlines() if line.startswith("$94.70/h")).split()
     assert row[1:] == [f"{100 * entries:.0f}", f"${dollars:.2f}", f"{diverted:.1%}"]
     assert max(map(len, text.splitlines())) <= 80
+
+
+def test_a_window_shows_the_frame(monkeypatch):
+    monkeypatch.setitem(sys.modules, "tkinter", screen := mock.Mock())
+    played(LBJ, "human", 1, TOLLS[:4])
+    shown = screen.PhotoImage().configure.call_args.kwargs["data"]
+    assert (
+        shown == b"P6 640 400 255 " + played(LBJ, "rgb_array", 1, TOLLS[:4])[0].render().tobytes()
+    )
 
 
 def test_a_vector_environment_draws_each_day_as_a_single_one_does():
@@ -167,9 +178,17 @@ def test_a_short_period_is_animated_minute_by_minute(cli, tmp_path):
         assert (gif.n_frames, gif.size) == (120, (640, 400))
 
 
+def test_the_hourly_figure_covers_just_the_period_at_an_hourly_rate():
+    road = load_scenario(LBJ).replace(period={"start": "05:30"})
+    results = benchmark(["fixed=1"], road, days=1, show_progress=False)
+    tolls, revenue = (axes.patches[-1].get_data() for axes in plots.hourly(results).axes)
+    assert (tolls.edges.tolist(), tolls.values) == ([5.5, 6, 7, 7.5], pytest.approx([1, 1, 1]))
+    assert revenue.values @ np.diff(revenue.edges) == pytest.approx(results.revenue["fixed=1"][0])
+
+
 @pytest.mark.slow
 def test_the_report_maps_the_road_and_shows_who_pays():
-    page = benchmark(["fixed=2"], awkward_road(minutes=20), days=2, show_progress=False).to_html()
+    page = benchmark(["fixed=2"], awkward_road(minutes=20), days=1, show_progress=False).to_html()
     charts = [base64.b64decode(it).decode() for it in re.findall(r"base64,([^\"]+)", page)]
     texts = [set(ElementTree.fromstring(chart).itertext()) for chart in charts]
     assert sum({"12: entrance at mile 31", "<b>A & B</b>"} <= each for each in texts) == 1
