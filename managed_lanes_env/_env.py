@@ -27,6 +27,8 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
 
     The model is that of Göçmen, Phillips and van Ryzin (2015). Each minute, vehicles arrive,
     weigh the toll against the time that the managed lanes save (ΔT), choose a road and drive.
+    A `Corridor`, or another model's scenario, has the same interface. Its sensors, its options,
+    its further `info` and the hours of its episode are its own.
 
     ## Action
     The toll for the next `toll_interval` minutes, at each of `signs`; the paper's road has one.
@@ -59,7 +61,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
     so far. "human" shows each step in a window. `render_fps` plays an hour in a second.
 
     Args:
-        scenario: A built-in name, the path of a TOML file, or a `Scenario`.
+        scenario: A scenario of any model, or anything else that `load_scenario` takes.
         toll_interval: Minutes a step; any divisor of 60.
         action: "normalized" or "dollars".
         observation: "sensors" or "paper".

@@ -25,8 +25,8 @@ class ManagedLaneVecEnv(VecEnv):
     Args:
         num_envs: How many environments.
         scenario: A built-in name, an environment id, the path of a TOML file, or a `Scenario`.
-        step_info: False leaves each info empty until midnight. Building the dicts takes about as
-            long as simulating the step, and SB3's algorithms do not read them.
+        step_info: False fills only the last info of an episode. Building the dicts takes about
+            as long as simulating the step, and SB3's algorithms do not read them.
 
     The other arguments are `ManagedLaneVectorEnv`'s.
     """
@@ -73,7 +73,8 @@ class ManagedLaneVecEnv(VecEnv):
             columns, self._step_info or ended[0], {"TimeLimit.truncated": cut_short}
         )
         if ended[0]:  # all days start together, and so end together
-            steps = self._native._step_limit if cut_short else self._native._settings.steps_a_day
+            native = self._native
+            steps = native.max_episode_steps if cut_short else native._settings.steps_a_day
             seconds = round(time.monotonic() - self._created, 6)
             for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 info["terminal_observation"] = last
