@@ -75,7 +75,7 @@ def new_state(settings: Settings, days: int, threads: int) -> State:
             f"num_envs is {days:,}; it must be at most {most:,} for this scenario, which fills the "
             "limit of 8 GiB"
         )
-    return State(*(_aligned_zeros((days + 2 * threads, *shape), dtype) for shape, dtype in parts))
+    return State(*(_aligned_zeros((days + threads, *shape), dtype) for shape, dtype in parts))
 
 
 def new_scratch(settings: Settings, threads: int) -> Records:

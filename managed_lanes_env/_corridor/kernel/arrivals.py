@@ -59,14 +59,16 @@ def divert(model: Record, work: Record, day: Day) -> None:
         by_the_free_lanes = wait + choice.between(work, origin.cell, trip.end)
         arriving = lost_minutes = 0.0
         for c in range(model.class_count):
-            g = trip.first_group + c
-            saved = work.extra_cost[origin.next_entrance, g] / model.dollars_a_minute[g]
-            excess = min(max(by_the_free_lanes + saved, 0.0), longest)
             vehicles = work.trip_demand[t] * model.class_share[c]
-            diverted = vehicles * (model.flexible_share * (excess / longest))
-            work.diverted[c] += diverted
-            lost_minutes += diverted * excess / 2
-            work.arriving[t, c] = (vehicles - diverted) * step_minutes
+            if by_the_free_lanes > 0:  # no way costs more than that one
+                g = trip.first_group + c
+                extra = work.extra_cost[origin.next_entrance, g] / model.dollars_a_minute[g]
+                excess = min(max(by_the_free_lanes + extra, 0.0), longest)
+                diverted = vehicles * (model.flexible_share * (excess / longest))
+                work.diverted[c] += diverted
+                lost_minutes += diverted * excess / 2
+                vehicles -= diverted
+            work.arriving[t, c] = vehicles * step_minutes
             arriving += work.arriving[t, c]
         work.arrivals += work.trip_demand[t]
         work.diverted_minutes += lost_minutes

@@ -1,8 +1,8 @@
 """Each minute's travel times and costs, and the share of each group that pays at each sign.
 
-Both roads have a cell beside each other's, so free flow takes as long by any way. Times are
-therefore kept as *lateness* beyond it, and a cost as what it is beyond that of keeping to the free
-lanes, toll-free, all the way.
+Every cell of the managed road lies beside a free one, so free flow takes as long by any way. Times
+are therefore kept as *lateness* beyond it, and a cost as what it is beyond that of keeping to the
+free lanes, toll-free, all the way.
 """
 
 import math
@@ -10,7 +10,7 @@ import math
 from managed_lanes_env._common.arrays import Record
 from managed_lanes_env._compiled.compiler import inlined, inner
 from managed_lanes_env._corridor.kernel import traffic
-from managed_lanes_env._corridor.kernel.layout import START, TOTAL, Day
+from managed_lanes_env._corridor.kernel.layout import FIRST_CELL, START, TOTAL, Day
 
 
 @inner
@@ -18,14 +18,18 @@ def time_the_road(model: Record, work: Record, day: Day) -> None:
     """Find each cell's lateness as the minute begins, and what each sign's ways take."""
     traffic.close_lanes(model, work, day.record)
     totals, step_minutes = day.vehicles[TOTAL], 1 / model.steps_a_minute
+    late_places = 0
     for p in range(START, START + model.place_count):
         flow = traffic.room(model, work, totals, p)
         steps = min(totals[p] / flow, model.slowest_steps) if totals[p] > flow else 1.0
-        work.lateness[p] = (steps - 1) * step_minutes
-    lateness = 0.0
-    for p in range(START + 1, model.forks[model.sign_count].ramp + 2):
-        work.lateness_before[p] = lateness
-        lateness += work.lateness[p]
+        work.lateness[p], work.lateness_before[p + 1] = (steps - 1) * step_minutes, 0.0
+        late_places += steps > 1
+    work.is_clear = late_places == 0
+    if late_places:  # adding up takes a place at a time
+        lateness = 0.0
+        for p in range(FIRST_CELL, model.forks[model.sign_count].ramp + 1):
+            lateness += work.lateness[p]
+            work.lateness_before[p + 1] = lateness
     for k in range(model.sign_count, -1, -1):
         _time_the_fork(model, work, day, k)
 
@@ -66,16 +70,17 @@ def choose(model: Record, work: Record, day: Day) -> None:
         fork, is_sign = model.forks[k], k < model.sign_count
         toll = day.signs[k].toll if is_sign else math.inf
         paying_minutes, leaving_minutes = work.paying_minutes[k], work.leaving_minutes[k]
+        next_exit, next_entrance, is_entrance = fork.next_exit, fork.next_entrance, fork.is_entrance
         for g in range(fork.groups):
             paying = math.inf
             if is_sign:
                 paying = model.dollars_a_minute[g] * paying_minutes + model.toll_factor[g] * toll
-                paying += work.extra_cost[fork.next_exit, g]
+                paying += work.extra_cost[next_exit, g]
             not_paying = model.dollars_a_minute[g] * leaving_minutes
-            not_paying += work.extra_cost[fork.next_entrance, g]
+            not_paying += work.extra_cost[next_entrance, g]
             work.extra_cost[k, g] = min(paying, not_paying)
             share = _paying_share(model, paying - not_paying)
-            work.turning[k, g] = share if fork.is_entrance else 1 - share
+            work.turning[k, g] = share if is_entrance else 1 - share
 
 
 @inlined

@@ -87,7 +87,7 @@ def step_days(
     """
     model, work, size = models[0], scratch[thread], len(observations)
     state = State(days, vehicles, signs, queues, readings)
-    buffer, spare = vehicles[size + 2 * thread], loop.day_of(state, size + 2 * thread + 1)
+    spare = loop.day_of(state, size + thread)
     teamwork.begin(tally, latest_step, thread)
     stepped, ended = 0, False
     while True:
@@ -100,12 +100,12 @@ def step_days(
             if day.record.minute == model.end_minute:
                 continue
             _post_tolls(model, day, actions[i * model.sign_count :])
-            _charge(model, work, day, buffer)
+            _charge(model, work, day)
             _observe(model, day, observations[i])
             report.report(model, work, day, results[:, i])
             if day.record.minute == model.end_minute:
                 loop.copy(model, day, spare)
-                _add_late_delay(model, work, spare, buffer, results[:, i])
+                _add_late_delay(model, work, spare, results[:, i])
                 ended = True
     teamwork.hand_in(tally, thread, stepped, ended, 0)
     return teamwork.keep_watch(tally, latest_step, thread, size)
@@ -120,21 +120,21 @@ def _post_tolls(model: Record, day: Day, actions: Floats) -> None:
 
 
 @merged
-def _charge(model: Record, work: Record, day: Day, buffer: Floats) -> None:
+def _charge(model: Record, work: Record, day: Day) -> None:
     """Hold the posted tolls for one toll interval."""
     # Read the detectors `delay` minutes before the step at whose end the reading is due.
     delay = model.detector_delay
     early = delay % model.toll_interval
     loop.take_up(model, work, day)
-    loop.run(model, work, day, buffer, model.toll_interval - early)
+    loop.run(model, work, day, model.toll_interval - early)
     if delay > 0:
         due = day.readings[_slot(model, day, day.record.minute + delay)]
         sensors.read_detectors(model, day, due)
-        loop.run(model, work, day, buffer, early)
+        loop.run(model, work, day, early)
 
 
 @merged
-def _add_late_delay(model: Record, work: Record, day: Day, buffer: Floats, out: Floats) -> None:
+def _add_late_delay(model: Record, work: Record, day: Day, out: Floats) -> None:
     """Add the delay still ahead of those on the road at the end, by running on a copy of the day.
 
     It runs at the last tolls, with no arrivals, until the road is empty. What is left after a
@@ -146,7 +146,7 @@ def _add_late_delay(model: Record, work: Record, day: Day, buffer: Floats, out: 
         remaining = loop.total(day.vehicles[TOTAL], START, START + model.place_count)
         if remaining <= traffic.ROUNDING or minutes == MINUTES_A_DAY:
             break
-        loop.run(model, work, day, buffer, model.toll_interval)
+        loop.run(model, work, day, model.toll_interval)
         minutes += model.toll_interval
     rate = max(report.throughput(model, work) / MINUTES_A_DAY, 1.0)
     report.add_delay(model, work, out, remaining * remaining / (2 * rate))

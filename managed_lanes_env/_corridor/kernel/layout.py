@@ -38,7 +38,7 @@ TOTAL = -1  # the row of a day's `vehicles` that follows those of the groups
 
 _BY_PLACE = "f8", LINE * ((MAX_CELLS + MAX_POINTS) // LINE + 5)
 _FORKS, _ENDS = 2 * MAX_POINTS + 1, MAX_POINTS + 1
-_STRETCHES = _FORKS + 10
+_JUNCTIONS, _STRETCHES = 2 * (_FORKS + MAX_POINTS), _FORKS + 10
 
 # An entrance or an exit. All but the last are signs, and the index after the last means none.
 FORK = record(
@@ -91,7 +91,7 @@ MODEL = record(
     sink="u4",
     to_managed="u4",  # from a free cell's place to that of the managed cell beside it
     junction_count="u4",
-    junctions=(JUNCTION, 6 * MAX_POINTS),
+    junctions=(JUNCTION, _JUNCTIONS),
     sign_count="u4",
     forks=(FORK, _FORKS),
     # Drivers
@@ -141,7 +141,11 @@ _SCRATCH = {
     # Since the tolls were set, in vehicle-steps
     "stayed": _BY_PLACE,
     "moved": _BY_PLACE,
+    # At this step's start, by group
+    "at_fork": ("f8", (_FORKS, MAX_GROUPS)),
+    "joining": ("f8", (_JUNCTIONS, MAX_GROUPS)),
     # In this minute
+    "is_clear": "?",  # no cell is late
     "paying_minutes": ("f8", _FORKS),
     "leaving_minutes": ("f8", _FORKS),
     "extra_cost": ("f8", (_FORKS, MAX_GROUPS)),
@@ -177,7 +181,7 @@ QUEUE = record(
 
 
 class State(NamedTuple):
-    """Everything that changes, by day. Two spare days for each thread follow the batch's own."""
+    """Everything that changes, by day. A spare day for each thread follows the batch's own."""
 
     days: Records  # DAY
     vehicles: Floats  # by day, group (and TOTAL) and place

@@ -1,5 +1,7 @@
 """A day on a corridor: minutes of choices, each with its steps of traffic."""
 
+import numpy as np
+
 from managed_lanes_env._common.arrays import Floats, Record
 from managed_lanes_env._compiled.compiler import inlined, inner, merged
 from managed_lanes_env._compiled.memory import assign
@@ -49,31 +51,33 @@ def take_up(model: Record, work: Record, day: Day) -> None:
 
 
 @inner
-def run(model: Record, work: Record, day: Day, buffer: Floats, minutes: int) -> None:
-    """Run some minutes at the posted tolls. The groups move to and fro between day and `buffer`."""
-    totals, groups, other = day.vehicles[TOTAL], day.vehicles, buffer
+def run(model: Record, work: Record, day: Day, minutes: int) -> None:
+    """Run some minutes at the posted tolls."""
+    totals, groups = day.vehicles[TOTAL], day.vehicles
+    was_clear = False
     for minute in range(minutes):
-        choice.choose(model, work, day)
+        if not (was_clear and work.is_clear):  # or the choices are the last minute's
+            choice.choose(model, work, day)
+        was_clear = work.is_clear
         arrivals.find_demand(model, work, day.record, minute == 0)
         arrivals.divert(model, work, day)
         for _ in range(model.steps_a_minute):
             arrivals.join_queues(model, work, totals, groups)
-            traffic.step(model, work, totals, groups, other)
-            groups, other = other, groups
+            traffic.step(model, work, totals, groups)
             for o in range(model.origin_count):
                 day.queues[o].left += work.sent[model.origins[o].place]
         day.record.minute += 1
         choice.time_the_road(model, work, day)
         work.slow_minutes += choice.is_slow(model, work)
-    if minutes * model.steps_a_minute % 2:
-        _copy_rows(model, buffer, day.vehicles, model.group_count)
 
 
 @inlined
 def copy(model: Record, source: Day, target: Day) -> None:
     """All that the traffic depends on."""
     assign(target.record, source.record)
-    _copy_rows(model, source.vehicles, target.vehicles, len(source.vehicles))
+    for g in range(len(source.vehicles)):
+        for p in range(START, START + model.place_count):
+            target.vehicles[g, p] = source.vehicles[g, p]
     for k in range(model.sign_count):
         assign(target.signs[k], source.signs[k])
     for o in range(model.origin_count):
@@ -81,15 +85,8 @@ def copy(model: Record, source: Day, target: Day) -> None:
 
 
 @inlined
-def _copy_rows(model: Record, source: Floats, target: Floats, rows: int) -> None:
-    for g in range(rows):
-        for p in range(START, START + model.place_count):
-            target[g, p] = source[g, p]
-
-
-@inlined
 def total(values: Floats, start: int, stop: int) -> float:
     so_far = 0.0
-    for p in range(start, stop):
+    for p in range(np.uint64(start), np.uint64(stop)):
         so_far += values[p]
     return so_far

@@ -9,15 +9,15 @@ ROUNDING = 1e-9  # vehicles or dollars
 
 
 @inlined
-def step(model: Record, work: Record, totals: Floats, before: Floats, after: Floats) -> None:
-    """Move `totals` on in place, and the groups from `before` into `after`."""
+def step(model: Record, work: Record, totals: Floats, groups: Floats) -> None:
+    """Find the flows from each place's total, and move its groups in proportion."""
     _find_flows(model, work, totals)
     for j in range(model.junction_count):
-        _find_junction_flows(model, work, model.junctions[j], totals, before)
+        _find_junction_flows(model, work, j, totals, groups)
     _move_totals(model, work, totals)
-    _move_groups(model, work, before, after)
+    _move_groups(model, work, groups)
     for j in range(model.junction_count):
-        _turn_groups(model, work, model.junctions[j], before, after)
+        _turn_groups(model, work, j, groups)
 
 
 @inlined
@@ -28,43 +28,48 @@ def room(model: Record, work: Record, totals: Floats, p: int) -> float:
 
 
 @inlined
-def _granted(model: Record, work: Record, totals: Floats, p: int, offered: float) -> float:
-    """What a cell takes of the offers to it. Its capacity drops when they are too many."""
-    most = room(model, work, totals, p)
-    dropped: float = min(most, model.discharge_share * work.capacity[p])
-    return dropped if offered > most + ROUNDING else offered
+def _dropped_room(model: Record, work: Record, totals: Floats, p: int) -> float:
+    """What it receives when it is offered more than that."""
+    return float(min(room(model, work, totals, p), model.discharge_share * work.capacity[p]))
 
 
 @inlined
 def _find_flows(model: Record, work: Record, totals: Floats) -> None:
     """As if every place offered all to the next one, and nothing else did."""
     for p in range(START, START + model.place_count):
-        sent = _granted(model, work, totals, p + 1, min(totals[p], work.capacity[p]))
-        work.sent[p] = sent
-        work.received[p + 1] = sent * model.feeds_next[p]
+        offer = min(totals[p], work.capacity[p])
+        dropped = _dropped_room(model, work, totals, p + 1)
+        sent = dropped if offer > room(model, work, totals, p + 1) + ROUNDING else offer
+        work.sent[p], work.received[p + 1] = sent, sent * model.feeds_next[p]
 
 
 @inlined
 def _find_junction_flows(
-    model: Record, work: Record, junction: Record, totals: Floats, groups: Floats
+    model: Record, work: Record, j: int, totals: Floats, groups: Floats
 ) -> None:
+    junction = model.junctions[j]
     here, joining, ramp = junction.upstream, junction.joining, junction.ramp
-    offer = min(totals[here], work.capacity[here])
-    ahead, turning, leaving = _split(work, junction, groups, offer)
-    merging = min(totals[joining], work.capacity[joining])
+    offer = ahead = min(totals[here], work.capacity[here])
+    turning = leaving = merging = 0.0
+    if offer > 0 and (ramp != NOWHERE or junction.leaving_groups > 0):
+        ahead, turning, leaving = _split(work, junction, groups, offer)
+    if totals[joining] > 0:
+        merging = min(totals[joining], work.capacity[joining])
+        for g in range(junction.groups):
+            work.joining[j, g] = groups[g, joining]
     ratio = 1.0  # first in, first out: the smallest of granted to offered
-    granted = _granted(model, work, totals, here + 1, ahead + merging)
-    if granted < ahead + merging:
+    if ahead + merging > room(model, work, totals, here + 1) + ROUNDING:
+        granted = _dropped_room(model, work, totals, here + 1)
         own_part = granted * work.capacity[here] / (work.capacity[here] + work.capacity[joining])
         if ahead > 0:
             ratio = min(max(own_part, granted - merging) / ahead, 1.0)
         merging = min(merging, max(granted - own_part, granted - ahead))
-    granted = _granted(model, work, totals, ramp, turning)
-    if granted < turning:
-        ratio = min(ratio, granted / turning)
+    if turning > 0 and turning > room(model, work, totals, ramp) + ROUNDING:
+        ratio = min(ratio, _dropped_room(model, work, totals, ramp) / turning)
     work.sent[here], work.sent[joining] = ratio * offer, merging
     work.received[here + 1], work.received[ramp] = ratio * ahead + merging, ratio * turning
-    work.reached[junction.destination] += ratio * leaving
+    if leaving > 0:
+        work.reached[junction.destination] += ratio * leaving
 
 
 @inlined
@@ -72,14 +77,14 @@ def _split(
     work: Record, junction: Record, groups: Floats, offer: float
 ) -> tuple[float, float, float]:
     """The parts of an offer that go ahead, take the fork's ramp, and take the off-ramp."""
-    if offer == 0 or (junction.ramp == NOWHERE and junction.leaving_groups == 0):
-        return offer, 0.0, 0.0
+    here, k = junction.upstream, junction.fork
     going_on = turning = leaving = 0.0
     for g in range(junction.groups):
-        going_on += groups[g, junction.upstream]
-        turning += groups[g, junction.upstream] * work.turning[junction.fork, g]
+        vehicles = work.at_fork[k, g] = groups[g, here]
+        going_on += vehicles
+        turning += vehicles * work.turning[k, g]
     for g in range(junction.groups, junction.groups + junction.leaving_groups):
-        leaving += groups[g, junction.upstream]
+        leaving += groups[g, here]
     if going_on + leaving == 0:
         return offer, 0.0, 0.0
     each = offer / (going_on + leaving)
@@ -98,32 +103,35 @@ def _move_totals(model: Record, work: Record, totals: Floats) -> None:
 
 
 @inlined
-def _move_groups(model: Record, work: Record, before: Floats, after: Floats) -> None:
+def _move_groups(model: Record, work: Record, groups: Floats) -> None:
     for g in range(model.group_count):
+        coming = 0.0
         for p in range(START, START + model.place_count):
-            after[g, p] = before[g, p] * work.staying[p] + before[g, p - 1] * work.going_on[p - 1]
+            vehicles = groups[g, p]
+            going = vehicles * work.going_on[p]
+            groups[g, p] = vehicles * work.staying[p] + coming
+            coming = going
 
 
 @inlined
-def _turn_groups(
-    model: Record, work: Record, junction: Record, before: Floats, after: Floats
-) -> None:
+def _turn_groups(model: Record, work: Record, j: int, groups: Floats) -> None:
     """Take those who turned off out of the cell ahead, and put those who merged into it."""
+    junction = model.junctions[j]
     here, joining, ramp, k = junction.upstream, junction.joining, junction.ramp, junction.fork
-    if ramp != NOWHERE:
+    if ramp != NOWHERE and work.sent[here] > 0:
         going, is_entrance = work.going_on[here], model.forks[k].is_entrance
         for g in range(junction.groups):
-            passing = before[g, here] * going
+            passing = work.at_fork[k, g] * going
             turned = passing * work.turning[k, g]
-            after[g, here + 1] -= turned
-            after[g, ramp] += turned
+            groups[g, here + 1] -= turned
+            groups[g, ramp] += turned
             work.paid[k, g] += turned if is_entrance else passing - turned
     for g in range(junction.groups, junction.groups + junction.leaving_groups):
-        after[g, here + 1] = 0.0
-    if joining != NOWHERE:
+        groups[g, here + 1] = 0.0
+    if work.sent[joining] > 0:
         going = 1 - work.staying[joining]
         for g in range(junction.groups):
-            after[g, here + 1] += before[g, joining] * going
+            groups[g, here + 1] += work.joining[j, g] * going
 
 
 @inlined
