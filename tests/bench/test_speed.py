@@ -1,8 +1,20 @@
 import json
 
+import pytest
+
 
 def test_the_speed_program_gives_every_measure(cli):
     """Only that it runs. Speed itself is for the program to measure, on an idle machine."""
-    measures = json.loads(cli("speed", "--quick", "--rounds", 1, "--json").out)["measures"]
+    measures = json.loads(cli("speed", "--quick", "--rounds", 1, "--model", "paper", "--json").out)[
+        "measures"
+    ]
     assert {"step_time", "vector_rate", "threads", "state_kb"} < {each["key"] for each in measures}
     assert all(0 < each["lowest"] <= each["median"] <= each["highest"] for each in measures)
+
+
+@pytest.mark.slow
+def test_it_gives_the_corridors_measures_alone(cli):
+    told = cli("speed", "--quick", "--rounds", 1, "--model", "corridor", "--json").out
+    medians = {each["key"]: each["median"] for each in json.loads(told)["measures"]}
+    assert all(key.startswith("corridor_") for key in medians)
+    assert min(medians[f"corridor_{key}"] for key in ("lbj_step", "metro_kb", "cells_time")) > 0
