@@ -79,6 +79,8 @@ def play(
             infos = _side_by_side(contestant, seeds[batch], None)
         for step, info in enumerate(infos):
             info["managed_vehicles"] = info["arrivals"] * info["managed_share"]
+            if "entries_by_class" in info:  # a corridor's share is of miles, not of arrivals
+                info["managed_vehicles"] = info["entries_by_class"].sum(axis=1)
             for key, totals in hourly.items():
                 totals[hours[step], batch] += info[key]
             if tolls is not None:

@@ -43,3 +43,9 @@ def test_a_corridor_renders(mode):
     env.step(env.action_space.high)
     assert not np.array_equal(empty, frame := env.render())
     assert mode == "rgb_array" or "nan" not in frame
+
+
+def test_the_benchmarks_mean_toll_is_what_a_managed_trip_paid(cli):
+    table = cli("benchmark", "--scenario", ROADS / "sese.toml", "--policy", "fixed=2", "--days", 2)
+    assert "$6,281" in table.out
+    assert "$2.00" in table.out
