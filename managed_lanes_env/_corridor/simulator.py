@@ -82,7 +82,10 @@ class CorridorSimulator(Simulator):
                 f"hourly_demand replaces a scenario's [demand], and {scenario.name!r} has none; "
                 "change its trips with replace"
             )
-        return read_script(options, scenario._check_closure, num_envs)
+        script = read_script(options, scenario._check_closure, num_envs)
+        for index, (start, duration, _, _) in enumerate(script.incidents or ()):
+            scenario.period._check_meets(start, start + duration, f"incidents[{index}]")
+        return script
 
     def script(self, options: Script, which: NDArray[np.intp]) -> None:
         options.apply(self.state.days[: self.size], which)

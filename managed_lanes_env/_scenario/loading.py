@@ -20,7 +20,7 @@ ScenarioLike = BaseScenario | PathLike | Mapping[str, Any]
 
 NAME_BY_ID: dict[str, str] = {}
 _REGISTERED: dict[str, BaseScenario | None] = {}  # by name; None for a built-in one
-_MAX_FILE_BYTES = 1_000_000
+_MAX_FILE_BYTES = 4_000_000  # the largest corridor, saved, must load again
 
 
 def register(env_id: str, scenario: ScenarioLike) -> None:

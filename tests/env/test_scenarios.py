@@ -98,7 +98,7 @@ def test_fingerprints_ignore_the_name_and_stay_the_same_for_good():
         ("format_version = 2", "format_version 2, and this release reads up to 1"),
         ("road.free_lanes =\N{NO-BREAK SPACE}4", r"line 2.*: 'road.free_lanes =\\xa04'"),
         ("road.free_lanes = ", "is not valid TOML.*line 2"),
-        pytest.param("#" * 1_000_001, "larger than the limit of 1,000,000 bytes", id="huge"),
+        pytest.param("#" * 4_000_001, "larger than the limit of 4,000,000 bytes", id="huge"),
     ],
     ids=lambda value: value[:40],
 )

@@ -1,5 +1,6 @@
 """The scenario of the corridor model, as a whole."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -12,7 +13,7 @@ from managed_lanes_env._common import checks
 from managed_lanes_env._common.arrays import HOURS, MINUTES_A_DAY, Floats
 from managed_lanes_env._corridor.scenario import observation
 from managed_lanes_env._corridor.scenario.cells import Cells, cells_of
-from managed_lanes_env._corridor.scenario.road import Road, Traffic
+from managed_lanes_env._corridor.scenario.road import END, START, Road, Traffic
 from managed_lanes_env._corridor.scenario.sketch import sketch_for
 from managed_lanes_env._corridor.scenario.trips import (
     MAX_GROUPS,
@@ -23,9 +24,9 @@ from managed_lanes_env._corridor.scenario.trips import (
     Trip,
     TripNoise,
 )
-from managed_lanes_env._scenario.base import BaseScenario, Sketch
+from managed_lanes_env._scenario.base import BaseScenario, Sketch, _overlaid
 from managed_lanes_env._scenario.demand import Demand, busiest_hours
-from managed_lanes_env._scenario.fields import up_to
+from managed_lanes_env._scenario.fields import Section, checked, up_to
 from managed_lanes_env._scenario.incidents import Incidents
 from managed_lanes_env._scenario.loading import load_scenario
 from managed_lanes_env._scenario.operator import Detectors
@@ -56,6 +57,10 @@ class Corridor(BaseScenario):
         self._check_routes()
         self._check_volumes()
         if self.incidents.rate_per_day:
+            earliest, latest = self.incidents.start_minute
+            self.period._check_meets(
+                earliest, latest + max(self.incidents.duration_minutes), "incidents"
+            )
             first, last = self.incidents.segment or (1, len(self.stretches))
             for segment in range(first, last + 1):
                 self._check_closure(segment, max(self.incidents.lanes_lost), "incidents")
@@ -201,13 +206,15 @@ class Corridor(BaseScenario):
                 "a lane stays open"
             )
 
+    def _merged(self, changes: dict[str, Any], folder: Path) -> dict[str, Any]:
+        return super()._merged(_with_table_read(changes, self.model_dump(), folder), folder)
+
     @classmethod
     def _spelt_out(cls, content: dict[str, Any], folder: Path) -> dict[str, Any]:
-        content = dict(content)
+        content = _with_table_read(content, {}, folder)
         if isinstance(name := content.get("demand"), str):
-            lenders = {each: load_scenario(each) for each in _LENDERS}
-            checks.one_of("demand", name, lenders)
-            content["demand"] = lenders[name].demand.model_dump()
+            checks.one_of("demand", name, _LENDERS)
+            content["demand"] = load_scenario(name).demand.model_dump()
         trips = content.get("trips")
         if isinstance(trips, list) and all(isinstance(trip, dict) for trip in trips):
             # What served only a base's trips goes with them.
@@ -216,3 +223,27 @@ class Corridor(BaseScenario):
             if all(trip.get("vehicles_per_hour") is None for trip in trips):
                 content.setdefault("trip_noise", TripNoise().model_dump())
         return content
+
+
+class _Frame(Section):
+    """What a table of trips is read against."""
+
+    period: Period = Period()
+    road: Road
+
+
+def _with_table_read(content: dict[str, Any], base: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A copy of `content` with the trips of any table that it names."""
+    if not isinstance(name := content.get("trips"), str | os.PathLike):
+        return dict(content)
+    from managed_lanes_env._tables.trips import read_trips  # a slow import, and seldom needed
+
+    whole = _overlaid(base, content)
+    frame = checked(_Frame, {key: whole[key] for key in _Frame.model_fields if key in whole})
+    origins = [START, *(ramp.name for ramp in frame.road.on_ramps)]
+    destinations = [*(ramp.name for ramp in frame.road.off_ramps), END]
+    path = folder / Path(name).expanduser()
+    trips = read_trips(path, origins, destinations, frame.period.span).items()
+    return content | {
+        "trips": [{"from": a, "to": b, "vehicles_per_hour": v} for (a, b), v in trips]
+    }

@@ -48,6 +48,14 @@ class Period(Section):
         first = 60 * int(self.start[:2]) + int(self.start[3:])
         return range(first, first + self.minutes)
 
+    def _check_meets(self, start: int, stop: int, closures: str) -> None:
+        if stop <= self.span.start or start >= self.span.stop:
+            end = "{:02}:{:02}".format(*divmod(self.span.stop, 60))
+            raise ValueError(
+                f"{closures} would close no lane in the period, {self.start} to {end}; "
+                "start_minute counts from midnight"
+            )
+
 
 class Drivers(Section):
     """Classes of drivers, how surely they take the cheaper way, and how many may go elsewhere."""

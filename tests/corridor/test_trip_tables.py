@@ -1,0 +1,74 @@
+"""Trips from a table."""
+
+import re
+
+import pytest
+
+from corridors import METRO
+from managed_lanes_env import load_scenario
+
+CLEAN = """from,to,time,vehicles_per_hour
+start,end,06:00,3000
+start,end,06:30,4200
+Alder,Elm,06:00,240
+Alder,Elm,06:30,0
+"""
+TRIPS = {("start", "end"): (3000, 4200), ("Alder", "Elm"): (240, 0)}
+
+
+def read(tmp_path, text, minutes=60):
+    (tmp_path / "trips.csv").write_text(text)
+    period = {"start": "06:00", "minutes": minutes}
+    scenario = METRO.replace(trips=tmp_path / "trips.csv", period=period)
+    return {(trip.origin, trip.to): trip.vehicles_per_hour for trip in scenario.trips}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN + "start,end,07:00,99\n",  # after the period
+        CLEAN.replace(",", ";").replace("3000", "3.000,0").replace("4200", "4.200"),
+        CLEAN.replace("06:00", "6:00-6:30").replace("06:30", "6:30-7:00"),
+        "Counts of 2024\n\nTime,Origin,Destination,Vehicles\n6:30 AM,START,End,2100\n"
+        "6:00 AM,Start,End,1500\n6:00 AM, alder ,ELM,120\n6:30 AM,Alder,Elm,0\nTotal,,,3720\n",
+    ],
+)
+def test_a_table_gives_the_trips(tmp_path, text):
+    assert read(tmp_path, text) == TRIPS
+
+
+def test_with_no_times_a_row_holds_for_the_period(tmp_path):
+    assert read(tmp_path, "from,to,vehicles\nstart,end,900\n", 30) == {("start", "end"): (1800,)}
+
+
+def test_a_file_finds_its_table_and_is_saved_without_it(tmp_path):
+    (tmp_path / "trips.csv").write_text(CLEAN)
+    (path := tmp_path / "road.toml").write_text(
+        'base = "corridor-metro"\ntrips = "trips.csv"\nperiod = { start = "06:00", minutes = 60 }'
+    )
+    scenario = load_scenario(path)
+    scenario.save(path)
+    (tmp_path / "trips.csv").unlink()
+    assert load_scenario(path) == scenario
+    assert scenario.trips[0].vehicles_per_hour == (3000, 4200)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("Alder,Elm,06:30,0\n", "", "no row for the trip from 'Alder' to 'Elm' at 06:30"),
+        ("Elm,06:30", "Elm,06:00", "lines 4 and 5: two rows for the trip from 'Alder'"),
+        ("Alder,Elm,06:30", "Elm,Alder,06:30", "line 5: 'from' is 'Elm', which must be one of"),
+        (",240", ",", "line 4: 'vehicles_per_hour' is '', but it must be a number"),
+        (",240", ",-240", "but it must be a number of vehicles, 0 or more"),
+        ("06:30", "06:25", "slices of 25 minutes from there do not fit the scenario's period"),
+        ("06:00", "06:00-06:15", "but the next slice must start at 06:30"),
+        ("vehicles_per_hour", "volume", "does not say what 'volume' counts"),
+        ("vehicles_per_hour", "cars", "and no vehicles_per_hour"),
+        ("time", "when", "seems to have times under 'when'"),
+    ],
+)
+def test_a_bad_table_is_refused_by_its_line(tmp_path, old, new, message):
+    with pytest.raises(ValueError, match=re.escape(message)):
+        read(tmp_path, CLEAN.replace(old, new))
