@@ -1,0 +1,160 @@
+"""The corridor model as docs/corridor.md words it: a graph of cells, with no thought for speed.
+
+It shares no code with the simulator, and costs are whole costs, found cell by cell.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+
+class PlainCorridor:
+    def __init__(self, scenario):
+        traffic, road, self.drivers = scenario.traffic, scenario.road, scenario.drivers
+        self.scenario, self.step_minutes = scenario, traffic.step_seconds / 60
+        miles = traffic.free_flow_mph * self.step_minutes / 60
+        self.q, self.n, self.ways = {}, {}, {}  # ways: the next cell if not paying, and if paying
+
+        def boundary(mile):
+            return math.floor(mile / miles + 0.5)
+
+        def add(cell, lanes, unpaid=None, paid=None):
+            self.q[cell] = lanes * traffic.lane_capacity_per_hour * self.step_minutes / 60
+            self.n[cell] = lanes * traffic.jam_density * miles
+            self.ways[cell] = [unpaid, paid]
+
+        for i in range(boundary(road.miles)):
+            lanes = [each.lanes for each in road.free_lanes if boundary(each.from_mile) <= i][-1]
+            add(("free", i), lanes, ("free", i + 1))
+            for each in road.bottlenecks:
+                if boundary(each.from_mile) <= i < boundary(each.to_mile):
+                    most = each.vehicles_per_hour * self.step_minutes / 60
+                    self.q["free", i] = min(self.q["free", i], most)
+        entrances, exits = (sorted(map(boundary, each)) for each in (road.entrances, road.exits))
+        for i in range(entrances[0] + 1, exits[-1]):
+            add(("managed", i), road.managed_lanes, ("managed", i + 1))
+        for b in entrances:
+            add(("in", b), road.managed_lanes if b == entrances[0] else 1, ("managed", b + 1))
+            self.ways["free", b - 1][1] = ("in", b)
+        for b in exits:
+            add(("out", b), road.managed_lanes if b == exits[-1] else 1, ("free", b + 1))
+            self.ways["managed", b - 1] = [("out", b), ("managed", b) if b < exits[-1] else None]
+        signs = [(b - 1, "free") for b in entrances] + [(b - 1, "managed") for b in exits[:-1]]
+        self.signs = [(kind, i) for i, kind in sorted(signs)]
+        add("start", road.free_lanes[0].lanes, ("free", 0))
+        for ramp in road.on_ramps:
+            add(ramp.name, ramp.lanes, ("free", boundary(ramp.mile)))
+        self.ends = {ramp.name: boundary(ramp.mile) for ramp in road.off_ramps}
+        self.ends["end"] = boundary(road.miles)
+        q, n = traffic.lane_capacity_per_hour * self.step_minutes / 60, traffic.jam_density * miles
+        self.w = traffic.wave_mph / traffic.free_flow_mph if traffic.wave_mph else q / (n - q)
+        self.worth = np.array(self.drivers.dollars_per_hour) / 60
+        self.factors = np.array(self.drivers.toll_factors or np.ones(len(self.worth)))
+        self.held = {cell: {to: np.zeros_like(self.worth) for to in self.ends} for cell in self.q}
+        self.left = dict.fromkeys(self.q, 0.0)
+        self.minute = 0
+
+    def total(self, cell):
+        return sum(each.sum() for each in self.held[cell].values())
+
+    def room(self, cell):
+        return max(min(self.q[cell], self.w * (self.n[cell] - self.total(cell))), 0)
+
+    def run_a_minute(self, tolls):
+        self.tolls = dict(zip(self.signs, tolls, strict=True))
+        self.sums = dict.fromkeys(["vehicle_hours", "delay", "diverted"], 0.0)
+        self.revenue, self.reached = dict.fromkeys(self.signs, 0.0), dict.fromkeys(self.ends, 0.0)
+        cost, shares = self.costs_and_shares()
+        arriving = [self.arriving(trip, cost) for trip in self.scenario.trips]
+        self.left = dict.fromkeys(self.q, 0.0)
+        for _ in range(round(1 / self.step_minutes)):
+            for trip, vehicles in zip(self.scenario.trips, arriving, strict=True):
+                self.held[trip.origin][trip.to] += vehicles * self.step_minutes
+            self.step(shares)
+        self.minute += 1
+
+    def costs_and_shares(self):
+        def minutes(cell):
+            n = self.total(cell)
+            steps = n / max(min(n, self.room(cell)), 1e-300) if n > 0 else 1
+            return self.step_minutes * min(steps, self.scenario.traffic.free_flow_mph)
+
+        def both_ways(cell, to):
+            unpaid, paid = self.ways[cell]
+            return cost(unpaid, to), cost(paid, to) + self.factors * self.tolls.get(cell, 0)
+
+        @functools.cache
+        def cost(cell, to):
+            if cell not in self.q:
+                return self.worth * math.inf
+            onward = 0 if cell == ("free", self.ends[to] - 1) else np.minimum(*both_ways(cell, to))
+            return self.worth * minutes(cell) + onward
+
+        shares = {}
+        for sign in self.signs:
+            for to in self.ends:
+                unpaid, paid = both_ways(sign, to)
+                with np.errstate(all="ignore"):
+                    logit = 1 / (1 + np.exp((paid - unpaid) / self.drivers.noise_dollars))
+                    share = logit if self.drivers.noise_dollars else paid - unpaid < -1e-9
+                shares[sign, to] = np.where(paid < math.inf, share, 0)
+        return cost, shares
+
+    def arriving(self, trip, cost):
+        volumes, longest = trip.vehicles_per_hour, self.drivers.longest_detour_minutes
+        volume = volumes[self.minute * len(volumes) // self.scenario.period.minutes]
+        vehicles = volume / 60 * np.array(self.drivers.shares)
+        first = self.ways[trip.origin][0]
+        free_flow = (self.ends[trip.to] - first[1]) * self.step_minutes
+        wait = self.total(trip.origin) / max(self.left[trip.origin], 1)
+        excess = np.clip(cost(first, trip.to) / self.worth - free_flow + wait, 0, longest)
+        diverted = vehicles * self.drivers.flexible_share * excess / longest
+        self.sums["diverted"] += diverted.sum()
+        self.sums["delay"] += (diverted * excess / 2).sum() / 60
+        return vehicles - diverted
+
+    def step(self, shares):
+        totals = {cell: self.total(cell) for cell in self.q}
+        offers = []  # from, into (None for out of the corridor), destination, vehicles, is paid
+        for cell, (unpaid, paid) in self.ways.items():
+            part = min(self.q[cell] / totals[cell], 1) if totals[cell] > 0 else 0
+            for to, vehicles in self.held[cell].items():
+                share = shares.get((cell, to), 0)
+                if cell == ("free", self.ends[to] - 1):
+                    offers.append((cell, None, to, part * vehicles, False))
+                elif vehicles.any():
+                    offers.append((cell, unpaid, to, part * vehicles * (1 - share), False))
+                    offers += [(cell, paid, to, part * vehicles * share, True)] * bool(paid)
+        ratio = self.ratios(offers)
+        moved = dict.fromkeys(self.q, 0.0)
+        for cell, into, to, vehicles, is_paid in offers:
+            vehicles = ratio[cell] * vehicles
+            self.held[cell][to] = np.maximum(self.held[cell][to] - vehicles, 0)
+            moved[cell] += vehicles.sum()
+            if into:
+                self.held[into][to] += vehicles
+            else:
+                self.reached[to] += vehicles.sum()
+            if is_paid:
+                self.revenue[cell] += self.tolls[cell] * vehicles @ self.factors
+        for cell, total in totals.items():
+            self.left[cell] += moved[cell]
+            counted = total - moved[cell] if isinstance(cell, str) else total
+            self.sums["vehicle_hours"] += counted * self.step_minutes / 60
+            self.sums["delay"] += (total - moved[cell]) * self.step_minutes / 60
+
+    def ratios(self, offers):
+        ratio, streams = dict.fromkeys(self.q, 1.0), {cell: {} for cell in self.q}
+        for cell, into, _, vehicles, _ in offers:
+            if into and vehicles.any():
+                streams[into][cell] = streams[into].get(cell, 0) + vehicles.sum()
+        for into, offered in streams.items():
+            everything = sum(offered.values())
+            if everything > self.room(into) + 1e-9:
+                dropped = (1 - self.scenario.traffic.capacity_drop) * self.q[into]
+                room = min(self.room(into), dropped)
+                for cell, own in offered.items():
+                    fair = room * self.q[cell] / sum(map(self.q.get, offered))
+                    ratio[cell] = min(ratio[cell], max(fair, room - (everything - own)) / own)
+        return ratio
