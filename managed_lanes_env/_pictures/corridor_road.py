@@ -1,5 +1,6 @@
 """A corridor from above, in a frame. Traffic runs to the right, so ramps are at the bottom."""
 
+import itertools
 import math
 
 import numpy as np
@@ -32,7 +33,7 @@ class RoadView:
         room = _LOWEST - _TOP - _BETWEEN_ROADS
         self._lane = min(room / self._lanes.max(axis=1).sum(), _WIDEST_LANE)
         self._tops = (_TOP + self._lane * managed.max() + _BETWEEN_ROADS, _TOP)
-        self._rows = [Row() for _ in _NAMES_BASELINES]
+        self._rows = [(Row(), baseline) for baseline in _NAMES_BASELINES]
 
     def x(self, mile: float) -> float:
         return _LEFT + (_RIGHT - _LEFT) * mile / self._sketch.length_miles
@@ -117,8 +118,8 @@ class RoadView:
         """Write it if there is room, and return the colour for its ramp: faint if there is none."""
         bold = colour != INK
         half = text_width(text, 9, bold) / 2 + 3
-        middle = min(max(x, half), panels.WIDTH - half)
-        for row, baseline in zip(self._rows, _NAMES_BASELINES, strict=True):
+        for (row, baseline), nudge in itertools.product(self._rows, (0, -4, 4, -8, 8)):
+            middle = min(max(x + nudge, half), panels.WIDTH - half)
             if row.take(middle - half, middle + half):
                 self._canvas.text(middle, baseline, text, 9, colour, align="m", bold=bold)
                 return colour
