@@ -14,6 +14,7 @@ from managed_lanes_agents import _catalog
 from managed_lanes_agents._weights import Tensors, layer_names
 from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._common.scaling import TIME_OF_DAY
+from managed_lanes_env._wrappers import warn_of_wrappers
 from managed_lanes_env.seam import ScenarioLike, Settings, settings_of
 
 # A typical value of each field, and a factor that spreads it to about ±1. A number at a name's end
@@ -103,6 +104,7 @@ def load_ppo(
     if _catalog.is_zip(name_or_path):
         raise ValueError(f"{name_or_path} is SB3's own kind of file; open it with PPO.load")
     weights = _catalog.find(name_or_path, settings, trained_for)
+    warn_of_wrappers(f"the agent {name_or_path}", env)
     tensors = dict(weights.tensors)
     unit = np.float32(settings.reward_scale / weights.description.reward_scale)
     for name in ("value_net.weight", "value_net.bias"):

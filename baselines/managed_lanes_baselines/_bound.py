@@ -13,6 +13,7 @@ from managed_lanes_env._common.jobs import run_jobs
 from managed_lanes_env._common.progress import progress
 from managed_lanes_env._common.seeds import FIRST_TEST_SEED
 from managed_lanes_env._paper.scenario.scenario import paper_scenario
+from managed_lanes_env._wrappers import warn_of_wrappers
 from managed_lanes_env.seam import Floats, Settings, settings_of
 
 _KIND, _FORMAT_VERSION = "bound", 1
@@ -35,7 +36,7 @@ def foresight_bound(
     often than hourly may pass it.
 
     Args:
-        env: One of our environments: single or vector, wrapped or not.
+        env: One of our environments: single or vector. Its wrappers play no part.
         seeds: The days, as `reset(seed=...)` starts them.
         base: A tuned Time-of-Use or its file, which the bound never falls below on any day. By
             default the one that ships for the scenario, if any.
@@ -45,6 +46,7 @@ def foresight_bound(
         show_progress: Whether to show progress on standard error.
     """
     settings, effort = settings_of(env), check_effort(effort)
+    warn_of_wrappers("the foresight bound", env)
     paper_scenario(settings.scenario, "the foresight bound")
     days = [checks.whole("seed", seed, 0) for seed in seeds]
     base = base or shipped("time-of-use", settings.scenario)

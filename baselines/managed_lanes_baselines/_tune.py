@@ -15,6 +15,7 @@ from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._common.jobs import core_count, run_jobs
 from managed_lanes_env._common.progress import progress
 from managed_lanes_env._settings import TOLL_INTERVALS
+from managed_lanes_env._wrappers import warn_of_wrappers
 from managed_lanes_env.seam import Settings, settings_of
 
 MAX_EFFORT = 100
@@ -41,7 +42,7 @@ def tune(
 
     Args:
         policy: "time-of-use", "lap", "joint-lap", "fixed", "tuned-density" or "feedback".
-        env: One of our environments: single or vector, wrapped or not.
+        env: One of our environments: single or vector. Its wrappers play no part.
         toll_intervals: The intervals to tune for; by default the environment's.
         base: For the two LAPs, a tuned Time-of-Use or its file. By default the one that ships
             for the scenario; where none does, one is tuned first.
@@ -53,6 +54,7 @@ def tune(
     """
     policy = "tuned-density" if policy == "density" else policy
     settings = settings_of(env)
+    warn_of_wrappers("a tuned policy", env)
     _, tuners, kind = family_of(settings.scenario.model)
     checks.one_of("policy", policy, tuners)
     tuner = tuners[policy]

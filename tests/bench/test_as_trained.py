@@ -22,7 +22,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFram
 
 import managed_lanes_agents
 import managed_lanes_baselines
-from managed_lanes_agents.sb3 import ManagedLaneVecEnv
+from managed_lanes_agents.sb3 import ManagedLaneVecEnv, load_ppo
 from managed_lanes_bench import benchmark, simulate
 from managed_lanes_bench._report import page
 
@@ -459,3 +459,16 @@ def test_load_warns_only_of_wrappers_that_change_observations_or_actions(load, n
             load(name, env)
     load(name, Monitor(wrappers.ClipReward(wrappers.TimeLimit(hourly(), 5), 0, 1)))
     load(name, VecNormalize(make_vec_env(hourly, 2), norm_obs=False))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda env: load_ppo("ppo", env),
+        lambda env: managed_lanes_baselines.tune("fixed", env),
+        lambda env: managed_lanes_baselines.foresight_bound(env, [0]),
+    ],
+)
+def test_all_else_that_knows_only_the_bare_road_warns_of_wrappers(use):
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="RescaleAction"):
+        use(wrappers.RescaleAction(hourly(), -1, 3))
