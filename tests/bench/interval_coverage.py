@@ -2,8 +2,15 @@
 
 import numpy as np
 
-from managed_lanes_bench import _statistics, benchmark
+from managed_lanes_bench import _statistics
+from managed_lanes_bench._contestants import line_up
+from managed_lanes_bench._play import play
+from managed_lanes_env import load_scenario
+from managed_lanes_env._common.seeds import seeds_for
+from managed_lanes_env.seam import Settings
 
+# The weights were chosen on the first 20,000 fresh days, so those are left out.
+SEEDS = seeds_for("fresh", 40_000)[20_000:]
 CASES = [("ppo", None), ("ppo", "myopic"), ("joint-lap", "myopic"), ("ppo", "joint-lap")]
 
 
@@ -27,4 +34,5 @@ def show(road, revenue):
 
 if __name__ == "__main__":
     for road in ("sr91-eastbound", "sr91-westbound"):
-        show(road, benchmark(["joint-lap", "ppo"], road, days=20_000, split="fresh").revenue)
+        players = line_up(["joint-lap", "ppo"], Settings(load_scenario(road)))
+        show(road, {each.name: play(each, SEEDS).daily("revenue") for each in players})
