@@ -81,6 +81,8 @@ def play(
             info["managed_vehicles"] = info["arrivals"] * info["managed_share"]
             if "entries_by_class" in info:  # a corridor's share is of miles, not of arrivals
                 info["managed_vehicles"] = info["entries_by_class"].sum(axis=1)
+            if "diverted" in info and "diverted" not in hourly:
+                hourly["diverted"] = np.zeros_like(hourly["arrivals"])
             for key, totals in hourly.items():
                 totals[hours[step], batch] += info[key]
             if tolls is not None:

@@ -170,6 +170,7 @@ class Scores:
 
     def _service_table(self) -> tuple[list[str], list[list[str]]]:
         header = ["Policy", "Free delay, veh-h", "Managed delay", "Throughput"]
+        header += ["Diverted"] * ("diverted" in self._played[self.reference].hourly)
         rows = []
         for name, played in self._played.items():
             *counts, at_speed = (each.mean() for each in _service(played).values())
@@ -184,7 +185,8 @@ def versions() -> dict[str, str]:
 
 
 def _service(played: Played) -> dict[str, Floats]:
-    totals = {key: played.daily(key) for key in ("free_delay", "managed_delay", "throughput")}
+    keys = ("free_delay", "managed_delay", "throughput", "diverted")
+    totals = {key: played.daily(key) for key in keys if key in played.hourly}
     return totals | {"peak_share_at_45_mph": played.peak_share_at_45_mph()}
 
 

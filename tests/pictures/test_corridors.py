@@ -178,6 +178,14 @@ def test_a_short_period_is_animated_minute_by_minute(cli, tmp_path):
         assert (gif.n_frames, gif.size) == (120, (640, 400))
 
 
+def test_the_table_counts_the_diverted():
+    results = benchmark(["fixed=9"], awkward_road(), days=1, show_progress=False)
+    diverted = simulate("fixed=9", awkward_road(), seed=results.seeds[0]).minutes["diverted"].sum()
+    assert results.summary()["fixed=9"]["diverted"]["mean"] == pytest.approx(diverted)
+    header, (row,) = results._service_table()
+    assert row[header.index("Diverted")] == f"{diverted:,.0f}" != "0"
+
+
 def test_the_hourly_figure_covers_just_the_period_at_an_hourly_rate():
     road = load_scenario(LBJ).replace(period={"start": "05:30"})
     results = benchmark(["fixed=1"], road, days=1, show_progress=False)
