@@ -17,7 +17,7 @@ _PASSIVE = {
     *("VectorWrapper", "DictInfoToList", "SyncVectorEnv", "AsyncVectorEnv"),
     *("VecEnv", "VecEnvWrapper", "DummyVecEnv", "SubprocVecEnv"),
     *("Monitor", "VecMonitor", "VecCheckNan"),
-    *("ManagedLaneEnv", "ManagedLaneVectorEnv", "ManagedLaneVecEnv"),
+    *("ManagedLaneEnv", "ManagedLaneVectorEnv", "ManagedLaneVecEnv", "ManagedLaneParallelEnv"),
     *RECORDERS,
 }
 STEP_LIMITS = {"TimeLimit", "max_episode_steps"}

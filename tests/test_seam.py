@@ -109,7 +109,7 @@ def test_tuning_finds_the_best_fixed_tolls_and_a_better_schedule(cli, tmp_path):
 @pytest.mark.slow
 def test_training_learns_and_its_run_is_benchmarked(cli, tmp_path):
     options = ["--days", 8000, "--validation-days", 50, "--toll-interval", 30, "--out", tmp_path]
-    assert cli("train", "--scenario", ID, *options).status == 0
+    assert f"benchmark --scenario {ID} " in cli("train", "--scenario", ID, *options).out
     results = benchmark({"fixed": "fixed=4", "ppo": tmp_path}, ID, days=200, split="validation")
     assert results.gain("ppo")["low"] > 0
     assert (tmp_path / "learning-curve.png").exists()

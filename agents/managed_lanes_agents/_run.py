@@ -22,7 +22,7 @@ from managed_lanes_agents._weights import (
 )
 from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks, files, shell
-from managed_lanes_env._scenario.loading import NAME_BY_ID
+from managed_lanes_env._scenario.loading import NAME_BY_ID, name_in_commands
 from managed_lanes_env.seam import Settings
 
 FORMAT_VERSION = 1
@@ -214,9 +214,8 @@ class Run:
         files.write_json(self.seed_folder(seed) / CURVE_FILE, "curve", FORMAT_VERSION, curve)
 
     def built_in_scenario(self) -> str | None:
-        scenario = self.settings.scenario
-        known = scenario.name in NAME_BY_ID.values()
-        return scenario.name if known and scenario == load_scenario(scenario.name) else None
+        name = name_in_commands(scenario := self.settings.scenario)
+        return name if name and scenario == load_scenario(name) else None
 
     def command(self, seed: int) -> str:
         """The command that trains this seed alone. It names no path outside the run folder."""

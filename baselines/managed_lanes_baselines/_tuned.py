@@ -13,7 +13,7 @@ from managed_lanes_baselines._tuning.problem import Trial
 from managed_lanes_env._common import checks, files, shell
 from managed_lanes_env._scenario.base import PAPER
 from managed_lanes_env._scenario.fields import Section, Whole, checked
-from managed_lanes_env._scenario.loading import registered_name
+from managed_lanes_env._scenario.loading import name_in_commands, registered_name
 from managed_lanes_env._settings import TOLL_INTERVALS
 from managed_lanes_env.seam import BaseScenario
 
@@ -100,4 +100,4 @@ def shipped(name: str, scenario: BaseScenario) -> Tuned | None:
 
 def scenario_argument(scenario: BaseScenario) -> str:
     """How a command names the scenario. A file's folder is left out: it is of no use elsewhere."""
-    return registered_name(scenario) or shell.quote(f"{scenario.name}.toml")
+    return name_in_commands(scenario) or shell.quote(f"{scenario.name}.toml")

@@ -20,6 +20,7 @@ ScenarioLike = BaseScenario | PathLike | Mapping[str, Any]
 
 NAME_BY_ID: dict[str, str] = {}
 _REGISTERED: dict[str, BaseScenario | None] = {}  # by name; None for a built-in one
+_IMPORT_PATHS: dict[str, str] = {}  # by name, the `module:id` that it was loaded as
 _MAX_FILE_BYTES = 4_000_000  # the largest corridor, saved, must load again
 
 
@@ -70,7 +71,8 @@ def load_scenario(source: ScenarioLike) -> Any:
         )
     if isinstance(source, str) and (parts := IMPORT_PATH.match(source)) and not _is_file(source):
         imported_module(parts["module"], f"scenario {source!r}")  # never for a file's `base`
-        source = source.partition(":")[2]
+        path, source = source, source.partition(":")[2]
+        _IMPORT_PATHS[NAME_BY_ID.get(source, source)] = path
     return _load(source, "scenario", Path(), ())
 
 
@@ -78,6 +80,12 @@ def registered_name(scenario: BaseScenario) -> str | None:
     """The name of the registered scenario that equals this one, whatever this one is called."""
     fingerprint = scenario.fingerprint()
     return next((n for n in _REGISTERED if load_scenario(n).fingerprint() == fingerprint), None)
+
+
+def name_in_commands(scenario: BaseScenario) -> str | None:
+    """What a new process knows the scenario as, if it needs no file."""
+    name = registered_name(scenario)
+    return name if is_built_in(name) else _IMPORT_PATHS.get(name or "")
 
 
 def _load(source: PathLike, field: str, folder: Path, children: tuple[Path, ...]) -> BaseScenario:

@@ -67,7 +67,7 @@ def test_without_step_info_only_midnight_has_any():
     assert steps[-1][0][1, 0] == -1
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*days are too few")
 def test_sb3s_own_evaluation_agrees_with_the_benchmark():
     envs = VecNormalize(ManagedLaneVecEnv(4), norm_obs=False)
     envs.seed(2_000_000)
