@@ -1,25 +1,33 @@
-"""From files to a scenario: run the fits that the files allow, and inherit the rest."""
+"""From files to the paper's scenario: run the fits that the files allow, and inherit the rest."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from managed_lanes_bench._calibration.capacity import Station, check_road, matching_road
-from managed_lanes_bench._calibration.demand import fit_arrivals, fit_observed_demand
+from managed_lanes_bench._calibration.capacity import alone, matching_road
+from managed_lanes_bench._calibration.demand import (
+    ARRIVALS_NOTE,
+    SOME_CONGESTION,
+    arrivals_to_try,
+    explain_lanes,
+    fit_observed_demand,
+)
 from managed_lanes_bench._calibration.ledger import Ledger
+from managed_lanes_bench._calibration.matching import Station
 from managed_lanes_bench._calibration.observations import Observations
 from managed_lanes_bench._calibration.options import FITS, Options
+from managed_lanes_bench._calibration.origins import origins
 from managed_lanes_bench._calibration.reading import read_observations
+from managed_lanes_bench._calibration.result import Calibration
 from managed_lanes_bench._calibration.road import (
     check_congestion,
     check_inherited_drivers,
     road_changes,
 )
-from managed_lanes_bench._calibration.speed_check import SpeedCheck, observed_speeds
+from managed_lanes_bench._calibration.speed_check import observed_speeds
 from managed_lanes_env import Scenario
 from managed_lanes_env._common.arrays import HOURS
 from managed_lanes_env._common.files import PathLike
@@ -30,8 +38,7 @@ from managed_lanes_env.calibration._choice import ChoiceFit, fit_choice
 from managed_lanes_env.calibration._demand import DemandFit
 from managed_lanes_env.calibration._speed import SpeedFit, fit_curve, line_at_speed, redrawn
 
-_JAM_LENGTHS = (1, 2)
-_SOME_CONGESTION = 0.005  # of the day
+_JAM_LENGTHS = (1, 2)  # of the road's; a jam also waits at the entrance
 _MOST_FOR_A_LANE = 4_000
 _NEEDS = {
     "demand": "volumes with dates and times",
@@ -40,23 +47,9 @@ _NEEDS = {
 }
 
 
-@dataclass
-class Calibration:
-    scenario: Scenario
-    base: Scenario
-    options: Options
-    files: list[dict[str, Any]]
-    ledger: Ledger
-    demand: DemandFit | None
-    speed: SpeedFit | None
-    choice: ChoiceFit | None
-    check: SpeedCheck | None = None
-    arrivals: DemandFit | None = None  # the demand in `scenario`, if it is not that of the counts
-
-
 def calibrate(
     paths: Sequence[PathLike], base: Scenario, name: str, options: Options
-) -> Calibration:
+) -> Calibration[Scenario]:
     ledger = Ledger()
     seen, files = read_observations(paths, options, ledger)
     fits = _fits_to_run(seen, options, ledger)
@@ -92,15 +85,19 @@ def calibrate(
     for note in result.speed.notes if result.speed else ():
         ledger.warn(note)
     if demand and not seen.hours_of_both_roads:
-        _explain_lanes(result.scenario, seen.lanes, options, ledger)
+        road = result.scenario.road
+        explain_lanes(road.free_lanes, road.managed_lanes, seen.lanes, options, ledger)
     if not _seen_to_congest(result):
         check_congestion(result.scenario, ledger)
     if not choice:
         check_inherited_drivers(result.scenario, ledger)
+    result.origins = origins(result)
+    parts = {"demand": demand, "speed curve": speed, "drivers' choice": choice}
+    result.kept = [part for part, fit in parts.items() if fit is None]
     return result
 
 
-def _match_and_check(result: Calibration, seen: Observations) -> None:
+def _match_and_check(result: Calibration[Scenario], seen: Observations) -> None:
     """Simulate the road under the traffic with which the files' speeds were measured."""
     options, ledger = result.options, result.ledger
     if (
@@ -114,10 +111,12 @@ def _match_and_check(result: Calibration, seen: Observations) -> None:
                 "times and volumes for every hour. Look at a simulated day before you trust it."
             )
         return
-    station = Station(observed_speeds(seen.speeds), seen.lanes or result.scenario.road.free_lanes)
+    lanes = seen.lanes or result.scenario.road.free_lanes
+    station = Station(observed_speeds(seen.speeds), lanes, alone)
     road = result.scenario.replace(demand=counted)
     if result.speed and not options.keep_curve:
-        arrivals = _arrivals_to_try(result, seen, station)
+        miles = [share * road.length_miles for share in _JAM_LENGTHS if result.demand]
+        arrivals = arrivals_to_try(seen, result.base.demand, options, miles)
         line, entry = line_at_speed(result.speed), options.entry or "spread"
         road = matching_road(road, station, line, entry, [each.demand for each in arrivals])
         if road.speed != result.speed.speed:
@@ -127,31 +126,19 @@ def _match_and_check(result: Calibration, seen: Observations) -> None:
         changes["road"] = road.road
         if result.arrivals:
             changes["demand"] = road.demand
-            ledger.note(
-                "Counts in a jam are the vehicles that got through. Demand is moved to when they "
-                "arrived, which puts the jams in better hours and keeps the total (--keep-counts)."
-            )
+            ledger.note(ARRIVALS_NOTE)
         result.scenario = result.scenario.replace(name=result.scenario.name, **changes)
-    result.check = check_road(road, station)
+    result.check = station.check(road)
     if warning := result.check.warning(*_remedies(bool(result.speed), options)):
         ledger.warn(warning, first=True)
 
 
-def _arrivals_to_try(result: Calibration, seen: Observations, station: Station) -> list[DemandFit]:
-    jams = np.nanmean(station.speeds.slow_share) > _SOME_CONGESTION
-    if not (jams and result.demand and seen.detectors) or result.options.keep_counts:
-        return []
-    # A jam also waits at the entrance, beyond the road's own length.
-    lengths = (share * result.scenario.length_miles for share in _JAM_LENGTHS)
-    return [fit_arrivals(seen, result.base.demand, result.options, miles) for miles in lengths]
-
-
-def _seen_to_congest(result: Calibration) -> bool:
+def _seen_to_congest(result: Calibration[Scenario]) -> bool:
     """Whether the check has already shown how this very road congests."""
     road, check = result.scenario, result.check
     if not (check and result.demand and road.demand.scale == 1):
         return False
-    return check.lanes == road.road.free_lanes and check.slow_shares()[1] > _SOME_CONGESTION
+    return check.lanes == road.road.free_lanes and check.slow_shares()[1] > SOME_CONGESTION
 
 
 def _station_demand(seen: Observations, fit: DemandFit | None) -> dict[str, Any] | None:
@@ -178,8 +165,8 @@ def _remedies(fitted: bool, options: Options) -> tuple[str, str]:
             "Do not benchmark on it. Check --station-lanes and the units, and leave out odd days "
             "with --skip-date.",
             "This model has no bottleneck further down, so a benchmark will understate time "
-            "savings and revenue in such jams. Fit a station upstream of the queue, or see how "
-            "much a --demand-scale of 1.05 changes.",
+            "savings and revenue in such jams. Try --model corridor, or a station upstream of "
+            "the queue.",
         )
     return remedy, remedy
 
@@ -278,17 +265,3 @@ def _fit_choice(rows: pd.DataFrame, base: Scenario, options: Options, ledger: Le
             f"${base.tolls.max_dollars:g}. If they are cents, say so in the column's name."
         )
     return fit
-
-
-def _explain_lanes(scenario: Scenario, lanes: int | None, options: Options, ledger: Ledger) -> None:
-    road = scenario.road
-    counted = f"{lanes} lane{'s' * (lanes != 1)}" if lanes else "an unknown number of lanes"
-    sentence = (
-        f"The volumes, counted on {counted}, are taken as the whole demand for "
-        f"{road.free_lanes} free and {road.managed_lanes} managed lanes."
-    )
-    matching = lanes in (None, road.free_lanes, road.free_lanes + road.managed_lanes)
-    if matching or options.free_lanes or options.demand_scale:
-        ledger.note(sentence)
-    else:
-        ledger.warn(f"{sentence} Set --free-lanes and --managed-lanes, or --demand-scale.")

@@ -1,12 +1,16 @@
 """The demand fit, with its account. It holds for any model."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from managed_lanes_bench._calibration.ledger import Ledger
 from managed_lanes_bench._calibration.observations import Observations
 from managed_lanes_bench._calibration.options import Options
-from managed_lanes_bench._calibration.speed_check import spelt_hours
+from managed_lanes_bench._calibration.result import GIVEN, Calibration
+from managed_lanes_bench._calibration.speed_check import SLOW_MPH, spelt_hours
 from managed_lanes_env._scenario.demand import Demand
 from managed_lanes_env.calibration._calendar import HOUR
 from managed_lanes_env.calibration._demand import (
@@ -17,6 +21,12 @@ from managed_lanes_env.calibration._demand import (
     worst_errors,
 )
 
+ARRIVALS_NOTE = (
+    "Counts in a jam are the vehicles that got through. Demand is moved to when they arrived, as "
+    "the speeds suggest, which puts the jams in better hours (--keep-counts)."
+)
+SOME_CONGESTION = 0.005  # of the day
+_MOST_DIVERTED = 0.3
 _MOST_MEAN_ERROR, _MOST_SD_ERROR = 0.05, 0.25
 _SMOOTHING_SECONDS = 900  # either side
 
@@ -46,17 +56,26 @@ def fit_observed_demand(
     return fit
 
 
-def fit_arrivals(seen: Observations, base: Demand, options: Options, miles: float) -> DemandFit:
+def arrivals_to_try(
+    seen: Observations, base: Demand, options: Options, miles: Iterable[float], diverting: float = 0
+) -> list[DemandFit]:
     """The demand of the vehicles that arrive, as opposed to those that get through.
 
     While a jam grows, more arrive than are counted, and fewer while it clears. The difference is
-    the change in the vehicles that it holds, over `miles` of road. A day's total stays the same.
+    the change in the vehicles that it holds, over each of `miles` of road. The total stays the
+    same, but for the share `diverting` that the model sends away for each minute of delay.
     """
-    hours = [_arrivals(frame, step, miles) for step, frame in seen.detectors.items()]
-    return fit_hours(hours, options.days, seen.skipped_days, base)
+    if options.keep_counts or not seen.detectors or seen.speeds is None:
+        return []
+    if np.mean(seen.speeds < SLOW_MPH) <= SOME_CONGESTION:
+        return []
+    detectors = seen.detectors.items()
+    hours = ([_arrivals(*pair, length, diverting) for pair in detectors] for length in miles)
+    return [fit_hours(each, options.days, seen.skipped_days, base) for each in hours]
 
 
-def _arrivals(frame: pd.DataFrame, step: int, miles: float) -> Hours:
+def _arrivals(step: int, frame: pd.DataFrame, miles: float, diverting: float) -> Hours:
+    frame = frame.dropna(subset="flow")
     seconds = frame.index.to_numpy()
     counts = np.asarray(frame["flow"] * step / HOUR, dtype=float)
     if "speed" in frame and len(both := frame[["flow", "speed"]].dropna()) > 1:
@@ -67,5 +86,43 @@ def _arrivals(frame: pd.DataFrame, step: int, miles: float) -> Hours:
         before, after = (
             np.interp(seconds + side * step * (reach + 0.5), held.index, held) for side in (-1, 1)
         )
-        counts = (counts + (after - before) / (2 * reach + 1)).clip(0)
+        so_far = np.cumsum(np.append(0, counts + (after - before) / (2 * reach + 1)))
+        # A deep jam may clear faster than vehicles are counted. The rest is taken off later.
+        counts = np.diff(np.maximum.accumulate(so_far))
+        away = diverting * 60 * np.interp(seconds, held.index, lost_hours)
+        counts /= 1 - away.clip(max=_MOST_DIVERTED)
     return whole_hours(seconds, counts, step)
+
+
+def explain_lanes(
+    free: int, managed: int, lanes: int | None, options: Options, ledger: Ledger
+) -> None:
+    counted = f"{lanes} lane{'s' * (lanes != 1)}" if lanes else "an unknown number of lanes"
+    sentence = (
+        f"The volumes, counted on {counted}, are taken as the whole demand for {free} free and "
+        f"{managed} managed lanes."
+    )
+    if lanes in (None, free, free + managed) or options.free_lanes or options.demand_scale:
+        ledger.note(sentence)
+    else:
+        ledger.warn(f"{sentence} Set --free-lanes and --managed-lanes, or --demand-scale.")
+
+
+def demand_origins(result: Calibration[Any], written: Demand | None) -> dict[str, str]:
+    options, inherited = result.options, result.inherited
+    parts = dict.fromkeys(("demand", "demand.five_minute_shares", "demand.scale"), inherited)
+    if not (written and written.five_minute_shares):
+        parts["demand.five_minute_shares"] += ", which spreads each hour evenly"
+    if demand := result.demand:
+        parts["demand"] = f"fitted to {len(demand.observed):,} days ({options.days})"
+        if demand.inherited_hours:
+            parts["demand"] += (
+                f", with {spelt_hours(demand.inherited_hours)} {inherited} and scaled"
+            )
+        parts["demand"] += ", as arrivals rather than counts" * bool(result.arrivals)
+        parts["demand.scale"] = "the volumes as counted"
+        if demand.demand.five_minute_shares:
+            parts["demand.five_minute_shares"] = "fitted"
+    if options.demand_scale:
+        parts["demand.scale"] = f"{GIVEN}, {options.demand_scale:g}"
+    return parts

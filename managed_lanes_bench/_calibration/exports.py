@@ -21,6 +21,7 @@ from managed_lanes_env._tables.table import Table, read_tables
 from managed_lanes_env._tables.times import Times, find_time_columns
 from managed_lanes_env.seam import Floats
 
+LEFT_OUT, NOT_THE_MAINLINE = "rows that --where or --station leaves out", "not the mainline."
 _MEASURES = ("volume", "speed", "density", "managed", "free", "toll", "saving")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls", ".parquet", ".pq")
 _TEXT = ("station", "lane", "holiday")
@@ -47,7 +48,7 @@ class Export:
 def read_exports(paths: Sequence[PathLike], options: Options, ledger: Ledger) -> list[Export]:
     exports: list[Export] = []
     unseen, listing = options.column_names(), ""
-    distinct = {os.path.realpath(path): path for path in _files_in(paths)}
+    distinct = {os.path.realpath(path): path for path in files_in(paths)}
     with progress("reading", len(distinct)) as advance:
         for path in distinct.values():
             tables = read_tables(
@@ -76,7 +77,7 @@ def read_exports(paths: Sequence[PathLike], options: Options, ledger: Ledger) ->
     return exports
 
 
-def _files_in(paths: Sequence[PathLike]) -> list[Path]:
+def files_in(paths: Sequence[PathLike]) -> list[Path]:
     """The files, with each folder standing for the tables directly in it."""
     files = []
     for path in map(Path, paths):
@@ -120,7 +121,7 @@ def _export(
     columns = table.columns(sorted(used), where)
     for reason, count in table.skipped.items():
         ledger.drop(count, f"lines that are {reason}")
-    ledger.drop(table.passed_over, "rows that --where or --station leaves out")
+    ledger.drop(table.passed_over, LEFT_OUT)
     for sheet in table.other_sheets:
         ledger.warn(f"{sheet} is not read: it has no header with a known name (--sheet).")
     export.rows = len(next(iter(columns.values())).cells)
@@ -149,7 +150,7 @@ def _export(
         export.lanes, kind = pems.describe_station(table, export.station)
         export.date_order = "mdy"
         if kind not in (None, "mainline"):
-            ledger.warn(f"Station {export.station} is {kind}, not the mainline.")
+            ledger.warn(f"Station {export.station} is {kind}, {NOT_THE_MAINLINE}")
     if "time" in names:
         export.times = when.read(table, columns)
     mark = table.decimal_mark()

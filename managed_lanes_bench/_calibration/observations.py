@@ -105,7 +105,7 @@ def _lanes(series: Sequence[Series]) -> int | None:
 
 
 def _day(date: datetime.date) -> int:
-    return (date - datetime.date(1970, 1, 1)).days
+    return date.toordinal() - datetime.date(1970, 1, 1).toordinal()
 
 
 def _skipped_days(series: Sequence[Series], options: Options, ledger: Ledger) -> Ints:
@@ -114,7 +114,7 @@ def _skipped_days(series: Sequence[Series], options: Options, ledger: Ledger) ->
         raise ValueError("no file marks a holiday for --skip-holidays; list them with --skip-date")
     if holidays and not options.skip_holidays:
         ledger.note(f"{len(holidays)} days are marked as holidays, and kept (--skip-holidays).")
-    skipped = {*map(_day, options.skip_dates), *(holidays if options.skip_holidays else ())}
+    skipped = {*map(_day, options.skip_date), *(holidays if options.skip_holidays else ())}
     return np.array(sorted(skipped), dtype=np.int64)
 
 

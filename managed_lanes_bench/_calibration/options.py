@@ -2,7 +2,8 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
 from managed_lanes_bench._calibration.roles import flag_of
 from managed_lanes_env._common import checks
@@ -23,6 +24,7 @@ _CHOICES = {
     "utility": UTILITIES,
     "hourly": HOURLY,
     "entry": ("bunch", "spread"),
+    "model": ("paper", "corridor"),
 }
 
 
@@ -31,6 +33,8 @@ class Options:
     # Reading
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by role
     station: str | None = None
+    origin: Sequence[str] = ()
+    off_ramp: Sequence[str] = ()
     where: Sequence[str] = ()
     sheet: str | None = None
     encoding: str | None = None
@@ -47,10 +51,11 @@ class Options:
     days: str = "weekdays"
     first_date: datetime.date | None = None
     last_date: datetime.date | None = None
-    skip_dates: Sequence[datetime.date] = ()
+    skip_date: Sequence[datetime.date] = ()
     skip_holidays: bool = False
     keep_imputed: bool = False
     # The fits and the road
+    model: str | None = None
     fit: Sequence[str] = ()
     utility: str | None = None
     hourly: str | None = None
@@ -64,6 +69,23 @@ class Options:
     managed_lanes: int | None = None
     length_miles: float | None = None
     demand_scale: float | None = None
+
+    @classmethod
+    def from_flags(cls, flags: Mapping[str, Any]) -> Self:
+        """From the command's parameters, of which `speed_column` and its like give `columns`."""
+        given = {name: value for name, value in flags.items() if value not in (None, [])}
+        columns = {
+            name.removesuffix("_column").replace("_", " "): [it] if isinstance(it, str) else it
+            for name, it in given.items()
+            if name.endswith("_column") and it
+        }
+        return cls(columns, **{it.name: given[it.name] for it in fields(cls) if it.name in given})
+
+    def refuse(self, names: Sequence[str], reason: str) -> None:
+        """An option that cannot be honoured is never passed over."""
+        for name in names:
+            if getattr(self, name) != getattr(Options, name):
+                raise ValueError(f"--{name.replace('_', '-')} {reason}; leave it out")
 
     def __post_init__(self) -> None:
         for name, allowed in _CHOICES.items():

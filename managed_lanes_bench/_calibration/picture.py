@@ -1,30 +1,35 @@
 """The fits against the data: speed by hour, and then the paper's Figures 13, 6 and 15."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from managed_lanes_bench._calibration.calibrate import Calibration
+from managed_lanes_bench._calibration.result import Calibration, PlaceCheck
 from managed_lanes_bench._calibration.speed_check import SLOW_MPH, SpeedCheck
-from managed_lanes_env._paper.scenario.road import SpeedCurve
 from managed_lanes_env._pictures.colours import INK, MUTED, SERIES
 from managed_lanes_env._pictures.style import clock_axis, literal, new_figure, styled
 from managed_lanes_env.calibration._choice import ChoiceFit
 from managed_lanes_env.calibration._demand import DemandFit, profile, simulated_and_observed
+from managed_lanes_env.calibration._diagram import DiagramFit, speed_at
 from managed_lanes_env.calibration._speed import SpeedFit
 from managed_lanes_env.seam import Floats
 
 _OBSERVED, _FITTED = SERIES[:2]
 _MOST_POINTS = 20_000
+_MOST_PLACES = 12
 
 
 @styled
-def draw_fits(result: Calibration) -> Figure:
-    parts = result.check, result.demand, result.speed, result.choice
-    count = sum(part is not None for part in parts)
+def draw_fits(result: Calibration[Any]) -> Figure:
+    parts = result.check, result.demand, result.speed, result.diagram, result.choice
+    busiest = sorted(result.places, key=lambda each: -each.counted.sum())[:_MOST_PLACES]
+    places = [busiest[first : first + 3] for first in range(0, len(busiest), 3)]
+    count = sum(part is not None for part in parts) + len(places)
     figure = new_figure(11, 0.4 + 3.1 * count)
     figure.suptitle(f"{literal(result.scenario.name)}: the fits against the data")
     rows = iter(figure.add_gridspec(count, 1)[row] for row in range(count))
@@ -38,14 +43,20 @@ def draw_fits(result: Calibration) -> Figure:
     if result.demand:
         _demand(panels(3), result.demand, result.arrivals)
     if result.speed:
-        _speed(panels(2), result.speed, result.base.speed)
+        curve = result.speed.speed
+        _speed(panels(2), result.speed, curve.jam_density, curve.mph, result.base.speed.mph)
+    if result.diagram:
+        fitted, base = (partial(speed_at, each.traffic) for each in (result.diagram, result.base))
+        _speed(panels(2), result.diagram, result.diagram.traffic.jam_density, fitted, base)
+    for row in places:
+        _places(panels(len(row)), row)
     if result.choice:
         _choice(panels(3), result.choice)
     return figure
 
 
 def _check(panels: Sequence[Axes], check: SpeedCheck) -> None:
-    titles = f"Speed on {check.lanes} lanes, with no managed lane", f"Time under {SLOW_MPH} mph"
+    titles = "Speed by hour", f"Time under {SLOW_MPH} mph"
     hours = np.arange(24) + 0.5
     for axes, seen, drawn, title, (label, factor) in zip(
         panels, check.observed, check.simulated, titles, (("mph", 1), ("%", 100)), strict=True
@@ -76,8 +87,24 @@ def _demand(panels: Sequence[Axes], counts: DemandFit, arrivals: DemandFit | Non
     panels[0].legend(loc="lower center")
 
 
-def _speed(panels: Sequence[Axes], fit: SpeedFit, base: SpeedCurve) -> None:
-    density = np.linspace(0, fit.speed.jam_density, 401)
+def _places(panels: Sequence[Axes], places: Sequence[PlaceCheck]) -> None:
+    for axes, each in zip(panels, places, strict=True):
+        axes.plot(each.hours, each.counted, "o", color=_OBSERVED, markersize=4, label="counted")
+        axes.plot(each.hours, each.simulated, color=_FITTED, label="simulated", zorder=1)
+        axes.set(title=literal(f"The {each.label}"), ylabel="vehicles", xlabel="time of day")
+        axes.set_ylim(bottom=0)
+        clock_axis(axes)
+    panels[0].legend(loc="lower center")
+
+
+def _speed(
+    panels: Sequence[Axes],
+    fit: SpeedFit | DiagramFit,
+    jam_density: float,
+    fitted: Callable[[Floats], Floats],
+    base: Callable[[Floats], Floats],
+) -> None:
+    density = np.linspace(0, jam_density, 401)
     seen = density <= fit.density.max()
     some = slice(None, None, len(fit.mph) // _MOST_POINTS + 1)
     views = ("Speed", "mph", 0), ("Flow", "vehicles an hour and lane", 1)
@@ -85,11 +112,11 @@ def _speed(panels: Sequence[Axes], fit: SpeedFit, base: SpeedCurve) -> None:
         points = fit.density[some], (fit.mph * fit.density**power)[some]
         axes.scatter(*points, s=3, color=_OBSERVED, alpha=0.25, linewidths=0, rasterized=True)
         axes.plot([], "o", color=_OBSERVED, markersize=3, label="observed")
-        curve = fit.speed.mph(density) * density**power
+        curve = fitted(density) * density**power
         axes.plot(density[seen], curve[seen], color=_FITTED, label="fitted")
         if seen.mean() < 0.95:
             axes.plot(density[~seen], curve[~seen], "--", color=_FITTED, label="beyond the data")
-        axes.plot(density, base.mph(density) * density**power, ":", color=MUTED, label="base")
+        axes.plot(density, base(density) * density**power, ":", color=MUTED, label="base")
         axes.set(title=title, ylabel=label, xlabel="density, vehicles per mile and lane")
         axes.set(xlim=(0, density[-1]), ylim=(0, None))
     panels[0].legend(loc="upper right")

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from managed_lanes_bench._calibration.calibrate import Calibration
+from managed_lanes_bench._calibration.result import Calibration, PlaceCheck
 from managed_lanes_bench._calibration.road import lane_capacity
-from managed_lanes_bench._calibration.scenario_file import origins
 from managed_lanes_bench._calibration.speed_check import SLOW_MPH, SpeedCheck
 from managed_lanes_env._common.files import json_text
 from managed_lanes_env._scenario.fields import as_builtins
@@ -27,15 +26,16 @@ from managed_lanes_env.calibration._speed import SpeedFit
 _WIDTH = 100
 
 
-def report_text(result: Calibration) -> str:
+def report_text(result: Calibration[Any]) -> str:
     ledger = result.ledger
-    parts = [f"{part}: {origin}" for part, origin in origins(result).items()]
+    parts = [f"{part}: {origin}" for part, origin in result.origins.items()]
     sections = {
         "Warnings": ledger.warnings,
         "Read": list(_files(result)),
         "Dropped": [f"{count:>7,} {what}" for what, count in ledger.dropped.items()] or ["nothing"],
         "Demand": list(_demand(result.demand, result.arrivals)) if result.demand else [],
         "Speed": list(_speed(result.speed)) if result.speed else [],
+        "Counts": list(_places(result.places)) if result.places else [],
         "Speed by hour": list(_check(result.check)) if result.check else [],
         "Choice": list(_choice(result.choice)) if result.choice else [],
         "Notes": ledger.notes,
@@ -47,11 +47,9 @@ def report_text(result: Calibration) -> str:
     )
 
 
-def last_words(result: Calibration, written: str) -> str:
+def last_words(result: Calibration[Any], written: str) -> str:
     """What must not be missed by someone who reads only the end."""
-    fits = {"demand": result.demand, "speed curve": result.speed, "drivers' choice": result.choice}
-    kept = [name for name, fit in fits.items() if fit is None]
-    kept += ["uncounted hours"] * bool(result.demand and result.demand.inherited_hours)
+    kept = result.kept + ["uncounted hours"] * bool(result.demand and result.demand.inherited_hours)
     lines = [f"Wrote {written}."]
     if kept:
         lines.append(f"INHERITED from {quoted(result.base.name)}: the {' and the '.join(kept)}.")
@@ -60,10 +58,11 @@ def last_words(result: Calibration, written: str) -> str:
     return "\n".join(lines)
 
 
-def report_json(result: Calibration) -> str:
+def report_json(result: Calibration[Any]) -> str:
     content: dict[str, Any] = {"files": result.files, **dataclasses.asdict(result.ledger)}
-    content |= {"dropped": dict(result.ledger.dropped), "origins": origins(result)}
-    content |= dict.fromkeys(("demand", "speed", "speed_by_hour", "choice"))
+    content |= {"dropped": dict(result.ledger.dropped), "origins": result.origins}
+    content |= dict.fromkeys(("demand", "speed", "speed_by_hour", "choice", "diagram"))
+    content["counts"] = [each._asdict() for each in result.places]
     if demand := result.demand:
         drawn, arriving = simulated_and_observed(result.arrivals or demand)
         content["demand"] = {
@@ -81,6 +80,13 @@ def report_json(result: Calibration) -> str:
             "standard_errors": speed.standard_errors,
             "from_capacity": speed.from_capacity,
             "lane_capacity": lane_capacity(result.scenario),
+        }
+    if diagram := result.diagram:
+        content["diagram"] = {
+            "points": len(diagram.mph),
+            "shows_capacity": diagram.shows_capacity,
+            "busiest_lane_flow": diagram.busiest,
+            "queued_lane_flow": diagram.queued,
         }
     if check := result.check:
         days = {"observed": check.observed, "simulated": check.simulated}
@@ -123,7 +129,7 @@ def _wrapped(line: str) -> str:
     )
 
 
-def _files(result: Calibration) -> Iterator[str]:
+def _files(result: Calibration[Any]) -> Iterator[str]:
     shown = []
     for file in result.files:
         facts = [f"{file['rows']:,} rows ({file['form']})"]
@@ -175,6 +181,13 @@ def _speed(fit: SpeedFit) -> Iterator[str]:
     yield f"{len(fit.mph):,} points, with a root mean square error of {fit.rmse_mph:.1f} mph."
 
 
+def _places(places: list[PlaceCheck]) -> Iterator[str]:
+    yield "   counted simulated"
+    for each in places:
+        yield f"{_cell(each.counted.sum())}{_cell(each.simulated.sum())}  {each.label}"
+    yield "Mean vehicles in the corridor's period, simulated at its lowest tolls."
+
+
 def _check(check: SpeedCheck) -> Iterator[str]:
     yield f"                 mean mph        under {SLOW_MPH} mph"
     yield " hour  observed simulated  observed simulated"
@@ -188,9 +201,8 @@ def _check(check: SpeedCheck) -> Iterator[str]:
     observed, simulated = check.slow_shares()
     yield f"{'day':>5}{'':20}{_cell(observed, '.1%')}{_cell(simulated, '.1%')}"
     yield (
-        f"{check.days} simulated days of the counted traffic on {check.lanes} lanes, with nobody "
-        f"in the managed lanes. The hourly speeds have a root mean square error of "
-        f"{check.rmse_mph():.1f} mph."
+        f"Simulated is {check.how}, on {check.days} days. The hourly speeds have a root mean "
+        f"square error of {check.rmse_mph():.1f} mph."
     )
 
 

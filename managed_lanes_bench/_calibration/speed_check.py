@@ -36,18 +36,13 @@ def observed_speeds(mph: "pd.Series[float]") -> DaySpeeds:
     return day_speeds(mph.index.to_numpy() % DAY // HOUR, np.asarray(mph, dtype=float))
 
 
-def simulated_speeds(mph: Floats) -> DaySpeeds:
-    """From speeds by step, from midnight to midnight, and by day."""
-    steps, days = mph.shape
-    return day_speeds(np.repeat(np.arange(steps) * HOURS // steps, days), mph.ravel())
-
-
 @dataclass(frozen=True)
 class SpeedCheck:
     observed: DaySpeeds
     simulated: DaySpeeds
     lanes: int
     days: int
+    how: str  # what the simulated speed is
 
     def slow_shares(self) -> tuple[float, float]:
         """The observed and the simulated, over the hours that were observed."""

@@ -1,11 +1,11 @@
 """Columns that split a table's rows into streams, such as directions. None is merged unasked."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
 from managed_lanes_bench._calibration.roles import DIRECTION, Roles, directions_in, is_quantity
+from managed_lanes_env._common import shell
 from managed_lanes_env._tables.cells import Column, quoted, words
 from managed_lanes_env._tables.table import Table
 
@@ -82,7 +82,7 @@ def _question(column: Column, why: str) -> ValueError:
     spelt = {label: cell.strip() for cell, label in column.distinct(str).items()}
     values = list(spelt.values())
     listing = ", ".join(map(quoted, values[:8])) + ", ..." * (len(values) > 8)
-    example = shlex.quote(f"{column.name}={values[0]}")
+    example = shell.join([f"{column.name}={values[0]}"])
     return ValueError(
         f"{column.source} has {listing} under {quoted(column.name)}, {why}; choose one, as with "
         f"--where {example if example.isprintable() else 'COLUMN=VALUE'}, or give --where for "

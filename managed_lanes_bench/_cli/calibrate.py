@@ -9,10 +9,8 @@ from typer import Argument, Option
 
 from managed_lanes_bench._cli import options
 from managed_lanes_bench._cli.outputs import check_outputs
-from managed_lanes_env import load_scenario
 from managed_lanes_env._common.checks import needs_extra
 from managed_lanes_env._common.files import atomic_path
-from managed_lanes_env._paper.scenario.scenario import paper_scenario
 
 
 def _column(holding: str) -> Any:
@@ -21,6 +19,10 @@ def _column(holding: str) -> Any:
 
 def _date(meaning: str) -> Any:
     return Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=meaning)
+
+
+def _place(kind: str) -> Any:
+    return Option(metavar="NAME=ID", help=f"The station or file that counts {kind}. Repeatable.")
 
 
 def _lanes(meaning: str) -> Any:
@@ -33,9 +35,15 @@ def calibrate(
         Argument(help="Detector exports or choice data: text, workbooks, Parquet, folders."),
     ],
     out: Annotated[Path, Option(help="The scenario file to write, such as road.toml.")],
+    model: Annotated[
+        str | None, Option(help="paper or corridor. Default: the base's, or else paper.")
+    ] = None,
     base: Annotated[
-        str, Option(help="The scenario that gives whatever the files cannot.")
-    ] = options.DEFAULT_SCENARIO,
+        str | None,
+        Option(help="The scenario that gives what the files cannot. A corridor keeps its road."),
+    ] = None,
+    origin: Annotated[list[str] | None, _place("the start or an on-ramp")] = None,
+    off_ramp: Annotated[list[str] | None, _place("an off-ramp")] = None,
     free_lanes: Annotated[int | None, _lanes("The road's free lanes.")] = None,
     managed_lanes: Annotated[int | None, _lanes("The road's managed lanes.")] = None,
     length_miles: Annotated[float | None, Option(help="The road's length.")] = None,
@@ -118,59 +126,18 @@ def calibrate(
     """Fit a scenario to your own road's data.
 
     It fits demand to volumes, the speed curve to speeds, and the choice model to counts on both
-    roads with tolls and time savings. Columns, units and formats are found from the files. Where
+    roads with tolls and time savings. For a corridor, it fits a bottleneck to one station, or the
+    trips of your own road to several. Columns, units and formats are found from the files. Where
     one is ambiguous, the message names the option that settles it.
     """
+    flags = dict(locals())
     if not importlib.util.find_spec("pandas"):
         raise ValueError(needs_extra("calibrate", "data"))
-    from managed_lanes_bench._calibration import calibrate, options, report, scenario_file
+    from managed_lanes_bench._calibration import models, options, report, scenario_file
 
     picture = None if no_plot else plot or out.parent / f"{out.stem}-fit.png"
     _check_paths(files, out, picture)
-    one_each = {"time": time_column, "speed": speed_column, "density": density_column}
-    one_each |= {"toll": toll_column, "saving": saving_column}
-    one_each |= {"managed time": managed_time_column, "free time": free_time_column}
-    several = {"volume": volume_column, "managed": managed_column, "free": free_column}
-    several["date"] = date_column
-    chosen = options.Options(
-        columns={role: [name] for role, name in one_each.items() if name}
-        | {role: names for role, names in several.items() if names},
-        station=station,
-        where=where or (),
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-        timezone=timezone,
-        stamps=stamps,
-        volume_unit=volume_unit,
-        speed_unit=speed_unit,
-        density_unit=density_unit,
-        saving_unit=saving_unit,
-        station_lanes=station_lanes,
-        days=days,
-        first_date=first_date.date() if first_date else None,
-        last_date=last_date.date() if last_date else None,
-        skip_dates=[each.date() for each in skip_date or ()],
-        skip_holidays=skip_holidays,
-        keep_imputed=keep_imputed,
-        fit=fit or (),
-        utility=utility,
-        hourly=hourly,
-        choice_constant=choice_constant,
-        constant=constant,
-        jam_density=jam_density,
-        entry=entry,
-        keep_counts=keep_counts,
-        keep_curve=keep_curve,
-        free_lanes=free_lanes,
-        managed_lanes=managed_lanes,
-        length_miles=length_miles,
-        demand_scale=demand_scale,
-    )
-    result = calibrate.calibrate(
-        files, paper_scenario(load_scenario(base), "--base"), out.stem, chosen
-    )
+    result = models.fit_model(files, base, out.stem, options.Options.from_flags(flags))
     account = report.report_json(result) if as_json else report.report_text(result)
     with atomic_path(out) as scratch:  # the scenario lands last, and only if all else did
         scratch.write_text(scenario_file.scenario_text(result), encoding="utf-8", newline="")
@@ -184,9 +151,7 @@ def calibrate(
 
 
 def _check_paths(files: list[Path], out: Path, picture: Path | None) -> None:
-    check_outputs(out=out, plot=picture)
-    if out.is_file() and any(file.exists() and out.samefile(file) for file in files):
-        raise ValueError(f"--out is {out}, which is one of the files to read")
+    check_outputs(files=files, out=out, plot=picture)
     # Under a shell's wildcard, a forgotten name would make a data file the output.
     if out.is_file() and out.suffix.lower() != ".toml":
         raise ValueError(f"--out is {out}, which exists and is not a .toml file")

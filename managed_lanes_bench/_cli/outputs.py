@@ -11,17 +11,32 @@ from managed_lanes_env._common import shell
 from managed_lanes_env._common.files import check_writable, reason_of, write_text
 
 
-def check_outputs(policies: Sequence[str] = (), scenario: str = "", **paths: Path | None) -> None:
+def check_outputs(
+    policies: Sequence[str] = (),
+    scenario: str = "",
+    files: Sequence[Path] = (),
+    **paths: Path | None,
+) -> None:
     """Refuse, before the work, a path that cannot be written, is an input, or is named twice."""
-    options = {Path(re.sub(r"@\d+$", "", each)).resolve(): "policy" for each in policies}
-    options[Path(scenario).resolve()] = "scenario"
+    taken = {_identity(Path(re.sub(r"@\d+$", "", each))): "--policy" for each in policies}
+    taken[_identity(Path(scenario))] = "--scenario"
+    taken |= dict.fromkeys(map(_identity, files), "one of the files to read")
     if (csv := paths.get("csv")) and csv.suffix.lower() in (".xlsx", ".xls"):
         raise ValueError(f"cannot write {csv}: the file is CSV, so let its name end in .csv")
     for option, path in paths.items():
         if path is not None:
-            first = options.setdefault(check_writable(path).resolve(), option)
-            if first != option:
-                raise ValueError(f"--{first} and --{option} both name {path}; give each its own")
+            first = taken.setdefault(_identity(check_writable(path)), f"--{option}")
+            if first != f"--{option}":
+                raise ValueError(f"{first} and --{option} both name {path}; give each its own")
+
+
+def _identity(path: Path) -> object:
+    """The same for all names of one file: links, and other cases where those do not matter."""
+    try:
+        found = path.stat()
+    except OSError:
+        return path.resolve()
+    return (found.st_dev, found.st_ino) if found.st_ino else path.resolve()
 
 
 def write_each(*outputs: tuple[Path | None, Callable[[Path], object]]) -> None:

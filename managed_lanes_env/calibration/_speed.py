@@ -22,11 +22,11 @@ from managed_lanes_env.calibration._capacity import (
 )
 
 MIN_POINTS = 100
-_MIN_IN_A_REGIME = 30
-_CONGESTED_SHARE_OF_FREE_FLOW = 0.75
+MIN_IN_A_REGIME = 30
+CONGESTED_SHARE_OF_FREE_FLOW = 0.75
 _JAMMED_SHARE_OF_JAM_DENSITY = 0.7
 # Of the flows seen at speed: a curve must reach the first, and one that does not gets the second.
-_BUSY_QUANTILE, _CAPACITY_QUANTILE = 0.95, 0.99
+_BUSY_QUANTILE, CAPACITY_QUANTILE = 0.95, 0.99
 # Bunches take 12% from the paper's own curve, which is no fault of a fit.
 _LEAST_CARRIED = {"spread": 0.97, "bunch": 0.85}
 _MAX_SPAN_MPH = 50_000
@@ -101,9 +101,9 @@ def fit_curve(density: Floats, mph: Floats, base: SpeedCurve, entry: str) -> Spe
     order = np.lexsort((mph[used], density[used]))  # the rows' order must not move the last digit
     density, mph = density[used][order], mph[used][order]
     light = density <= base.breakpoint_density
-    if len(mph) < MIN_POINTS or light.sum() < _MIN_IN_A_REGIME:
+    if len(mph) < MIN_POINTS or light.sum() < MIN_IN_A_REGIME:
         raise ValueError(
-            f"the speed curve takes {MIN_POINTS} points, {_MIN_IN_A_REGIME} of them in light "
+            f"the speed curve takes {MIN_POINTS} points, {MIN_IN_A_REGIME} of them in light "
             f"traffic (up to {base.breakpoint_density:g} vehicles per mile and lane), and the data "
             f"has {len(mph):,} and {light.sum():,}"
         )
@@ -130,7 +130,7 @@ def fit_curve(density: Floats, mph: Floats, base: SpeedCurve, entry: str) -> Spe
         entered_capacity(curve, each) >= _LEAST_CARRIED[each] * busy for each in ("spread", entry)
     ):
         return fit
-    capacity = float(np.quantile(line.flows, _CAPACITY_QUANTILE))
+    capacity = float(np.quantile(line.flows, CAPACITY_QUANTILE))
     short = (
         f"Simulated, a curve through all the points carries {carried:,.0f} vehicles an hour and "
         f"lane, where the data has up to {capacity:,.0f} at speed."
@@ -144,8 +144,14 @@ def fit_curve(density: Floats, mph: Floats, base: SpeedCurve, entry: str) -> Spe
 
 
 def line_at_speed(fit: SpeedFit) -> AtSpeed:
-    usual_mph = np.median(fit.mph[: max(len(fit.mph) // 4, _MIN_IN_A_REGIME)])  # the lightest
-    return at_speed(fit.density, fit.mph, _CONGESTED_SHARE_OF_FREE_FLOW * usual_mph)
+    slowest_mph = CONGESTED_SHARE_OF_FREE_FLOW * light_mph(fit.density, fit.mph)
+    return at_speed(fit.density, fit.mph, slowest_mph)
+
+
+def light_mph(density: Floats, mph: Floats) -> float:
+    """The usual speed of the lightest quarter of the points."""
+    lightest = np.lexsort((mph, density))[: max(len(mph) // 4, MIN_IN_A_REGIME)]
+    return float(np.median(mph[lightest]))
 
 
 def redrawn(fit: SpeedFit, curve: SpeedCurve, *notes: str) -> SpeedFit:
@@ -168,15 +174,15 @@ def _what_can_be_told(
     density: Floats, mph: Floats, usual_mph: float, base: SpeedCurve
 ) -> tuple[int, tuple[str, ...]]:
     """How many of the parameters to fit, and why not the rest."""
-    slow = _CONGESTED_SHARE_OF_FREE_FLOW * usual_mph
+    slow = CONGESTED_SHARE_OF_FREE_FLOW * usual_mph
     congested = int(np.sum((mph < slow) & (density > np.quantile(density, 0.25))))
-    if congested < _MIN_IN_A_REGIME:
+    if congested < MIN_IN_A_REGIME:
         return 2, (
             f"The data has no jams to fit: {congested} points are in dense traffic under "
-            f"{slow:.0f} mph, and it takes {_MIN_IN_A_REGIME}. Only the light-traffic line is "
+            f"{slow:.0f} mph, and it takes {MIN_IN_A_REGIME}. Only the light-traffic line is "
             "fitted. The congested regime has the base's shape, joined to that line.",
         )
-    if np.sum(density > _JAMMED_SHARE_OF_JAM_DENSITY * base.jam_density) < _MIN_IN_A_REGIME:
+    if np.sum(density > _JAMMED_SHARE_OF_JAM_DENSITY * base.jam_density) < MIN_IN_A_REGIME:
         return 5, (
             f"The data has congestion but no full jams to fit: it reaches {mph.min():.0f} mph and "
             f"{density.max():.0f} vehicles per mile and lane. Past that, the curve is an "
@@ -193,8 +199,8 @@ def _search_breakpoint(
         (400 * density / jam_density).astype(int), return_inverse=True, return_counts=True
     )
     means = [np.bincount(which, values) / counts for values in (density, mph)]
-    lowest = max(density[_MIN_IN_A_REGIME - 1], 0.05 * jam_density, 1)
-    highest = max(min(density[-_MIN_IN_A_REGIME], 0.6 * jam_density), lowest)
+    lowest = max(density[MIN_IN_A_REGIME - 1], 0.05 * jam_density, 1)
+    highest = max(min(density[-MIN_IN_A_REGIME], 0.6 * jam_density), lowest)
     others = np.delete(np.arange(free), 2)
     fits: list[tuple[Floats, Any]] = []
     for breakpoint_density in np.linspace(lowest, highest, 28):

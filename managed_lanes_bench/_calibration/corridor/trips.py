@@ -1,0 +1,113 @@
+"""A given corridor's trips, from counts at its origins and off-ramps."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from managed_lanes_bench._calibration.ledger import Ledger
+from managed_lanes_env import Corridor
+from managed_lanes_env._common.arrays import MINUTES_A_DAY
+from managed_lanes_env._corridor.scenario.road import END, START
+from managed_lanes_env.seam import Floats
+
+Trips = dict[tuple[str, str], Floats]  # vehicles an hour in each minute of the period
+Counts = Mapping[str, pd.DataFrame]  # by place, the same for each day
+
+_SHORTEST_SLICE_MINUTES = 15
+_MOST_UNPLACED = 0.02
+
+
+def slice_minutes(base: Corridor, step_minutes: int) -> int:
+    return math.gcd(base.period.minutes, max(step_minutes, _SHORTEST_SLICE_MINUTES))
+
+
+def usual_trips(road: Corridor) -> Trips:
+    span, trips = road.episode_minutes, {}
+    shared = np.zeros(MINUTES_A_DAY)
+    if road.demand:
+        shared = 60 * road.demand._minute_shares() * np.repeat(road.demand.hourly_mean(), 60)
+    for trip in road.trips:
+        own = trip.vehicles_per_hour or [0.0]
+        volumes = np.repeat(own, len(span) // len(own)) + (trip.share or 0) * shared[span]
+        trips[trip.origin, trip.to] = volumes
+    return trips
+
+
+def fit_trips(base: Corridor, origins: Counts, off_ramps: Counts, ledger: Ledger) -> Trips:
+    """Follow the traffic down the road. Each off-ramp takes the same share of all who pass it.
+
+    Counts cannot tell who leaves where. A place without counts keeps the base's volume or share.
+    """
+    usual, road, minutes = usual_trips(base), base.road, np.arange(base.period.minutes)
+    entries = {START: 0.0} | {ramp.name: ramp.mile for ramp in road.on_ramps}
+
+    def later(values: Any, miles: float) -> Floats:
+        return np.interp(minutes + 60 * miles / base.traffic.free_flow_mph, minutes, values)
+
+    def total(trips: list[Floats]) -> Floats:
+        return np.sum([np.zeros(len(minutes)), *trips], axis=0)
+
+    staying = {
+        name: origins[name].mean().to_numpy()
+        if name in origins
+        else total([volumes for (origin, _), volumes in usual.items() if origin == name])
+        for name in base.origins
+    }
+    trips: Trips = {}
+    for ramp in sorted(road.off_ramps, key=lambda ramp: ramp.mile):
+        upstream = {name: ramp.mile - mile for name, mile in entries.items() if mile < ramp.mile}
+        ahead = base.destinations[base.destinations.index(ramp.name) :]
+        if ramp.name in off_ramps:
+            leaving = off_ramps[ramp.name].mean().to_numpy()
+            passing = total([later(staying[name], -miles) for name, miles in upstream.items()])
+            _check_fewer_leave(ramp.name, leaving, passing, ledger)
+        else:
+            leaving, passing = (
+                total([it for (a, b), it in usual.items() if a in upstream and b in ends])
+                for ends in (ahead[:1], ahead)
+            )
+        share = (leaving / passing.clip(1e-9)).clip(max=1)
+        for name, miles in upstream.items():
+            trips[name, ramp.name] = staying[name] * later(share, miles * (ramp.name in off_ramps))
+            staying[name] = staying[name] - trips[name, ramp.name]
+    return trips | {(name, END): volumes for name, volumes in staying.items()}
+
+
+def _check_fewer_leave(name: str, leaving: Floats, passing: Floats, ledger: Ledger) -> None:
+    if leaving.sum() > passing.sum():
+        raise ValueError(
+            f"the off-ramp {name!r} counts {leaving.sum() / 60:,.0f} vehicles, and only "
+            f"{passing.sum() / 60:,.0f} reach it; check which station each --origin and --off-ramp "
+            "names, and whether the corridor lacks an on-ramp"
+        )
+    if (unplaced := (leaving - passing).clip(0).sum()) > _MOST_UNPLACED * leaving.sum():
+        ledger.warn(
+            f"At times the off-ramp {name!r} counts more vehicles than reach it, so "
+            f"{unplaced / leaving.sum():.0%} of them are left out. Check the stations' clocks."
+        )
+
+
+def in_slices(by_minute: Any, minutes: int) -> Floats:
+    values = np.asarray(by_minute, dtype=float)
+    return np.asarray(values.reshape(*values.shape[:-1], -1, minutes).mean(axis=-1))
+
+
+def fit_noise(origins: Counts, trips: Trips, minutes: int) -> dict[str, float]:
+    """[trip_noise], from how the origins' counts differ between days, by the method of moments."""
+    days = pd.concat(
+        [pd.DataFrame(in_slices(each, minutes), each.index) for each in origins.values()], axis=1
+    )
+    usual = days.mean()
+    factors = days.sum(axis=1) / (days.notna() * usual).sum(axis=1).clip(lower=1e-9)
+    scatter = (days - np.outer(factors, usual)).var().sum()
+    squares = sum(
+        np.sum(in_slices(volumes, minutes) ** 2)
+        for (origin, _), volumes in trips.items()
+        if origin in origins
+    )
+    day_variance = max(factors.var() - scatter / usual.sum() ** 2, 0)
+    variances = {"day": day_variance, "slice": scatter / squares / (1 + day_variance)}
+    return {key: round(min(float(variance) ** 0.5, 1), 3) for key, variance in variances.items()}
