@@ -210,6 +210,8 @@ def _check_one_station(exports: list[Export], options: Options) -> None:
     sources = {export.station: export.source for export in exports if export.station}
     if options.station:
         for export in exports:
+            if options.origin and export.rows and not export.station:
+                raise ValueError(f"{export.source} has no station, and no option names the file")
             if export.station not in (None, tidy(options.station)):
                 export.rows, export.remarks = 0, f"it is of station {export.station}"
         if tidy(options.station) not in sources:

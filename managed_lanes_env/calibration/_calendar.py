@@ -1,33 +1,20 @@
 """Which days a fit uses, and how long each row's interval is. Times are seconds since 1970."""
 
-import re
-
 import numpy as np
 from numpy.typing import NDArray
 
 from managed_lanes_env._common.checks import refusal
+from managed_lanes_env._tables.weekdays import named_days
 
 HOUR, DAY = 3600, 86_400
 Ints = NDArray[np.int64]
 
-_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "all": "mon-sun"}
-
 
 def days_of_week(days: str) -> list[int]:
     """Monday is 0."""
-    chosen: set[int] = set()
-    text = str(days).lower().replace(" ", "")
-    for part in _GROUPS.get(text, text).split(","):
-        ends = [
-            [i for i, name in enumerate(_NAMES) if len(end) > 2 and name.startswith(end)]
-            for end in re.split("-", part, maxsplit=1)
-        ]
-        if not all(ends):
-            allowed = "weekdays, weekends, all, or days such as tue-thu or mon,fri"
-            raise ValueError(refusal("days", days, allowed))
-        first, last = ends[0][0], ends[-1][0]
-        chosen |= {(first + step) % 7 for step in range((last - first) % 7 + 1)}
+    if not (chosen := range(7) if str(days).strip().lower() == "all" else named_days(str(days))):
+        allowed = "weekdays, weekends, all, or days such as tue-thu or mon,fri"
+        raise ValueError(refusal("days", days, allowed))
     return sorted(chosen)
 
 

@@ -8,7 +8,6 @@ from managed_lanes_env._common.arrays import Floats
 from managed_lanes_env._corridor.scenario.road import Traffic
 from managed_lanes_env._scenario.fields import checked
 from managed_lanes_env.calibration._speed import (
-    CAPACITY_QUANTILE,
     CONGESTED_SHARE_OF_FREE_FLOW,
     MIN_IN_A_REGIME,
     MIN_POINTS,
@@ -16,6 +15,7 @@ from managed_lanes_env.calibration._speed import (
 )
 
 _QUEUED_SHARE_OF_FREE_FLOW = 2 / 3
+_BUSIEST_QUANTILE = 0.999  # a road is at its limit only in the minutes before it jams
 _HIGHEST_CAPACITY = 2_700  # of any real lane
 
 
@@ -51,7 +51,7 @@ def fit_diagram(density: Floats, mph: Floats, base: Traffic) -> DiagramFit:
     flow, light = density * mph, light_mph(density, mph)
     at_speed = mph >= CONGESTED_SHARE_OF_FREE_FLOW * light
     free_flow = round(float(mph[at_speed].mean()), 1)
-    busiest = float(np.quantile(flow[at_speed], CAPACITY_QUANTILE))
+    busiest = float(np.quantile(flow[at_speed], _BUSIEST_QUANTILE))
     in_queue = (mph < _QUEUED_SHARE_OF_FREE_FLOW * light) & (density > np.median(density))
     queued, peak = None, 0.0
     if in_queue.sum() >= MIN_IN_A_REGIME:

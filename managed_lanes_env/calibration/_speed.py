@@ -26,7 +26,7 @@ MIN_IN_A_REGIME = 30
 CONGESTED_SHARE_OF_FREE_FLOW = 0.75
 _JAMMED_SHARE_OF_JAM_DENSITY = 0.7
 # Of the flows seen at speed: a curve must reach the first, and one that does not gets the second.
-_BUSY_QUANTILE, CAPACITY_QUANTILE = 0.95, 0.99
+_BUSY_QUANTILE, _CAPACITY_QUANTILE = 0.95, 0.99
 # Bunches take 12% from the paper's own curve, which is no fault of a fit.
 _LEAST_CARRIED = {"spread": 0.97, "bunch": 0.85}
 _MAX_SPAN_MPH = 50_000
@@ -130,7 +130,7 @@ def fit_curve(density: Floats, mph: Floats, base: SpeedCurve, entry: str) -> Spe
         entered_capacity(curve, each) >= _LEAST_CARRIED[each] * busy for each in ("spread", entry)
     ):
         return fit
-    capacity = float(np.quantile(line.flows, CAPACITY_QUANTILE))
+    capacity = float(np.quantile(line.flows, _CAPACITY_QUANTILE))
     short = (
         f"Simulated, a curve through all the points carries {carried:,.0f} vehicles an hour and "
         f"lane, where the data has up to {capacity:,.0f} at speed."

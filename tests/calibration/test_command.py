@@ -124,7 +124,7 @@ def test_the_capacity_in_the_warnings_is_the_simulators(road):
         (["--date-order", "day"], "--date-order is 'day'"),
         (["--fit", "choice"], "--fit choice cannot be done"),
         (["--speed-column", "v"], "--speed-column names the column 'v', which no file has"),
-        (["--base", "corridor-sr91"], "--base is for the paper's model"),
+        (["--origin", "start=1"], "for a corridor of your own"),
         (["--station", "7"], "none names a station"),
         (["--skip-holidays"], "no file marks a holiday"),
         (["--plot", "nowhere/fit.png"], "does not exist"),

@@ -5,6 +5,10 @@ import pytest
 
 from calibration.made_up import EASTBOUND, queued_station
 from managed_lanes_bench import simulate
+from managed_lanes_bench._calibration.demand import arrivals_to_try
+from managed_lanes_bench._calibration.ledger import Ledger
+from managed_lanes_bench._calibration.options import Options
+from managed_lanes_bench._calibration.reading import read_observations
 from managed_lanes_env import load_scenario
 from managed_lanes_env.calibration import fit_demand, fit_speed
 
@@ -91,3 +95,12 @@ def test_a_curve_that_cannot_be_simulated_says_so(report):
     found = report(points.to_csv(index=False))
     assert found["speed_by_hour"] is None
     assert "not checked by simulation" in found["warnings"][0]
+
+
+def test_moving_counts_to_their_arrival_adds_no_vehicles(tmp_path):
+    """A jam at 8 mph holds more than are counted while it clears."""
+    rows = ROWS.assign(speed=ROWS.speed.where(ROWS.speed > 50, 8), lanes=4)
+    rows.to_csv(tmp_path / "deep.csv", index=False)
+    seen, _ = read_observations([tmp_path / "deep.csv"], Options(), Ledger())
+    (arriving,) = arrivals_to_try(seen, EASTBOUND.demand, Options(), [10])
+    assert arriving.observed[:, 3:].sum() == pytest.approx(WEEKDAYS.volume.sum(), rel=0.002)

@@ -109,9 +109,6 @@ def _read(
     try:
         seen, files = read_observations(paths, options, own)
         files = [file for file in files if "unused" not in file or not options.origin]
-        for file in files if options.origin and options.station else ():
-            if "station" not in file:
-                raise ValueError(f"{file['source']} has no station, and no option names the file")
         days, step_minutes = _by_minute(seen, base.episode_minutes, options)
     except ValueError as refusal:
         text = str(refusal).replace("--station is", "its station is")

@@ -29,7 +29,7 @@ _APPROACH_MILES = 1  # before the entrance
 _SHORT_MILES = 0.6  # a cell or more, at any speed of a highway
 _MOST_LANES = 20
 _JAM_LENGTHS = (0.5, 1, 2)  # of the road's
-_LOWEST, _HIGHEST = 0.75, 1.25  # times the busiest flow at speed
+_LOWEST, _HIGHEST = 0.7, 1.15  # times the busiest flow at speed
 _LARGEST_DROP = 0.3
 
 
@@ -183,7 +183,7 @@ def _best_bottleneck(
         if agreeing := [each for each in trials if not each.check.warning("", "")]:
             return best(agreeing), True
     usual = road.traffic.capacity_drop
-    drops, trials = (usual, usual / 2, 0.0), []
+    drops, trials = (usual, 0.0), []
     low = _LOWEST * diagram.busiest
     high = min(_HIGHEST * diagram.busiest, road.traffic.lane_capacity_per_hour)
     with progress("simulating", len(demands) * len(drops)) as advance:

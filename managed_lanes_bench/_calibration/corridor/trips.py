@@ -45,10 +45,11 @@ def fit_trips(base: Corridor, origins: Counts, off_ramps: Counts, ledger: Ledger
     entries = {START: 0.0} | {ramp.name: ramp.mile for ramp in road.on_ramps}
 
     def later(values: Any, miles: float) -> Floats:
-        return np.interp(minutes + 60 * miles / base.traffic.free_flow_mph, minutes, values)
+        lag = 60 * miles / base.traffic.free_flow_mph
+        return np.asarray(np.interp(minutes + lag, minutes, values))
 
     def total(trips: list[Floats]) -> Floats:
-        return np.sum([np.zeros(len(minutes)), *trips], axis=0)
+        return sum(trips, np.zeros(len(minutes)))
 
     staying = {
         name: origins[name].mean().to_numpy()
