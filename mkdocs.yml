@@ -37,12 +37,14 @@ nav:
   - Reference:
       - environment.md
       - scenarios.md
+      - corridor-format.md
       - baselines.md
       - schedules.md
       - calibration.md
       - api.md
   - Models and results:
       - model.md
+      - corridor.md
       - reproduction.md
       - agents.md
       - studies.md

@@ -186,3 +186,11 @@ def test_a_road_at_every_limit_runs_and_is_saved_whole(tmp_path):
     info = env.step(env.action_space.low)[4]
     assert (len(info["toll_by_sign"]), info["arrivals"]) == (99, pytest.approx(1000 / 18))
     assert info["throughput"] > 0
+
+
+def test_the_manuals_road_runs(tmp_path):
+    page = (ROADS.parents[2] / "docs" / "corridor-format.md").read_text(encoding="utf-8")
+    (path := tmp_path / "road.toml").write_text(re.search("(?s)```toml(.*?)```", page)[1])
+    day = run(path, 2)
+    assert day["arrivals"].sum() == pytest.approx(18_400 + 4 * 600)
+    assert day["revenue_by_sign"].sum(axis=0).min() > 0
