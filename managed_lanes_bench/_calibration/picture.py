@@ -47,7 +47,12 @@ def draw_fits(result: Calibration[Any]) -> Figure:
         _speed(panels(2), result.speed, curve.jam_density, curve.mph, result.base.speed.mph)
     if result.diagram:
         fitted, base = (partial(speed_at, each.traffic) for each in (result.diagram, result.base))
-        _speed(panels(2), result.diagram, result.diagram.traffic.jam_density, fitted, base)
+        pair = panels(2)
+        _speed(pair, result.diagram, result.diagram.traffic.jam_density, fitted, base)
+        for each in result.scenario.road.bottlenecks:
+            passes = each.vehicles_per_hour / result.scenario.sketch.lanes[0]
+            pair[1].axhline(passes, color=INK, linewidth=1, label="the bottleneck")
+            pair[1].legend(loc="upper right")
     for row in places:
         _places(panels(len(row)), row)
     if result.choice:

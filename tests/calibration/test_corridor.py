@@ -194,6 +194,16 @@ def test_a_file_for_each_place_is_the_same(report, run, district, stations):
     assert Path("road-fit.png").stat().st_size
 
 
+def test_the_base_says_who_leaves_where(report, district):
+    """Here nobody from Alder leaves at Birch, so the start gives all of its 1,000."""
+    guess = {ends: 100 for ends in VOLUMES if ends != ("Alder", "Birch")}
+    KNOWN.replace(trips=trips(guess)).save("mine.toml")
+    report(district, "--base", "mine.toml", *ORIGINS, *OFF_RAMPS)
+    fitted = by_ends(load_scenario("road.toml"))
+    assert fitted.keys() == guess.keys()
+    assert fitted["start", "Birch"][4:8] == pytest.approx(1000, rel=0.05)
+
+
 def test_places_without_counts_keep_the_bases_and_say_so(report, district):
     KNOWN.save("mine.toml")
     found = report(district, "--base", "mine.toml", *ORIGINS[:4], *OFF_RAMPS[:2])

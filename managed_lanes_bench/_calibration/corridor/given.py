@@ -84,8 +84,8 @@ def _explain(result: Calibration[Corridor], counts: dict[Place, Counted]) -> Non
         )
     if len(base.origins) > 1 and len(base.destinations) > 1:
         result.ledger.note(
-            "Counts cannot tell who leaves where, so an off-ramp takes the same share of each "
-            "origin's traffic."
+            "Counts cannot tell who leaves where, so each off-ramp's are split over the origins "
+            "as the base's trips are, or by their traffic if the base has no trip there."
         )
     result.ledger.note(
         "Only demand is fitted to a given corridor, so only volumes are used. Speeds at the start, "

@@ -1,7 +1,7 @@
 """A given corridor's trips, from counts at its origins and off-ramps."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -37,9 +37,10 @@ def usual_trips(road: Corridor) -> Trips:
 
 
 def fit_trips(base: Corridor, origins: Counts, off_ramps: Counts, ledger: Ledger) -> Trips:
-    """Follow the traffic down the road. Each off-ramp takes the same share of all who pass it.
+    """Follow the traffic down the road, and take each off-ramp's count out of what passes it.
 
-    Counts cannot tell who leaves where. A place without counts keeps the base's volume or share.
+    Counts cannot tell who leaves where, so the base's shares are scaled to them. A place without
+    counts keeps the base's volumes or shares.
     """
     usual, road, minutes = usual_trips(base), base.road, np.arange(base.period.minutes)
     entries = {START: 0.0} | {ramp.name: ramp.mile for ramp in road.on_ramps}
@@ -60,34 +61,51 @@ def fit_trips(base: Corridor, origins: Counts, off_ramps: Counts, ledger: Ledger
     trips: Trips = {}
     for ramp in sorted(road.off_ramps, key=lambda ramp: ramp.mile):
         upstream = {name: ramp.mile - mile for name, mile in entries.items() if mile < ramp.mile}
-        ahead = base.destinations[base.destinations.index(ramp.name) :]
+        shares = _leaving_shares(usual, base, ramp.name, upstream)
+        factor = np.ones(len(minutes))
         if ramp.name in off_ramps:
-            leaving = off_ramps[ramp.name].mean().to_numpy()
-            passing = total([later(staying[name], -miles) for name, miles in upstream.items()])
-            _check_fewer_leave(ramp.name, leaving, passing, ledger)
-        else:
-            leaving, passing = (
-                total([it for (a, b), it in usual.items() if a in upstream and b in ends])
-                for ends in (ahead[:1], ahead)
-            )
-        share = (leaving / passing.clip(1e-9)).clip(max=1)
+            shares = shares if any(shares.values()) else dict.fromkeys(shares, 1.0)
+            counted = off_ramps[ramp.name].mean().to_numpy()
+            passing = {name: later(staying[name], -miles) for name, miles in upstream.items()}
+            factor = counted / total([passing[name] * shares[name] for name in shares]).clip(1e-9)
+            placed = total([passing[name] * (factor * shares[name]).clip(max=1) for name in shares])
+            _check_placed(ramp.name, counted, total(list(passing.values())), placed, ledger)
         for name, miles in upstream.items():
-            trips[name, ramp.name] = staying[name] * later(share, miles * (ramp.name in off_ramps))
-            staying[name] = staying[name] - trips[name, ramp.name]
+            leaving = staying[name] * later((factor * shares[name]).clip(max=1), miles)
+            trips[name, ramp.name], staying[name] = leaving, staying[name] - leaving
     return trips | {(name, END): volumes for name, volumes in staying.items()}
 
 
-def _check_fewer_leave(name: str, leaving: Floats, passing: Floats, ledger: Ledger) -> None:
-    if leaving.sum() > passing.sum():
+def _leaving_shares(
+    usual: Trips, base: Corridor, ramp: str, origins: Collection[str]
+) -> dict[str, float]:
+    """Of each origin's traffic that reaches an off-ramp. One with none is like the others."""
+    ahead = base.destinations[base.destinations.index(ramp) :]
+
+    def share(starts: Collection[str], otherwise: float) -> float:
+        leaving, passing = (
+            sum(it.sum() for (a, b), it in usual.items() if a in starts and b in ends)
+            for ends in ([ramp], ahead)
+        )
+        return float(leaving / passing) if passing else otherwise
+
+    return {name: share([name], share(origins, 0)) for name in origins}
+
+
+def _check_placed(
+    name: str, counted: Floats, passing: Floats, placed: Floats, ledger: Ledger
+) -> None:
+    if counted.sum() > passing.sum():
         raise ValueError(
-            f"the off-ramp {name!r} counts {leaving.sum() / 60:,.0f} vehicles, and only "
+            f"the off-ramp {name!r} counts {counted.sum() / 60:,.0f} vehicles, and only "
             f"{passing.sum() / 60:,.0f} reach it; check which station each --origin and --off-ramp "
             "names, and whether the corridor lacks an on-ramp"
         )
-    if (unplaced := (leaving - passing).clip(0).sum()) > _MOST_UNPLACED * leaving.sum():
+    if placed.sum() < (1 - _MOST_UNPLACED) * counted.sum():
         ledger.warn(
-            f"At times the off-ramp {name!r} counts more vehicles than reach it, so "
-            f"{unplaced / leaving.sum():.0%} of them are left out. Check the stations' clocks."
+            f"At times the off-ramp {name!r} counts more vehicles than its origins send, so "
+            f"{1 - placed.sum() / counted.sum():.0%} of them are left out. Check the stations' "
+            "clocks, and that the base has a trip there from every origin that uses it."
         )
 
 
