@@ -1,20 +1,36 @@
 """Playing on a user's own environment, and leaving it as it was.
 
-Each layer keeps its identity and works on a copy of its attributes. A copy of the whole would not
-do: a lambda or a policy that refers to the user's environment would read one that stands still.
+Play uses the user's own objects, and their state is put back afterwards. Copies would not do: a
+lambda or a policy that shares something with a wrapper would read one that stands still.
 """
 
 import contextlib
-import copy
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
+from managed_lanes_bench._undoing import undo_of_items, undo_steps
 from managed_lanes_env import ManagedLaneVectorEnv, _wrappers
 from managed_lanes_env.seam import Settings, settings_of
 
-_NOT_COPIED = ("_simulator", "_renderer", "class_attributes", "results_writer")
+_NOT_PLAYED_ON = ("_simulator", "_renderer", "class_attributes", "results_writer")
 _LEARNING_FLAGS = ("training", "update_running_mean", "_update_running_mean")
+
+
+class UnplayableError(ValueError):
+    """A policy's wrappers cannot play the benchmark's days."""
+
+
+def leave_out(env: Any, settings: Settings, fault: UnplayableError) -> None:
+    """Warn that play goes on without wrappers that may only aid training, or else raise `fault`."""
+    bare = settings.observation_space(), settings.action_space()
+    if _wrappers.surely_changes(env) or _wrappers.spaces_of(env) != bare:
+        raise fault
+    warnings.warn(
+        f"{str(fault).partition(';')[0]}; it plays on the bare road instead, which is right only "
+        "if no wrapper changed its observations or actions",
+        stacklevel=1,
+    )
 
 
 def refuse_unplayable(name: str, env: Any, settings: Settings) -> None:
@@ -24,7 +40,7 @@ def refuse_unplayable(name: str, env: Any, settings: Settings) -> None:
     for remote in filter(_wrappers.is_remote, layers):
         if hidden := _wrappers.changing_wrappers(remote):
             local = "DummyVecEnv" if _wrappers.is_sb3(remote) else "SyncVectorEnv"
-            raise ValueError(
+            raise UnplayableError(
                 f"policy {name!r} needs {' and '.join(hidden)}, which {type(remote).__name__} "
                 f"keeps in other processes; pass the same environment built on {local}"
             )
@@ -48,15 +64,16 @@ def refuse_unplayable(name: str, env: Any, settings: Settings) -> None:
 def borrowed(env: Any, settings: Settings, policy: Any) -> Iterator[list[Any]]:
     """Put `env` on the road of `settings`, frozen and recording nothing. Yields its simulators."""
     everything = list(_wrappers.layers(env))
-    memo = {id(each): each for each in (*everything, policy)}
-    memo |= {id(it): _stand_in(it, settings) for it in everything if _wrappers.is_remote(it)}
     layers = [layer for layer in everything if not _wrappers.is_remote(layer)]
-    originals = [vars(layer) for layer in layers]
-    copies = [_attributes(layer, memo) for layer in layers]
-    try:
-        for layer, attributes in zip(layers, copies, strict=True):
-            layer.__dict__ = attributes
+    with contextlib.ExitStack() as undoing:
+        spared = {id(each) for each in (*everything, policy)}
+        for layer in layers:
+            _note_state(layer, spared, undoing)
         for layer in reversed(layers):
+            own = vars(layer)
+            for key in own.keys() & {"env", "venv"}:
+                if own[key] in everything and _wrappers.is_remote(own[key]):
+                    own[key] = _stand_in(own[key], settings)
             _freeze(layer)
             _silence(layer)
         roads = list(filter(_wrappers.is_road, _wrappers.layers(env)))
@@ -64,9 +81,6 @@ def borrowed(env: Any, settings: Settings, policy: Any) -> Iterator[list[Any]]:
             mode = None if road.render_mode == "human" else road.render_mode
             road._set_up(settings, mode, road._simulator.size)
         yield [road._simulator for road in roads]
-    finally:
-        for layer, attributes in zip(layers, originals, strict=True):
-            layer.__dict__ = attributes
 
 
 def _stand_in(remote: Any, settings: Settings) -> Any:
@@ -78,16 +92,17 @@ def _stand_in(remote: Any, settings: Settings) -> Any:
     return ManagedLaneVecEnv(remote.num_envs, **settings.arguments())
 
 
-def _attributes(layer: Any, memo: dict[int, Any]) -> dict[str, Any]:
-    kind, attributes = type(layer).__name__, dict(vars(layer))
-    for key, value in attributes.items():
-        if key in _NOT_COPIED or (kind in _wrappers.RECORDERS and key not in ("env", "venv")):
+def _note_state(layer: Any, spared: set[int], undoing: contextlib.ExitStack) -> None:
+    kind = type(layer).__name__
+    undoing.callback(undo_of_items(vars(layer)))
+    for key, value in vars(layer).items():
+        if key in _NOT_PLAYED_ON or kind in _wrappers.RECORDERS:
             continue
         try:
-            attributes[key] = copy.deepcopy(value, memo)
+            for step in undo_steps(value, spared):
+                undoing.callback(step)
         except Exception:  # an open file or a lock, say
-            warnings.warn(f"{kind}.{key} cannot be copied, so play may change it", stacklevel=1)
-    return attributes
+            warnings.warn(f"{kind}.{key} cannot be put back, so play may change it", stacklevel=1)
 
 
 def _freeze(layer: Any) -> None:
@@ -95,7 +110,7 @@ def _freeze(layer: Any) -> None:
     own.update({flag: False for flag in _LEARNING_FLAGS if own.get(flag) is True})
     for key, value in own.items():
         for each in value.values() if isinstance(value, dict) else [value]:
-            if type(each).__name__ != "RunningMeanStd":
+            if not any(kind.__name__ == "RunningMeanStd" for kind in type(each).__mro__):
                 continue
             each.update = lambda *_, **__: None
             if key == "obs_rms" and getattr(each, "count", 1) < 1 and own.get("norm_obs", True):

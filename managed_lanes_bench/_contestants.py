@@ -56,7 +56,7 @@ def arranged(
     vec_normalize: PathLike | None,
 ) -> tuple[Settings, Given]:
     """The settings of the table. With no scenario, its road is the one that the policies share."""
-    chosen, env = frozenset(env_arguments), None
+    chosen, env = frozenset([*env_arguments, *["scenario"] * (scenario is not None)]), None
     if scenario is None:
         homes = [] if tuned_for else [home for home in map(home_of, policies) if home]
         agreed = len({home.fingerprint for home in homes}) == 1

@@ -1,5 +1,6 @@
 """The road and the settings that a policy was made for, as far as it tells."""
 
+import contextlib
 import re
 import warnings
 from pathlib import Path
@@ -43,18 +44,22 @@ def training_env(policy: Any) -> Any:
     get_env = getattr(owner_of(policy), "get_env", None)
     if not callable(get_env) or (env := get_env()) is None:
         return None
-    if any(_wrappers.is_remote(layer) and layer.closed for layer in _wrappers.layers(env)):
-        warnings.warn(
-            f"the {type(owner_of(policy)).__name__} model's environments ran in processes that "
-            "are closed, so its road, settings and wrappers are unknown; pass its environment",
-            stacklevel=1,
-        )
-        return None
-    try:
-        settings_of(env)
-    except (TypeError, AttributeError):
-        return None
-    return env
+    remotes = list(filter(_wrappers.is_remote, _wrappers.layers(env)))
+    if any(each.closed for each in remotes):
+        reason = "environments ran in processes that are closed"
+    else:
+        reason = "environment is neither ours nor a wrapper of it"
+        with contextlib.suppress(TypeError, AttributeError):
+            # A worker dies of a question that it cannot answer.
+            if all(each.has_attr("_settings") for each in filter(_wrappers.is_sb3, remotes)):
+                settings_of(env)
+                return env
+    warnings.warn(
+        f"the {type(owner_of(policy)).__name__} model's {reason}, so the road, settings and "
+        "wrappers that it was trained with are unknown, and only those that you give are used",
+        stacklevel=1,
+    )
+    return None
 
 
 def own_settings(policy: Any) -> Settings | None:

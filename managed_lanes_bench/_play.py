@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from managed_lanes_agents import Agent
 from managed_lanes_baselines import Policy
 from managed_lanes_bench._actor import Actor
+from managed_lanes_bench._borrowing import UnplayableError, leave_out
 from managed_lanes_bench._contestants import Contestant
+from managed_lanes_bench._homes import training_env
 from managed_lanes_bench._recording import Recording, needs_recording, record, wrappers_of
 from managed_lanes_env import ManagedLaneVectorEnv
 from managed_lanes_env._common.jobs import core_count
@@ -62,6 +64,23 @@ def play(
     contestant: Contestant,
     seeds: Sequence[int],
     advance: Callable[[float], None] = lambda days: None,
+) -> Played:
+    try:
+        return _played(contestant, seeds, advance)
+    except UnplayableError as fault:
+        return _played(_unwrapped(contestant, fault), seeds, advance)
+
+
+def _unwrapped(contestant: Contestant, fault: UnplayableError) -> Contestant:
+    """A model's own wrappers may be a curriculum. Those that the caller gives are meant."""
+    if contestant.env is None or contestant.env is not training_env(contestant.policy):
+        raise fault
+    leave_out(contestant.env, contestant.settings, fault)
+    return dataclasses.replace(contestant, env=None)
+
+
+def _played(
+    contestant: Contestant, seeds: Sequence[int], advance: Callable[[float], None]
 ) -> Played:
     settings = contestant.settings
     hours = _hour_of_each_step(settings)
@@ -116,8 +135,11 @@ def steps(
     """The `info` of each step of one batch of days, as arrays by day."""
     if not needs_recording(contestant):
         return _side_by_side(contestant, seeds, options)
-    recording = record(contestant, seeds, options, lambda days: None)
-    return _replayed(contestant, recording, seeds, slice(None), options)
+    try:
+        recording = record(contestant, seeds, options, lambda days: None)
+        return iter([*_replayed(contestant, recording, seeds, slice(None), options)])
+    except UnplayableError as fault:
+        return steps(_unwrapped(contestant, fault), seeds, options)
 
 
 def _bare_road(settings: Settings, days: int) -> closing[ManagedLaneVectorEnv]:
@@ -130,10 +152,11 @@ def _side_by_side(
 ) -> Iterator[dict[str, Any]]:
     settings = contestant.settings
     actor = Actor(contestant.name, contestant.policy, settings.action_space(), len(seeds))
-    with _bare_road(settings, len(seeds)) as envs, actor.evaluating():
+    with _bare_road(settings, len(seeds)) as envs:
         observations, _ = envs.reset(seed=list(seeds), options=options)
         for _ in range(settings.steps_a_day):
-            actions = actor(observations)
+            with actor.evaluating():  # not across the yield, where an error would leave it on
+                actions = actor(observations)
             try:
                 observations, _, _, _, info = envs.step(actions)
             except (ValueError, TypeError) as error:
@@ -159,7 +182,7 @@ def _replayed(
             totals += info["revenue"], info["arrivals"]
             yield info
     if not np.allclose(totals, [recording.revenue[batch], recording.arrivals[batch]], 1e-9):
-        raise ValueError(
+        raise UnplayableError(
             f"policy {contestant.name!r} plays through {wrappers_of(contestant)}, which changes "
             "the day's seed, options or road; every policy must get the same days, so pass an "
             "environment whose reset hands on its seed and options as they are"

@@ -14,7 +14,7 @@ import numpy as np
 
 from managed_lanes_agents._traces import episode_steps
 from managed_lanes_bench._actor import Actor, each_array, has_reset
-from managed_lanes_bench._borrowing import borrowed
+from managed_lanes_bench._borrowing import UnplayableError, borrowed
 from managed_lanes_bench._contestants import Contestant
 from managed_lanes_bench._own_policies import Function, owner_of
 from managed_lanes_env import ManagedLaneEnv, _wrappers
@@ -146,8 +146,8 @@ class _Loop:
                 return taps
         raise self._refusal("never reaches the end of a day")
 
-    def _refusal(self, fault: str) -> ValueError:
-        return ValueError(
+    def _refusal(self, fault: str) -> UnplayableError:
+        return UnplayableError(
             f"policy {self._contestant.name!r} plays through {wrappers_of(self._contestant)}, "
             f"which {fault}; only whole days compare, so pass an environment that plays them"
         )

@@ -12,7 +12,7 @@ import numpy as np
 from managed_lanes_agents import _traces
 from managed_lanes_agents._loading import require_training_extra
 from managed_lanes_bench import _homes
-from managed_lanes_bench._borrowing import refuse_unplayable
+from managed_lanes_bench._borrowing import UnplayableError, leave_out, refuse_unplayable
 from managed_lanes_bench._own_policies import is_factory, owner_of, prepared
 from managed_lanes_bench._saved_models import Companions, with_sb3_wrappers
 from managed_lanes_env import ManagedLaneEnv, _wrappers
@@ -73,9 +73,19 @@ def seated(
 
     _refuse_misfit(name, policy, settings, env)
     if env is not None:
-        refuse_unplayable(name, env, settings)
+        try:
+            refuse_unplayable(name, env, settings)
+        except UnplayableError as fault:
+            leave_out(env, settings, fault)
+            env = None
     if own_env is None:
         _check_normalizing(name, model, env)
+    if own is None and "scenario" not in given.chosen and hasattr(model, "_last_obs"):  # SB3's
+        warnings.warn(
+            f"policy {name!r} does not tell its road, and plays on {settings.scenario.name!r}; "
+            "name the road with --scenario or scenario=",
+            stacklevel=1,
+        )
     return policy, settings, env
 
 
@@ -154,14 +164,7 @@ def _as_trained(
             f"policy {name!r} has other spaces than {_names(unfit)} gives, so it plays {where}",
             stacklevel=1,
         )
-    only_cut = env is not None and set(_wrappers.changing_wrappers(env)) <= _wrappers.STEP_LIMITS
-    if only_cut:
-        warnings.warn(
-            f"policy {name!r} was trained on days that {_names(env)} cut short, "
-            "and plays whole ones",
-            stacklevel=1,
-        )
-    return settings, None if only_cut else env
+    return settings, env
 
 
 def _built(settings: Settings, wrapper: Any, vec_normalize: Path | None, frame_stack: int) -> Any:

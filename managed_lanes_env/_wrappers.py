@@ -20,7 +20,8 @@ _PASSIVE = {
     *("ManagedLaneEnv", "ManagedLaneVectorEnv", "ManagedLaneVecEnv", "ManagedLaneParallelEnv"),
     *RECORDERS,
 }
-STEP_LIMITS = {"TimeLimit", "max_episode_steps"}
+_STEP_LIMITS = {"TimeLimit", "max_episode_steps"}
+_METHODS = ("reset", "step", "step_async", "step_wait")
 
 
 def is_sb3(layer: Any) -> bool:
@@ -55,9 +56,17 @@ def changing_wrappers(env: Any) -> list[str]:
     return list(dict.fromkeys(name for layer in layers(env) for name in _changes(layer)))
 
 
+def surely_changes(env: Any) -> bool:
+    """Whether a layer is of a kind that the libraries have for changing observations or actions."""
+    names, harmless = changing_wrappers(env), {"Env", "VectorEnv", *_PASSIVE, *_STEP_LIMITS}
+    kinds = [it for it in (*map(type, layers(env)), *_descendants(gym.Env)) if it.__name__ in names]
+    authors = (c for kind in kinds for c in kind.__mro__ if vars(c).keys() & _METHODS)
+    return any(c.__module__.startswith(_LIBRARIES) and c.__name__ not in harmless for c in authors)
+
+
 def warn_of_wrappers(what: str, env: Any) -> None:
     """Warn that `what`, which is made for the bare environment, is asked to suit a wrapped one."""
-    harmless = {"ClipAction", *STEP_LIMITS}
+    harmless = {"ClipAction", *_STEP_LIMITS}
     if names := [name for name in changing_wrappers(env) if name not in harmless]:
         warnings.warn(
             f"{what} reads and sets the bare environment's observations and actions, which "
@@ -92,8 +101,7 @@ def _changes(layer: Any) -> list[str]:
 
 
 def _is_passive(kind: type) -> bool:
-    methods = ("reset", "step", "step_async", "step_wait")
-    authors = (next((c for c in kind.__mro__ if each in vars(c)), None) for each in methods)
+    authors = (next((c for c in kind.__mro__ if each in vars(c)), None) for each in _METHODS)
     return all(c.__module__.startswith(_LIBRARIES) and c.__name__ in _PASSIVE for c in authors if c)
 
 

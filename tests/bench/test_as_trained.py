@@ -6,6 +6,7 @@ import pickle
 import shutil
 import warnings
 from collections import OrderedDict
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -23,7 +24,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFram
 import managed_lanes_agents
 import managed_lanes_baselines
 from managed_lanes_agents.sb3 import ManagedLaneVecEnv, load_ppo
-from managed_lanes_bench import benchmark, simulate
+from managed_lanes_bench import _contestants, _play, benchmark, simulate
 from managed_lanes_bench._report import page
 
 pytestmark = pytest.mark.filterwarnings("error:.*(policy|agent)", "ignore:.* days are too few")
@@ -341,7 +342,7 @@ def test_a_zips_episodes_tell_its_interval(tmp_path):
     model = lively(PPO("MlpPolicy", hourly(EAST), **SMALL).learn(24))
     model.save(tmp_path / "model.zip")
     with pytest.warns(UserWarning, match="episodes of 24 steps, and plays with toll_interval=60"):
-        assert scored(tmp_path / "model.zip") == sb3_loop(model, model.get_env())
+        assert scored(tmp_path / "model.zip", EAST) == sb3_loop(model, model.get_env())
 
 
 def timed(env):
@@ -472,3 +473,123 @@ def test_load_warns_only_of_wrappers_that_change_observations_or_actions(load, n
 def test_all_else_that_knows_only_the_bare_road_warns_of_wrappers(use):
     with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="RescaleAction"):
         use(wrappers.RescaleAction(hourly(), -1, 3))
+
+
+class Logs(gym.ObservationWrapper):
+    """It writes to a list that others read, and to an array that it reads through a view."""
+
+    def __init__(self, env, log):
+        super().__init__(env)
+        self.log, self.frames = log, np.zeros((2, 27), np.float32)
+        self.older, self.noise = self.frames[0], np.random.default_rng(0)
+
+    def observation(self, seen):
+        self.log.append(seen[1] + self.noise.random())
+        self.frames[:] = self.frames[1], seen
+        return self.older.copy()
+
+
+def test_what_a_wrapper_shares_stays_shared_and_is_put_back():
+    def act(seen):
+        return rule(seen + log[-1])
+
+    expected = plain_loop(act, Logs(hourly(), log := [0.0]))
+    env = Logs(hourly(), log := [0.0])
+    assert scored(act, env) == expected
+    assert (env.log is log, log, env.frames.any()) == (True, [0.0], False)
+    assert env.noise.random() == np.random.default_rng(0).random()
+
+
+def test_what_cannot_be_put_back_is_named(tmp_path):
+    env = Remembers(hourly())
+    with (
+        (tmp_path / "log").open("w") as env.file,
+        pytest.warns(UserWarning, match="Remembers.file"),
+    ):
+        scored(rule, env)
+
+
+@pytest.mark.parametrize("wrap", [gym.Wrapper, Remembers])
+def test_ctrl_c_leaves_a_module_torch_and_the_environment_as_they_were(wrap):
+    class Network(torch.nn.Linear):
+        def predict(self, seen):
+            return self(seen), None
+
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    network, env = Network(27, 1), wrap(hourly())
+    before = [dict(vars(each)) for each in (env, env.unwrapped)]
+    player = _contestants.Contestant("it", network, env.unwrapped._settings)
+    with pytest.raises(KeyboardInterrupt) as kept:  # as a notebook keeps its last traceback
+        _play.play(replace(player, env=env if wrap is Remembers else None), SEEDS, interrupt)
+    assert (torch.is_grad_enabled(), network.training, bool(kept.tb)) == (True, True, True)
+    assert [vars(each) for each in (env, env.unwrapped)] == before
+
+
+class Shapes(gym.Wrapper):
+    def step(self, action):
+        seen, reward, *rest = self.env.step(action)
+        return seen, reward - 1, *rest
+
+
+@pytest.mark.parametrize(
+    ("make", "name"),
+    [
+        (lambda: Busier(hourly()), "Busier"),
+        (lambda: Shapes(wrappers.TimeLimit(hourly(), 10)), "TimeLimit"),
+        pytest.param(
+            lambda: SubprocVecEnv([lambda: Shapes(hourly())], "fork"),
+            "Shapes",
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_wrappers_that_only_aid_training_are_left_out_with_a_warning(make, name):
+    model = lively(PPO("MlpPolicy", make(), **SMALL))
+    expected = sb3_loop(model, DummyVecEnv([hourly]))
+    with pytest.warns(UserWarning, match=f"{name}.*plays on the bare road"):
+        assert scored(model, WEST) == expected
+    with pytest.warns(UserWarning, match="plays on the bare road"):
+        day = simulate(model, seed=SEEDS[0])
+    assert day.minutes["revenue"].sum() == pytest.approx(expected[0])
+    model.env = VecNormalize(model.env)
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match=name):
+        scored(model)
+    model.env.close()
+
+
+class Holds(gym.Env):
+    def __init__(self):
+        self.inner = inner = hourly()
+        self.observation_space, self.action_space = inner.observation_space, inner.action_space
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [DummyVecEnv, pytest.param(lambda it: SubprocVecEnv(it, "fork"), marks=pytest.mark.slow)],
+)
+def test_a_model_whose_environment_hides_ours_gets_a_warning(kind):
+    model = PPO("MlpPolicy", kind([Holds]), **SMALL)
+    with pytest.warns(UserWarning, match="environment is neither ours nor a wrapper"):
+        scored(model, hourly())
+    assert model.env.get_attr("action_space") == [model.action_space]
+    model.env.close()
+
+
+def test_a_saved_model_warns_that_its_road_is_a_guess(tmp_path):
+    PPO("MlpPolicy", hourly(), **SMALL).save(path := tmp_path / "model.zip")
+    for policy in (path, PPO.load(path)):
+        with pytest.warns(UserWarning, match="does not tell its road, and plays on 'sr91-east"):
+            scored(policy, toll_interval=60)
+        scored(policy, WEST, toll_interval=60)
+
+
+def test_a_renamed_weekday_column_is_played_as_the_message_says(cli, tmp_path):
+    table = "Time,Mon-Thu,{},Weekend\n6:00 am,$4,$5,$1\nNoon,$2,$3,$2\n"
+    (path := tmp_path / "week.csv").write_text(table.format("Fri"))
+    assert "rename its column to toll" in cli("benchmark", "--policy", path).err
+    friday = managed_lanes_baselines.load(path, hourly(), day="fri")
+    path.write_text(table.format("toll"))
+    expected = plain_loop(lambda seen: friday.predict(seen)[0], hourly())
+    assert scored(path, hourly()) == expected == scored(friday)
