@@ -54,10 +54,18 @@ class Actor:
         accepted = _parameters(self._act)
         predicts = not isinstance(policy, Function)
         if predicts and any(each.kind is each.VAR_KEYWORD for each in accepted.values()):
-            accepted |= dict.fromkeys(("state", "episode_start", "deterministic"))
+            for key in ("state", "episode_start", "deterministic"):
+                accepted.setdefault(key, None)
         _, *further = accepted or [""]
         self._state_name = next((each for each in _STATE_NAMES if each in further), None)
-        self._constants = {"deterministic": True} if predicts and "deterministic" in further else {}
+        self._constants: dict[str, Any] = {}
+        if predicts and "deterministic" in further:
+            self._constants["deterministic"] = True
+        if self._state_name:  # a default of the policy's own is its first state
+            default = getattr(accepted[self._state_name], "default", None)
+            self._constants[self._state_name] = (
+                None if default is inspect.Parameter.empty else default
+            )
         self._takes_starts = "episode_start" in further
         self.takes_masks = "action_masks" in further
         known = ("deterministic", "episode_start", "action_masks", "args", "kwargs")
@@ -138,8 +146,8 @@ class Actor:
         return lambda seen: each_array(convert, shaping(seen))
 
     def _ask(self, seen: Any, masks: Any) -> Any:
-        keywords: dict[str, Any] = dict(self._constants)
-        if self._state_name and (self._state is not None or self._state_name == "state"):
+        keywords = dict(self._constants)
+        if self._state_name and self._state is not None:
             keywords[self._state_name] = self._state
         if self._takes_starts:
             keywords["episode_start"] = np.full(self._days or 1, self._is_first)

@@ -55,7 +55,7 @@ def prepared(name: str, policy: Any) -> Any:
                 f"policy {name!r} is a torch module with no forward(); pass the method or a "
                 "function that gives its action"
             )
-        if callable(policy) and takes(policy, None):
+        if callable(policy) and (takes(policy, None) or takes(policy, None, state=None)):
             return Function(policy)
     raise ValueError(checks.refusal(f"policy {name!r}", policy, f"a name, a path, {_FORMS}"))
 

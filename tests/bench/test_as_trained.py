@@ -418,6 +418,18 @@ def test_torch_modules_and_tensors():
         scored(torch.nn.Linear(5, 1))
 
 
+@pytest.mark.parametrize(
+    "act",
+    [
+        lambda seen, state=0: (state / 24 - 0.5, state + 1),
+        lambda seen, state: ((state or 0) / 24 - 0.5, (state or 0) + 1),
+        lambda seen, state={"gain": 0.5}: seen[0] * state["gain"],
+    ],
+)
+def test_a_functions_first_state_is_its_default_or_else_none(act):
+    assert scored(act, hourly()) == plain_loop(lambda seen: seen[0] / 2, hourly())
+
+
 def test_a_recurrent_function_gets_its_state_or_a_warning():
     def act(seen, hidden=0):
         return hidden / 24 - 0.5, hidden + 1
