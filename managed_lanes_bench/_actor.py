@@ -12,17 +12,11 @@ from typing import Any, NoReturn
 import gymnasium as gym
 import numpy as np
 
-from managed_lanes_bench._own_policies import Function, is_module, owner_of, takes
+from managed_lanes_bench._own_policies import Function, has_reset, is_module, owner_of, takes
 from managed_lanes_env._common import checks
 
 _STATE_NAMES = ("state", "states", "hidden", "hidden_state", "lstm_state", "lstm_states", "hx")
 Form = Callable[[Any], Any]
-
-
-def has_reset(policy: Any) -> bool:
-    owner = owner_of(policy)
-    is_env = isinstance(owner, gym.Env | gym.vector.VectorEnv)
-    return not is_env and callable(getattr(owner, "reset", None))
 
 
 def each_array(change: Form, seen: Any) -> Any:

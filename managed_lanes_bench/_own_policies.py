@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import gymnasium as gym
+
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.importing import imported_module
 
@@ -65,6 +67,17 @@ def owner_of(policy: Any) -> Any:
     act = policy.act if isinstance(policy, Function) else policy
     act = act.func if isinstance(act, functools.partial) else act
     return act.__self__ if inspect.ismethod(act) else act
+
+
+def has_reset(policy: Any) -> bool:
+    owner = owner_of(policy)
+    is_env = isinstance(owner, gym.Env | gym.vector.VectorEnv)
+    return not is_env and callable(getattr(owner, "reset", None))
+
+
+def plays_alone(policy: Any) -> bool:
+    """Whether it may keep one day's state, and so cannot play days side by side."""
+    return isinstance(policy, Function) or has_reset(policy)
 
 
 def is_module(policy: Any) -> bool:

@@ -13,10 +13,10 @@ import gymnasium as gym
 import numpy as np
 
 from managed_lanes_agents._traces import episode_steps
-from managed_lanes_bench._actor import Actor, each_array, has_reset
+from managed_lanes_bench._actor import Actor, each_array
 from managed_lanes_bench._borrowing import UnplayableError, borrowed
 from managed_lanes_bench._contestants import Contestant
-from managed_lanes_bench._own_policies import Function, owner_of
+from managed_lanes_bench._own_policies import owner_of, plays_alone
 from managed_lanes_env import ManagedLaneEnv, _wrappers
 from managed_lanes_env._simulator import ARRIVALS, REVENUE
 from managed_lanes_env.seam import Floats, Simulator
@@ -34,7 +34,7 @@ class Recording:
 
 
 def needs_recording(contestant: Contestant) -> bool:
-    return contestant.env is not None or _plays_alone(contestant.policy)
+    return contestant.env is not None or plays_alone(contestant.policy)
 
 
 def wrappers_of(contestant: Contestant) -> str:
@@ -70,11 +70,6 @@ def record(
             stacklevel=1,
         )
     return Recording(actions, *totals)
-
-
-def _plays_alone(policy: Any) -> bool:
-    """Whether it may keep one day's state, and so cannot play days side by side."""
-    return isinstance(policy, Function) or has_reset(policy)
 
 
 class _Tap:
@@ -116,7 +111,7 @@ class _Loop:
     def __init__(self, contestant: Contestant, env: Any, taps: list[_Tap]) -> None:
         self._contestant, self._env, self._taps = contestant, env, taps
         self._is_sb3, self._is_single = _wrappers.is_sb3(env), isinstance(env, gym.Env)
-        alone = self._is_single or _plays_alone(contestant.policy)
+        alone = self._is_single or plays_alone(contestant.policy)
         self._follows_first = alone and not self._is_single
         self.days, self.choices = 1 if alone else env.num_envs, 0
         space = _wrappers.spaces_of(env)[1]

@@ -13,12 +13,12 @@ from managed_lanes_agents import _traces
 from managed_lanes_agents._loading import require_training_extra
 from managed_lanes_bench import _homes
 from managed_lanes_bench._borrowing import UnplayableError, leave_out, refuse_unplayable
-from managed_lanes_bench._own_policies import is_factory, owner_of, prepared
+from managed_lanes_bench._own_policies import is_factory, owner_of, plays_alone, prepared
 from managed_lanes_bench._saved_models import Companions, with_sb3_wrappers
 from managed_lanes_env import ManagedLaneEnv, _wrappers
 from managed_lanes_env._common import checks
 from managed_lanes_env._settings import TOLL_INTERVALS
-from managed_lanes_env.seam import Settings
+from managed_lanes_env.seam import Settings, settings_of
 
 _DAYS_AT_ONCE = 250
 _MODES = {"observation": ("sensors", "paper"), "action": ("normalized", "dollars")}
@@ -78,14 +78,16 @@ def seated(
         except UnplayableError as fault:
             leave_out(env, settings, fault)
             env = None
-    if own_env is None:
-        _check_normalizing(name, model, env)
+    if own_env is None or getattr(model, "_last_obs", None) is None:  # as after `load(path, env)`
+        _check_normalizing(name, model, env, own_env)
     if own is None and "scenario" not in given.chosen and hasattr(model, "_last_obs"):  # SB3's
         warnings.warn(
             f"policy {name!r} does not tell its road, and plays on {settings.scenario.name!r}; "
             "name the road with --scenario or scenario=",
             stacklevel=1,
         )
+    if env is None and plays_alone(policy) and _is_single_and_bare(given.env, settings):
+        env = given.env  # the policy may read it, as it would in a plain loop
     return policy, settings, env
 
 
@@ -102,6 +104,10 @@ def _if_wrapped(env: Any) -> Any:
     return env if env is not None and _wrappers.changing_wrappers(env) else None
 
 
+def _is_single_and_bare(env: Any, settings: Settings) -> bool:
+    return isinstance(env, gym.Env) and not _names(env) and settings_of(env) == settings
+
+
 def _made(name: str, factory: Any, settings: Settings, given: Given) -> tuple[Any, Given]:
     """What a factory makes plays on the kind of environment that the factory was shown."""
     if given.asks_for_wrappers:
@@ -113,7 +119,8 @@ def _made(name: str, factory: Any, settings: Settings, given: Given) -> tuple[An
             f"{_names(given.env)}, make it with your environment and pass what it returns",
             stacklevel=1,
         )
-    return factory(env=ManagedLaneEnv(**settings.arguments())), Given(given.chosen)
+    env = ManagedLaneEnv(**settings.arguments())
+    return factory(env=env), Given(given.chosen, env)
 
 
 def _as_asked(
@@ -253,8 +260,8 @@ def _fits(policy: Any, key: str, offered: gym.Space[Any]) -> bool:
     if not isinstance(space, gym.Space):
         return True
     # SB3 copies its environment's bounds, so other bounds tell of a wrapper.
-    by_shape = key == "observation" and not hasattr(policy, "_last_obs")
-    if by_shape and isinstance(space, gym.spaces.Box):
+    is_sb3s = hasattr(policy, "_last_obs") or hasattr(policy, "obs_to_tensor")
+    if key == "observation" and not is_sb3s and isinstance(space, gym.spaces.Box):
         return space.shape == offered.shape
     return space == offered
 
@@ -285,8 +292,8 @@ def _warn_of_differences(
         )
 
 
-def _check_normalizing(name: str, model: Any, env: Any) -> None:
-    layers = [] if env is None else _wrappers.layers(env)
+def _check_normalizing(name: str, model: Any, env: Any, own_env: Any) -> None:
+    layers = [it for each in (env, own_env) if each is not None for it in _wrappers.layers(each)]
     if any(type(layer).__name__ == "VecNormalize" for layer in layers):
         return
     advice = "name its file with --vec-normalize or vec_normalize="

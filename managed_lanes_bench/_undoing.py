@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 Undo = Callable[[], object]
-_RANDOM = (np.random.BitGenerator, np.random.RandomState, random.Random)
+_RANDOM: Any = (np.random.BitGenerator, np.random.RandomState, random.Random)
 _CODE = (type, types.ModuleType, types.FunctionType, types.BuiltinFunctionType, logging.Logger)
 
 
@@ -67,7 +67,7 @@ def _own_steps(it: Any) -> Iterator[Undo]:
         before = it.detach().clone()
         yield lambda: it.equal(before) or it.data.copy_(before)
     elif isinstance(it, _RANDOM):
-        yield functools.partial(it.__setstate__, it.__getstate__())  # type: ignore[arg-type]
+        yield functools.partial(it.__setstate__, it.__getstate__())
     elif isinstance(it, io.IOBase) or not (_parts(it) or _is_value(it)):
         raise TypeError(f"the state of a {type(it).__name__} is out of reach")
     for slot, value in _slots(it):

@@ -9,10 +9,10 @@ import gymnasium as gym
 from gymnasium.vector import SyncVectorEnv, VectorWrapper
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "managed_lanes_env.", "managed_lanes_agents.")
-RECORDERS = ("RecordVideo", "HumanRendering", "VecVideoRecorder")
+RECORDERS = ("RecordVideo", "HumanRendering", "RenderCollection", "VecVideoRecorder")
 # Those libraries' classes whose `reset` and `step` pass observations and actions on as they are.
 _PASSIVE = {
-    *("Wrapper", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "RenderCollection"),
+    *("Wrapper", "OrderEnforcing", "PassiveEnvChecker", "Autoreset"),
     *("RewardWrapper", "VectorRewardWrapper", "NormalizeReward", "RecordEpisodeStatistics"),
     *("VectorWrapper", "DictInfoToList", "SyncVectorEnv", "AsyncVectorEnv"),
     *("VecEnv", "VecEnvWrapper", "DummyVecEnv", "SubprocVecEnv"),

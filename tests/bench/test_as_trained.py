@@ -333,6 +333,8 @@ def test_a_model_that_has_lost_its_statistics_is_refused(tmp_path):
             scored(policy, hourly())
     with pytest.warns(UserWarning, match="trained under VecNormalize"):
         managed_lanes_agents.load(path, hourly())
+    with pytest.warns(UserWarning, match="trained under VecNormalize"):
+        scored(PPO.load(path, hourly()))
     envs.save(tmp_path / "rl_model_vecnormalize_48_steps.pkl")
     envs.training = False
     assert scored(path, hourly()) == sb3_loop(PPO.load(path), envs)
@@ -510,6 +512,24 @@ def test_what_a_wrapper_shares_stays_shared_and_is_put_back():
     assert scored(act, env) == expected
     assert (env.log is log, log, env.frames.any()) == (True, [0.0], False)
     assert env.noise.random() == np.random.default_rng(0).random()
+
+
+def test_a_function_may_read_the_environment_that_it_is_given():
+    def make(env):
+        return lambda _: np.float32([env.np_random.uniform(-0.5, 0)])
+
+    def act(_):
+        return np.float32([np.sin(env.episode_returns) / 2])
+
+    env = wrappers.RecordEpisodeStatistics(hourly())
+    assert scored(act, env) == plain_loop(act, env)
+    assert scored(make, WEST, toll_interval=60) == plain_loop(make(env), env)
+
+
+def test_a_models_network_is_refused_without_its_wrapper_too():
+    model = PPO("MlpPolicy", wrappers.NormalizeObservation(hourly()))
+    with pytest.raises(ValueError, match=r"observation space Box\(-inf"):
+        scored(model.policy, hourly())
 
 
 def test_what_cannot_be_put_back_is_named(tmp_path):
