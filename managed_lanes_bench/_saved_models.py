@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,12 @@ def companions_of(path: Path) -> Companions:
         refuse_unknown({key: it for key, it in given.items() if key not in settings.arguments()})
         settings = dataclasses.replace(settings, **given)
     except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{zoo / 'args.yml'} names no environment of ours: {error}") from None
+        settings = None  # an id of the user's own, perhaps
+        warnings.warn(
+            f"{zoo / 'args.yml'} names no environment of ours ({error}), so only the road and "
+            "settings that you give are used",
+            stacklevel=1,
+        )
     return Companions(
         settings,
         statistics or (zoo / "vecnormalize.pkl" if config.get("normalize") else None),
@@ -96,6 +102,8 @@ def _read_yaml(path: Path) -> dict[str, Any]:
     loader.add_multi_constructor("tag:yaml.org,2002:python/", untagged)
     text = read_text(path, _MAX_YAML_BYTES)
     try:
-        return dict(yaml.load(text, loader))
+        if not isinstance(content := yaml.load(text, loader), dict):
+            raise ValueError("it holds no settings")
+        return content
     except (yaml.YAMLError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {' '.join(str(error).split())}") from None

@@ -289,6 +289,12 @@ def test_a_zip_in_rl_zoos_layout(cli, tmp_path):
     outcome = cli("benchmark", "--policy", path, "--days", 3, "--split", "validation", "--json")
     mean = json.loads(outcome.out)["policies"][str(path)]["revenue"]["mean"]
     assert mean == pytest.approx(np.mean(expected), rel=1e-5)
+    (folder / "args.yml").write_text(yaml.dump(arguments | {"env": "Mine-v0"}))
+    with pytest.warns(UserWarning, match="names no environment of ours"):
+        assert scored(path, hourly()) == expected
+    (folder / "args.yml").write_text("")
+    assert "args.yml is damaged: it holds no settings" in cli("benchmark", "--policy", path).err
+    (folder / "args.yml").write_text(yaml.dump(arguments))
     (folder / "config.yml").write_text(yaml.dump(config | {"env_wrapper": "mine.Menu"}))
     assert "trained under mine.Menu; pass" in cli("benchmark", "--policy", path).err
 
