@@ -38,6 +38,7 @@ nav:
       - environment.md
       - scenarios.md
       - corridor-format.md
+      - scoring.md
       - baselines.md
       - schedules.md
       - calibration.md
