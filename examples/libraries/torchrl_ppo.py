@@ -2,7 +2,7 @@
 
 import torch
 from tensordict.nn import NormalParamExtractor, TensorDictModule
-from torchrl.envs import GymEnv
+from torchrl.envs import ExplorationType, GymEnv
 from torchrl.modules import MLP, IndependentNormal, ProbabilisticActor, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
@@ -23,6 +23,7 @@ actor = ProbabilisticActor(
     TensorDictModule(network, ["observation"], ["loc", "scale"]),
     ["loc", "scale"],
     distribution_class=IndependentNormal,
+    default_interaction_type=ExplorationType.RANDOM,  # or rollouts would not explore
     return_log_prob=True,
 )
 critic = ValueOperator(MLP(fields, 1, num_cells=[64, 64]))
