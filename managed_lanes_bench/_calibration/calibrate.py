@@ -38,7 +38,7 @@ from managed_lanes_env.calibration._choice import ChoiceFit, fit_choice
 from managed_lanes_env.calibration._demand import DemandFit
 from managed_lanes_env.calibration._speed import SpeedFit, fit_curve, line_at_speed, redrawn
 
-_JAM_LENGTHS = (1, 2)  # of the road's; a jam also waits at the entrance
+_JAM_LENGTHS = (1, 2)  # of the road's, since a station cannot see how long its jam is
 _MOST_FOR_A_LANE = 4_000
 _NEEDS = {
     "demand": "volumes with dates and times",

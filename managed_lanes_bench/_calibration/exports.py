@@ -133,7 +133,9 @@ def _export(
         others = [cell for index in where for cell in table.examples(index)]
         if not where:
             raise ValueError(f"{table.source} has a header and no rows of data")
-        export.remarks = f"no row has {' and '.join(wanted)}; the first have {_some(others)}"
+        export.remarks = (
+            f"no row has {' and '.join(wanted)}; the first have {_some(others) or 'empty cells'}"
+        )
         return export
 
     export.text = {role: columns[roles[role][0]] for role in _TEXT if role in roles}
