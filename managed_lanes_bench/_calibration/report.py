@@ -185,7 +185,7 @@ def _places(places: list[PlaceCheck]) -> Iterator[str]:
     yield "   counted simulated"
     for each in places:
         yield f"{_cell(each.counted.sum())}{_cell(each.simulated.sum())}  {each.label}"
-    yield "Mean vehicles in the corridor's period, simulated at its lowest tolls."
+    yield "Mean vehicles in the corridor's period."
 
 
 def _check(check: SpeedCheck) -> Iterator[str]:

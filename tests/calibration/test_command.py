@@ -58,6 +58,7 @@ def test_the_file_says_what_is_fitted_and_what_inherited(report):
     assert "# 1 managed given as an option; 5 free lanes, 10.02 miles inherited" in text
 
 
+@pytest.mark.slow
 def test_a_second_run_builds_on_the_first(report):
     first = report(STATION, "--demand-scale", 1.5, "--keep-curve")["scenario"]
     assert first["road"]["segments"] * first["road"]["segment_miles"] == pytest.approx(10.02)

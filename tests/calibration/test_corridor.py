@@ -213,6 +213,14 @@ def test_places_without_counts_keep_the_bases_and_say_so(report, district):
     assert fitted["start", "end"] == pytest.approx(3 * fitted["start", "Elm"], abs=0.5)
 
 
+def test_drivers_who_would_block_a_free_entrance_are_no_fault_of_the_road(report, district):
+    narrow = KNOWN.replace(drivers={"noise_dollars": 1}, traffic={"lane_capacity_per_hour": 1500})
+    narrow.save("mine.toml")
+    found = report(district, "--base", "mine.toml", *ORIGINS, *OFF_RAMPS)
+    assert found["warnings"] == []
+    assert "checked at $0 " not in " ".join(found["notes"])
+
+
 def test_a_road_that_cannot_carry_its_counts_is_the_first_thing_said(report, district, stations):
     narrow = [{"from_mile": 1.5, "to_mile": 2, "vehicles_per_hour": 500}]
     KNOWN.replace(road={"bottlenecks": narrow}).save("mine.toml")

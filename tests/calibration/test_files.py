@@ -158,6 +158,7 @@ def save_workbook(name, sheets):
     return {name: None}
 
 
+@pytest.mark.slow
 def test_workbooks_split_by_week_and_by_quantity(report, refusal, fits):
     files = {}
     for week, rows in enumerate((QUARTERS[:1000], QUARTERS[990:])):
@@ -182,6 +183,7 @@ def test_a_workbook_with_a_sheet_a_week(report):
 
 
 @pytest.mark.parametrize("layout", ["5-minute", "hour"])
+@pytest.mark.slow
 def test_clearinghouse_rows(report, refusal, fits, layout):
     def row(time, volume, speed, station, kind):
         lane = "10,{},.05,60,1" if layout == "5-minute" else "{},.05,60"
@@ -205,6 +207,7 @@ def test_clearinghouse_rows(report, refusal, fits, layout):
     )
 
 
+@pytest.mark.slow
 def test_units(report, refusal, fits):
     metric = QUARTERS.assign(speed=QUARTERS.speed * 1.609344, volume=4 * QUARTERS.volume)
     named = metric.rename(columns={"speed": "Speed [km/h]", "volume": "flow_vph"})
@@ -219,6 +222,7 @@ def test_units(report, refusal, fits):
     assert (scenario["demand"], scenario["speed"]) == fits
 
 
+@pytest.mark.slow
 def test_speeds_and_densities_need_no_times(report, fits):
     rows = QUARTERS[QUARTERS.time.dt.day_of_week < 5]
     metric = {"v (km/h)": rows.speed * 1.609344, "Density": rows.volume / rows.speed / 1.609344}

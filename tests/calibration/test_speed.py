@@ -10,6 +10,7 @@ def fit():
     return fit_speed(*speed_points(5000))
 
 
+@pytest.mark.slow
 def test_known_parameters_come_back_within_their_standard_errors():
     fits = [fit_speed(*speed_points(3000, seed=seed)) for seed in range(6)]
     scores = np.array(

@@ -30,6 +30,7 @@ from managed_lanes_env._corridor.scenario.road import START
 from managed_lanes_env.calibration._diagram import speed_at
 from managed_lanes_env.seam import Floats
 
+_TOLLS, _DAYS_FOR_A_TOLL = (0, 0.5, 1, 2, 4, 8, 16, math.inf), 8
 _MOST_GAP = 0.03  # between a place's simulated and counted vehicles
 _TOO_SLOW = "Raise its bottlenecks' vehicles_per_hour, or check its lanes, and calibrate again."
 _TOO_FAST = (
@@ -99,7 +100,12 @@ def _explain(result: Calibration[Corridor], counts: dict[Place, Counted]) -> Non
 def _check(result: Calibration[Corridor], road: Corridor, counts: dict[Place, Counted]) -> None:
     span = road.episode_minutes
     step = math.gcd(5, span.start, len(span))
-    flows, mph = _simulate(road, step)
+    toll = _smoothest_toll(road, step)
+    flows, mph = _simulate(road, step, toll)
+    result.ledger.note(
+        f"The files do not say what the tolls were, so the road is checked at ${toll:g} on every "
+        "sign, which gave the least delay."
+    )
     hour = np.array(span) // 60
     hours, first = np.unique(hour, return_index=True)
     for place, each in counts.items():
@@ -114,7 +120,7 @@ def _check(result: Calibration[Corridor], road: Corridor, counts: dict[Place, Co
     ]
     if gaps:
         result.ledger.warn(
-            f"Even at its lowest tolls, the simulated road does not carry your counts: "
+            f"Even at its best toll, the simulated road does not carry your counts: "
             f"{', '.join(gaps)}. Drivers are stuck in its jams, or go another way. {_TOO_SLOW} "
             "With drivers.flexible_share = 0, all who were counted come.",
             first=True,
@@ -125,24 +131,33 @@ def _check(result: Calibration[Corridor], road: Corridor, counts: dict[Place, Co
         if speeds.empty:
             return
         simulated_speeds = day_speeds(np.repeat(hour[::step], CHECK_DAYS), mph.ravel())
-        how = f"the speed in the first {road.stretches[0][1]:.2g} miles, at the lowest tolls"
+        how = f"the speed in the first {road.stretches[0][1]:.2g} miles"
         lanes = road._cells.lanes[0]
         result.check = SpeedCheck(observed_speeds(speeds), simulated_speeds, lanes, CHECK_DAYS, how)
         if warning := result.check.warning(_TOO_SLOW, _TOO_FAST):
             result.ledger.warn(warning, first=True)
 
 
-def _simulate(road: Corridor, step: int) -> tuple[dict[Place, Floats], Floats]:
-    """By step, each place's mean vehicles an hour, and each day's speed at the start.
+def _smoothest_toll(road: Corridor, step: int) -> float:
+    """Not simply the lowest, at which the queue for an entrance can block the free lanes."""
+    tolls = np.unique(np.clip(_TOLLS, road.tolls.min_dollars, road.tolls.max_dollars))
+    dollars = np.outer(np.repeat(tolls, _DAYS_FOR_A_TOLL), np.ones(len(road.signs), np.float32))
+    envs = ManagedLaneVectorEnv(len(dollars), road, toll_interval=step, action="dollars")
+    envs.reset(seed=list(range(_DAYS_FOR_A_TOLL)) * len(tolls))
+    infos = (envs.step(dollars)[4] for _ in road.episode_minutes[::step])
+    delay = np.sum([info["free_delay"] + info["managed_delay"] for info in infos], axis=0)
+    envs.close()
+    return float(tolls[delay.reshape(len(tolls), -1).sum(axis=1).round().argmin()])
 
-    The files do not say what the tolls were. The lowest make the most of the road.
-    """
+
+def _simulate(road: Corridor, step: int, toll: float) -> tuple[dict[Place, Floats], Floats]:
+    """By step, each place's mean vehicles an hour, and each day's speed at the start."""
     road = road.replace(detectors={"relative_noise": 0, "delay_minutes": 0})
-    envs = ManagedLaneVectorEnv(CHECK_DAYS, road, toll_interval=step)
+    envs = ManagedLaneVectorEnv(CHECK_DAYS, road, toll_interval=step, action="dollars")
     envs.reset(seed=CHECK_SEED)
-    lowest, rows, densities = np.full(envs.action_space.shape or (), -1, np.float32), [], []
+    dollars, rows, densities = np.full((CHECK_DAYS, len(road.signs)), toll, np.float32), [], []
     for _ in road.episode_minutes[::step]:
-        observation, *_, info = envs.step(lowest)
+        observation, *_, info = envs.step(dollars)
         read = envs.read_observation(observation)
         left = info["throughput_by_destination"][:, :-1] * 60 / step
         rows.append(np.hstack([read["arrivals_per_hour"], left]).mean(axis=0))
