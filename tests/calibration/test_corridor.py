@@ -215,7 +215,7 @@ def test_places_without_counts_keep_the_bases_and_say_so(report, district):
 
 def test_drivers_who_would_block_a_free_entrance_are_no_fault_of_the_road(report, district):
     narrow = KNOWN.replace(drivers={"noise_dollars": 1}, traffic={"lane_capacity_per_hour": 1500})
-    narrow.save("mine.toml")
+    narrow.replace(road={"exits": [2.7]}).save("mine.toml")  # so that all trips may take it
     found = report(district, "--base", "mine.toml", *ORIGINS, *OFF_RAMPS)
     assert found["warnings"] == []
     assert "checked at $0 " not in " ".join(found["notes"])
