@@ -14,6 +14,8 @@ from managed_lanes_env._pictures.frame import draw_frame
 
 TITLES = {"myopic": "Myopic pricing", "ppo": "Jam and harvest (PPO)"}
 SHUT_SHARE = 0.02
+# The policies in the corridors' pictures
+METRO, LBJ, SR91 = ["fixed=12"], ["fixed=1"], ["fixed=5", "fixed=26"]
 
 
 def typical_days(policies, scenario="sr91-eastbound"):
@@ -75,12 +77,12 @@ def main(folder):
     style.save(side_by_side(days), folder / "day.png")
     frame(days[-1], 17 * 60).save(folder / "frame.png")
 
-    (metro,) = typical_days(["fixed=6"], "corridor-metro")
+    (metro,) = typical_days(METRO, "corridor-metro")
     worst_frame(metro).save(folder / "corridor.png", optimize=True)
     save_small(plots.day(metro), folder / "corridor-metro.png")
-    (lbj,) = typical_days(["fixed=1"], "corridor-lbj")
+    (lbj,) = typical_days(LBJ, "corridor-lbj")
     worst_frame(lbj).save(folder / "corridor-lbj.png", optimize=True)
-    sr91 = typical_days(["fixed=5", "fixed=26"], "corridor-sr91")
+    sr91 = typical_days(SR91, "corridor-sr91")
     save_small(plots.same_day(sr91), folder / "corridor-sr91.png")
 
 
