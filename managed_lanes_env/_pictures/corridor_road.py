@@ -118,7 +118,7 @@ class RoadView:
         """Write it if there is room, and return the colour for its ramp: faint if there is none."""
         bold = colour != INK
         half = text_width(text, 9, bold) / 2 + 3
-        for (row, baseline), nudge in itertools.product(self._rows, (0, -4, 4, -8, 8)):
+        for (row, baseline), nudge in itertools.product(self._rows, (0, -5, 5, -10, 10, -15, 15)):
             middle = min(max(x + nudge, half), panels.WIDTH - half)
             if row.take(middle - half, middle + half):
                 self._canvas.text(middle, baseline, text, 9, colour, align="m", bold=bold)
