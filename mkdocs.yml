@@ -29,6 +29,7 @@ nav:
   - index.md
   - Guides:
       - benchmark.md
+      - tuning.md
       - training.md
       - libraries.md
       - your-corridor.md

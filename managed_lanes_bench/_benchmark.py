@@ -42,7 +42,7 @@ def benchmark(
         policies: One policy, a list of them, or a dict from names to policies. A policy is
             anything with SB3's `predict`, a function or torch module from one observation to an
             action, or what `managed-lanes benchmark --policy` takes. None means the paper's
-            policies and PPO.
+            policies and PPO, and on a corridor the operators' rules too.
         scenario: A built-in name, an id, a TOML path, a `Scenario`, or an environment. Your own
             policies play through its wrappers, and it is left as it was. None means the road
             that the policies were made for, or else "sr91-eastbound".
@@ -52,8 +52,8 @@ def benchmark(
         bound: True computes the perfect-foresight bound where none is stored, and False leaves it
             out. By default it is shown where it is stored.
         tuned_for: Take the named policies that were made for this other scenario, on purpose.
-        reference: What gains are taken over, in place of Myopic: one of `policies`, its name, or
-            a further policy.
+        reference: What gains are taken over, in place of Myopic or a corridor's best fixed
+            tolls: one of `policies`, its name, or a further policy.
         wrapper: A function that wraps a bare environment as your policies had it in training.
         vec_normalize: The file from `VecNormalize.save`. It is a pickle, and can run code.
         show_progress: Whether to show progress on standard error.

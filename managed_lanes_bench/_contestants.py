@@ -23,7 +23,7 @@ from managed_lanes_env._common.importing import IMPORT_PATH
 from managed_lanes_env._settings import refuse_unknown
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 
-MYOPIC = "myopic"
+MYOPIC, FIXED = "myopic", "fixed"
 DEFAULT_SCENARIO = "sr91-eastbound"
 _SHIPPED_AGENTS: dict[str, Any] = {"action": "normalized"}
 _AGENT_SUFFIXES = (".safetensors", ".zip")
@@ -88,10 +88,14 @@ def _is_env(scenario: Any) -> bool:
 
 
 def default_policies(settings: Settings, tuned_for: ScenarioLike | None = None) -> list[str]:
-    """The paper's policies and PPO, as far as they ship for these settings."""
-    home = dataclasses.replace(settings, scenario=load_scenario(tuned_for or settings.scenario))
+    """The model's usual policies and PPO, as far as they ship for these settings."""
+    home = _at_home(settings, tuned_for)
     has_agent = agents.is_available(dataclasses.replace(home, **_SHIPPED_AGENTS))
     return [*baselines.available(home), *(["ppo"] if has_agent else [])]
+
+
+def _at_home(settings: Settings, tuned_for: ScenarioLike | None) -> Settings:
+    return dataclasses.replace(settings, scenario=load_scenario(tuned_for or settings.scenario))
 
 
 def with_names(policies: Any, reference: Any = None) -> list[tuple[str, Any]]:
@@ -113,8 +117,11 @@ def line_up(
 ) -> list[Contestant]:
     """The reference, Myopic if the model has it, and the policies.
 
-    `reference` is one of them or its name, or a further policy. None leaves the order as it is.
+    `reference` is one of them or its name, or a further policy. None means the best fixed
+    tolls on a corridor that they ship for, and elsewhere leaves the order as it is.
     """
+    if reference is None and FIXED in baselines.available(_at_home(settings, tuned_for)):
+        reference = FIXED
     named = with_names(policies, reference)
     contestants = {}
     if MYOPIC in baselines.available(settings):
@@ -215,7 +222,8 @@ def _from_text(
         raise ValueError(checks.refusal("policy", text, f"like {path.stem}:my_policy"))
     elif text in baselines.NAMES or (path.is_file() and suffix not in _AGENT_SUFFIXES):
         interval = baselines.own_interval(text)
-        settings = adapted({"toll_interval": interval} if interval else {})
+        fits = interval and len(settings.scenario.episode_minutes) % interval == 0
+        settings = adapted({"toll_interval": interval} if fits else {})
         policy = managed_lanes_baselines.load(text, settings, tuned_for=tuned_for)
     elif suffix == ".zip" and path.exists():
         model, saved = read_model(path), companions_of(path)

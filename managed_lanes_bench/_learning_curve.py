@@ -78,12 +78,7 @@ def _baselines(run: Run) -> dict[str, float]:
     if not (names := available(settings)):
         return {}
     results = benchmark(names, settings, days=days, split="validation", bound=False)
-    scores = {}
-    for name, played in results._played.items():
-        delay = played.daily("free_delay") + played.daily("managed_delay")
-        penalty = settings.delay_price * delay + settings.slow_minute_price * played.daily("cost")
-        scores[name] = float((played.daily("revenue") - penalty).mean())
-    return scores
+    return {name: float(it.reward_dollars(settings).mean()) for name, it in results._played.items()}
 
 
 def _in_dollars(dollars: float) -> str:

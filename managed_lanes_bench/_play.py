@@ -25,6 +25,7 @@ _BATCH_DAYS = 2000
 _DAYS_A_THREAD = 500
 _SURELY_DOLLARS = 2
 _SUMMED = ("revenue", "arrivals", "free_delay", "managed_delay", "throughput", "cost")
+_SUMMED_IF_GIVEN = ("diverted", "vehicle_hours")
 _AVERAGED = ("toll", "time_saving")
 
 
@@ -41,6 +42,12 @@ class Played:
 
     def daily(self, key: str) -> Floats:
         return np.asarray(self.hourly[key].sum(axis=1))
+
+    def reward_dollars(self, settings: Settings) -> Floats:
+        """By day: revenue, less these settings' prices of delay and of slow minutes."""
+        delay = self.daily("free_delay") + self.daily("managed_delay")
+        penalty = settings.delay_price * delay + settings.slow_minute_price * self.daily("cost")
+        return self.daily("revenue") - penalty
 
     def by_hour(self, key: str) -> Floats:
         """Only the hours that were played. A sum over a part of one is scaled to a whole hour."""
@@ -100,8 +107,9 @@ def _played(
             info["managed_vehicles"] = info["arrivals"] * info["managed_share"]
             if "entries_by_class" in info:  # a corridor's share is of miles, not of arrivals
                 info["managed_vehicles"] = info["entries_by_class"].sum(axis=1)
-            if "diverted" in info and "diverted" not in hourly:
-                hourly["diverted"] = np.zeros_like(hourly["arrivals"])
+            for key in _SUMMED_IF_GIVEN:
+                if key in info and key not in hourly:
+                    hourly[key] = np.zeros_like(hourly["arrivals"])
             for key, totals in hourly.items():
                 totals[hours[step], batch] += info[key]
             if tolls is not None:

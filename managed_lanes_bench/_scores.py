@@ -14,6 +14,7 @@ from managed_lanes_env.seam import Floats, Settings
 
 FORMAT_VERSION = 1
 BOUND = "foresight bound"
+_EXTRAS = {"diverted": "Diverted", "vehicle_hours": "Vehicle-hours"}  # a corridor has them
 _TIE_DOLLARS = 0.005
 _LIBRARIES = ("managed-lanes-env", "gymnasium", "numpy", "numba")
 
@@ -75,6 +76,7 @@ class Scores:
                 "observation": played.contestant.settings.observation,
                 **self._earnings(self.revenue[name]),
                 **{key: _statistics.mean(each).as_json() for key, each in _service(played).items()},
+                **{key: each.as_json() for key, each in self._reward(played).items()},
                 "average_toll_paid": _toll_paid(played),
             }
             for name, played in self._played.items()
@@ -170,14 +172,26 @@ class Scores:
 
     def _service_table(self) -> tuple[list[str], list[list[str]]]:
         header = ["Policy", "Free delay, veh-h", "Managed delay", "Throughput"]
-        header += ["Diverted"] * ("diverted" in self._played[self.reference].hourly)
+        header += [_EXTRAS[key] for key in _EXTRAS if key in self._played[self.reference].hourly]
         rows = []
         for name, played in self._played.items():
             *counts, at_speed = (each.mean() for each in _service(played).values())
             paid = _toll_paid(played)
             row = [name, *(f"{count:,.0f}" for count in counts)]
-            rows.append([*row, "" if paid is None else f"${paid:.2f}", f"{at_speed:.1%}"])
-        return [*header, "Toll paid", "Peak at 45 mph"], rows
+            row += ["" if paid is None else f"${paid:.2f}", f"{at_speed:.1%}"]
+            reward = [each.dollars().replace("$-", "−$") for each in self._reward(played).values()]
+            rows.append(row + reward)
+        return [*header, "Toll paid", "Peak at 45 mph", *["Reward"] * self._is_priced], rows
+
+    @property
+    def _is_priced(self) -> bool:
+        return bool(self._settings.delay_price or self._settings.slow_minute_price)
+
+    def _reward(self, played: Played) -> dict[str, _statistics.Estimate]:
+        """Nothing where it is just the revenue."""
+        if not self._is_priced:
+            return {}
+        return {"reward_dollars": _statistics.mean(played.reward_dollars(self._settings))}
 
 
 def versions() -> dict[str, str]:
@@ -185,7 +199,7 @@ def versions() -> dict[str, str]:
 
 
 def _service(played: Played) -> dict[str, Floats]:
-    keys = ("free_delay", "managed_delay", "throughput", "diverted")
+    keys = ("free_delay", "managed_delay", "throughput", *_EXTRAS)
     totals = {key: played.daily(key) for key in keys if key in played.hourly}
     return totals | {"peak_share_at_45_mph": played.peak_share_at_45_mph()}
 

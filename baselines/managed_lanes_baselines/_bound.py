@@ -8,6 +8,7 @@ import numpy as np
 from managed_lanes_baselines._paper.one_day import best_schedule
 from managed_lanes_baselines._tune import base_tolls, check_effort, common_flags
 from managed_lanes_baselines._tuned import Tuned, one_line_lists, shipped, shipped_path
+from managed_lanes_baselines._tuning.prices import unpriced
 from managed_lanes_env._common import checks, files
 from managed_lanes_env._common.jobs import run_jobs
 from managed_lanes_env._common.progress import progress
@@ -45,7 +46,7 @@ def foresight_bound(
         cluster: The address of a running Dask scheduler to use instead.
         show_progress: Whether to show progress on standard error.
     """
-    settings, effort = settings_of(env), check_effort(effort)
+    settings, effort = unpriced(settings_of(env)), check_effort(effort)
     warn_of_wrappers("the foresight bound", env)
     paper_scenario(settings.scenario, "the foresight bound")
     days = [checks.whole("seed", seed, 0) for seed in seeds]

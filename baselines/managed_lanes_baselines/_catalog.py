@@ -1,6 +1,7 @@
 """Finding a policy by its name or its file."""
 
 import os
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,14 @@ from typing import Any
 from managed_lanes_baselines._families import PAPER, family_of
 from managed_lanes_baselines._forms import Form
 from managed_lanes_baselines._policy import Policy, SchedulePolicy
-from managed_lanes_baselines._tuned import Tuned, read_tuned, scenario_argument, shipped
+from managed_lanes_baselines._tuned import (
+    Tuned,
+    read_tuned,
+    scenario_argument,
+    shipped,
+    shipped_prices,
+)
+from managed_lanes_baselines._tuning.prices import Prices
 from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.files import PathLike
@@ -17,7 +25,6 @@ from managed_lanes_env._wrappers import warn_of_wrappers
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 
 NAMES = tuple(PAPER.forms)
-_PAPER_NAMES = ("myopic", "time-of-use", "lap", "joint-lap")
 
 
 def load(
@@ -28,6 +35,9 @@ def load(
     **parameters: Any,
 ) -> Policy:
     """A scripted policy for `env`, with Stable-Baselines3's `predict`.
+
+    A name gives the parameters that ship for the environment's `delay_price`, if any do, and
+    otherwise those tuned for revenue.
 
     Args:
         name_or_path: "myopic", "time-of-use", "lap", "joint-lap", "fixed", "density",
@@ -56,18 +66,18 @@ def load(
             f"different scenario from {scenario.name!r} ({scenario.fingerprint()}); "
             f"{_how_to_tune(tuned.policy, scenario)}"
         )
-    return _build(tuned.policy, settings, tuned._parameters(settings.toll_interval) | parameters)
+    return _build(tuned.policy, settings, _borrowed(tuned, scenario, settings) | parameters)
 
 
 def available(settings: Settings) -> list[str]:
-    """The paper's policies that load at once for these settings, in display order."""
+    """The model's usual policies that load at once for these settings, in display order."""
 
     def loads(name: str) -> bool:
-        tuned = shipped(name, settings.scenario)
+        tuned = _for_prices(name, settings.scenario, Prices.of(settings))
         return tuned is not None and settings.toll_interval in tuned._intervals()
 
-    forms = family_of(settings.scenario.model).forms
-    return [n for n in _PAPER_NAMES if n in forms and (not forms[n].tuned or loads(n))]
+    family = family_of(settings.scenario.model)
+    return [name for name in family.usual if not family.forms[name].tuned or loads(name)]
 
 
 def own_interval(name_or_path: PathLike | Tuned) -> int | None:
@@ -84,8 +94,9 @@ def own_interval(name_or_path: PathLike | Tuned) -> int | None:
 def _form(name: str, scenario: BaseScenario) -> Form:
     forms = family_of(scenario.model).forms
     if name not in forms:
+        own = " and ".join(forms)
         raise ValueError(
-            f"{name} is for the paper's model; a {scenario.model} has {' and '.join(forms)}"
+            f"{name} is for the paper's model and corridors; a {scenario.model} has {own}"
         )
     return forms[name]
 
@@ -115,13 +126,36 @@ def _shipped(
     required = {key for key, field in form.section.model_fields.items() if field.is_required()}
     if not form.tuned or (required and required <= given.keys()):
         return {}
-    tuned = shipped(name, scenario)
+    prices = Prices.of(settings)
+    tuned = _for_prices(name, scenario, prices)
     if tuned is None:
         raise ValueError(
             f"{name} ships tuned for other scenarios than {scenario.name!r}; "
             f"{_how_to_tune(name, scenario)}"
         )
-    return tuned._parameters(settings.toll_interval)
+    if Prices.of(tuned) != prices and (others := shipped_prices(name, scenario)):
+        offered = " and for".join(map(Prices.flags, others))
+        warnings.warn(
+            f"this {name} is tuned for revenue alone; it also ships for{offered}, and "
+            f"managed-lanes tune makes it for{prices.flags()}",
+            stacklevel=3,
+        )
+    return _borrowed(tuned, scenario, settings)
+
+
+def _borrowed(tuned: Tuned, home: BaseScenario, settings: Settings) -> dict[str, Any]:
+    """Its parameters, unless their slices would fall at other times than on its own road."""
+    parameters = tuned._parameters(settings.toll_interval)
+    if "tolls" in parameters and home.episode_minutes != settings.scenario.episode_minutes:
+        raise ValueError(
+            f"this {tuned.policy} follows the clock through the period of {home.name!r}, and "
+            f"{settings.scenario.name!r} has another; tune one for it with managed-lanes tune"
+        )
+    return parameters
+
+
+def _for_prices(name: str, scenario: BaseScenario, prices: Prices) -> Tuned | None:
+    return shipped(name, scenario, prices) or shipped(name, scenario)
 
 
 def _how_to_tune(name: str, scenario: BaseScenario) -> str:

@@ -4,18 +4,23 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from managed_lanes_baselines import _forms
+from managed_lanes_baselines._corridor import forms as corridor_forms
+from managed_lanes_baselines._corridor import operators as corridor_operators
+from managed_lanes_baselines._corridor import schedules as corridor_schedules
+from managed_lanes_baselines._corridor.problem import CorridorProblem
 from managed_lanes_baselines._forms import Form
 from managed_lanes_baselines._paper import forms, lap, operators, time_of_use
 from managed_lanes_baselines._paper.problem import PaperProblem
 from managed_lanes_baselines._tuning import schedules
 from managed_lanes_baselines._tuning.problem import Problem, Tuner
-from managed_lanes_env import Scenario
+from managed_lanes_env import Corridor, Scenario
 
 
 class Family(NamedTuple):
     forms: Mapping[str, Form]
     tuners: Mapping[str, Tuner]
     problem: type[Problem]
+    usual: tuple[str, ...]  # what a benchmark plays unless it is told otherwise, in this order
 
 
 PAPER = Family(
@@ -29,9 +34,23 @@ PAPER = Family(
         "feedback": operators.FEEDBACK,
     },
     PaperProblem,
+    ("myopic", "time-of-use", "lap", "joint-lap"),
 )
-_ANY_MODEL = Family(_forms.FORMS, schedules.TUNERS, schedules.ScheduleProblem)
+_CORRIDOR = Family(
+    corridor_forms.FORMS,
+    {
+        "time-of-use": corridor_schedules.TIME_OF_USE,
+        "lap": corridor_schedules.LAP,
+        "joint-lap": corridor_schedules.JOINT_LAP,
+        "fixed": corridor_operators.FIXED,
+        "tuned-density": corridor_operators.DENSITY,
+        "feedback": corridor_operators.FEEDBACK,
+    },
+    CorridorProblem,
+    ("fixed", "myopic", "density", "tuned-density", "feedback", "time-of-use", "lap", "joint-lap"),
+)
+_ANY_MODEL = Family(_forms.FORMS, schedules.TUNERS, schedules.ScheduleProblem, ("time-of-use",))
 
 
 def family_of(model: str) -> Family:
-    return PAPER if model == Scenario.model else _ANY_MODEL
+    return {Scenario.model: PAPER, Corridor.model: _CORRIDOR}.get(model, _ANY_MODEL)

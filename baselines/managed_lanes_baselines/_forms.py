@@ -1,15 +1,34 @@
 """A policy's form: its parameters and its class. Those here suit a road of any model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, ValidationError, WrapValidator
 
 from managed_lanes_baselines._policy import Policy, SchedulePolicy
 from managed_lanes_env._scenario.fields import Number, Section, checked
 
+
+def must_be(allowed: str) -> WrapValidator:
+    """One message for a union, in place of pydantic's for each of its members."""
+
+    def check(value: Any, usual: Callable[[Any], Any]) -> Any:
+        try:
+            return usual(value)
+        except ValidationError:
+            raise ValueError(f"it must be {allowed}") from None
+
+    return WrapValidator(check)
+
+
 Amount = Annotated[Number, Field(ge=0, le=1e6)]
-_BySign = Amount | tuple[Amount, ...]
+BySign = Annotated[
+    Amount | tuple[Amount, ...], must_be("from 0 to 1,000,000, or a list of such by sign")
+]
+
+# Minnesota's rule, and how often it changes the toll
+MINNESOTA = {"coefficient": 0.045, "exponent": 1.1, "step": 0.25, "min_toll": 0.25, "max_toll": 8.0}
+DENSITY_MINUTES = 3
 
 
 class Form(NamedTuple):
@@ -23,11 +42,11 @@ class Form(NamedTuple):
 
 
 class _Fixed(Section):
-    toll: _BySign
+    toll: BySign
 
 
 class _TimeOfUse(Section):
-    tolls: Annotated[tuple[_BySign, ...], Field(min_length=1)]
+    tolls: Annotated[tuple[BySign, ...], Field(min_length=1)]
 
 
 FORMS = {"time-of-use": Form(_TimeOfUse, SchedulePolicy), "fixed": Form(_Fixed, SchedulePolicy)}

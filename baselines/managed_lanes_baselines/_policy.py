@@ -1,6 +1,7 @@
 """Scripted policies behind Stable-Baselines3's `predict`."""
 
 import abc
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,6 +56,12 @@ class SchedulePolicy(Policy):
             if np.size(tolls) not in (1, signs):
                 allowed = f"one toll, or {signs}: one for each sign"
                 raise ValueError(checks.refusal(f"a toll of {name}", tolls, allowed))
+        if settings.steps_a_day < len(parts) < minutes:  # a table of times has one for each minute
+            warnings.warn(
+                f"{name} has {len(parts)} slices, but an episode has only {settings.steps_a_day} "
+                f"steps, so some are skipped; tune it for toll_interval {settings.toll_interval}",
+                stacklevel=1,
+            )
         table = np.array([np.broadcast_to(tolls, signs) for tolls in parts], float)
         by_minute = table[np.arange(minutes) * len(table) // minutes]
         self._by_minute = by_minute if signs > 1 else by_minute[:, 0]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from managed_lanes_baselines._catalog import load
 from managed_lanes_baselines._families import family_of
 from managed_lanes_baselines._tuned import Tuned, scenario_argument, shipped
+from managed_lanes_baselines._tuning.prices import Prices, unpriced
 from managed_lanes_baselines._tuning.problem import Method, Problem, Trial, Tuner, run_method
 from managed_lanes_env._common import checks, shell
 from managed_lanes_env._common.files import PathLike
@@ -28,6 +30,7 @@ def tune(
     policy: str,
     env: Any,
     *,
+    aim: str | None = None,
     toll_intervals: Iterable[int] | None = None,
     base: PathLike | Tuned | None = None,
     effort: float = 1.0,
@@ -36,16 +39,18 @@ def tune(
     cluster: str | None = None,
     show_progress: bool = True,
 ) -> Tuned:
-    """Tune a policy for the most revenue in `env`. Pass the result to `load`, or `save` it.
+    """Tune a policy for `env`. Pass the result to `load`, or `save` it.
 
     Several methods search on tuning days, and the one that earns most on validation days wins.
 
     Args:
         policy: "time-of-use", "lap", "joint-lap", "fixed", "tuned-density" or "feedback".
         env: One of our environments: single or vector. Its wrappers play no part.
+        aim: "revenue", which is the default, or "reward": revenue less the environment's
+            `delay_price` and `slow_minute_price`.
         toll_intervals: The intervals to tune for; by default the environment's.
         base: For the two LAPs, a tuned Time-of-Use or its file. By default the one that ships
-            for the scenario; where none does, one is tuned first.
+            for the scenario and the aim; where none does, one is tuned first.
         effort: Scales the length of each search.
         seed: Fixes the result, whatever `jobs` and `cluster` are.
         jobs: Local processes; all cores by default.
@@ -53,9 +58,10 @@ def tune(
         show_progress: Whether to show progress on standard error.
     """
     policy = "tuned-density" if policy == "density" else policy
-    settings = settings_of(env)
+    settings = _aimed(settings_of(env), aim)
     warn_of_wrappers("a tuned policy", env)
-    _, tuners, kind = family_of(settings.scenario.model)
+    prices = Prices.of(settings)
+    _, tuners, kind, _ = family_of(settings.scenario.model)
     checks.one_of("policy", policy, tuners)
     tuner = tuners[policy]
     if base is not None and not tuner.on_base:
@@ -66,9 +72,10 @@ def tune(
     cores = core_count() if jobs is None else checks.whole("jobs", jobs, 1, 1024)
     command = _command(problem, intervals, base)
     if tuner.on_base:
-        schedule = base or shipped("time-of-use", settings.scenario)
+        schedule = base or shipped("time-of-use", settings.scenario, prices)
         options: dict[str, Any] = {"jobs": jobs, "cluster": cluster, "show_progress": show_progress}
-        schedule = schedule or tune("time-of-use", settings, effort=effort, seed=seed, **options)
+        options |= {"aim": "reward", "effort": effort, "seed": seed}
+        schedule = schedule or tune("time-of-use", settings, **options)
         shared = tuner.on_base(problem, base_tolls(schedule, settings))
         problem = dataclasses.replace(problem, shared=shared)
 
@@ -94,6 +101,8 @@ def tune(
         model=settings.scenario.model,
         scenario=settings.scenario.name,
         fingerprint=settings.scenario.fingerprint(),
+        delay_price=prices.delay_price,
+        slow_minute_price=prices.slow_minute_price,
         command=command,
         seed=problem.seed,
         shared_parameters=problem.shared,
@@ -112,9 +121,10 @@ def base_tolls(source: PathLike | Tuned, settings: Settings) -> Sequence[float]:
     if not isinstance(source, Tuned) and not Path(source).expanduser().is_file():
         raise ValueError(f"base is {source}, which is not a file; {allowed}")
     schedule = load(source, settings)
-    tolls: Sequence[float] = schedule.parameters.get("tolls", ())
-    if schedule.name != "time-of-use" or len(tolls) != 24:
+    is_tuned = isinstance(source, Tuned) or Path(source).suffix.lower() == ".json"
+    if schedule.name != "time-of-use" or not is_tuned:
         raise ValueError(f"base is {schedule.name}; {allowed}")
+    tolls: Sequence[float] = schedule.parameters["tolls"]
     return tolls
 
 
@@ -122,10 +132,24 @@ def common_flags(settings: Settings, effort: float, base: PathLike | Tuned | Non
     """The part of a recorded command that says what was tuned for."""
     flags = f"--scenario {scenario_argument(settings.scenario)}"
     flags += " --vehicles sampled" * (settings.vehicles == "sampled")
+    flags += Prices.of(settings).flags()
     if base is not None:
         name = "time-of-use.json" if isinstance(base, Tuned) else Path(base).name
         flags += f" --base {shell.quote(name)}"
     return flags + f" --effort {effort:g}" * (effort != 1)
+
+
+def _aimed(settings: Settings, aim: str | None) -> Settings:
+    """The settings, with only those prices that the search is to count."""
+    if aim is not None:
+        checks.one_of("aim", aim, ("revenue", "reward"))
+    elif any(Prices.of(settings)):
+        warnings.warn(
+            "tune aims at revenue, and leaves out the prices in this environment's reward; pass "
+            'aim="reward" to count them, or aim="revenue" to say that this is meant',
+            stacklevel=3,
+        )
+    return settings if aim == "reward" else unpriced(settings)
 
 
 def _intervals(settings: Settings, asked: Iterable[int] | None) -> list[int]:
@@ -171,4 +195,4 @@ def _adapted(tuner: Tuner, leader: Trial, problem: Problem) -> list[tuple[str, d
 
 def _best(trials: Iterable[Trial], toll_interval: int | None) -> Trial:
     rivals = (trial for trial in trials if trial.toll_interval == toll_interval)
-    return max(rivals, key=lambda trial: trial.validation_revenue)
+    return max(rivals, key=Trial._score)

@@ -9,10 +9,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from managed_lanes_baselines._families import family_of
+from managed_lanes_baselines._tuning.prices import REVENUE_ALONE, Prices
 from managed_lanes_baselines._tuning.problem import Trial
 from managed_lanes_env._common import checks, files, shell
 from managed_lanes_env._scenario.base import PAPER
-from managed_lanes_env._scenario.fields import Section, Whole, checked
+from managed_lanes_env._scenario.fields import Number, Section, Whole, checked
 from managed_lanes_env._scenario.loading import name_in_commands, registered_name
 from managed_lanes_env._settings import TOLL_INTERVALS
 from managed_lanes_env.seam import BaseScenario
@@ -29,6 +30,8 @@ class Tuned(Section):
     model: str = PAPER
     scenario: str
     fingerprint: str
+    delay_price: Annotated[Number, Field(ge=0)] = 0.0
+    slow_minute_price: Annotated[Number, Field(ge=0)] = 0.0
     command: str
     seed: Whole
     shared_parameters: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
@@ -50,7 +53,12 @@ class Tuned(Section):
         files.write_text(path, self._text())
 
     def _text(self) -> str:
-        content = self.model_dump(exclude={"model"} if self.model == PAPER else None)
+        # Keys that say nothing are left out, so that earlier releases open the file if they can.
+        unsaid: dict[str, Any] = {"model": True} if self.model == PAPER else {}
+        if not any(Prices.of(self)):
+            unsaid |= dict.fromkeys(Prices._fields, True)
+            unsaid["trials"] = {"__all__": {"validation_reward"}}
+        content = self.model_dump(exclude=unsaid)
         return one_line_lists(files.json_text(_KIND, _FORMAT_VERSION, content))
 
     def _parameters_of(self, trial: Trial) -> dict[str, Any]:
@@ -93,9 +101,16 @@ def shipped_path(name: str, scenario: BaseScenario) -> Path | None:
 
 
 @functools.cache
-def shipped(name: str, scenario: BaseScenario) -> Tuned | None:
-    path = shipped_path(name, scenario)
+def shipped(name: str, scenario: BaseScenario, prices: Prices = REVENUE_ALONE) -> Tuned | None:
+    path = shipped_path(name + prices.suffix(), scenario)
     return read_tuned(path) if path else None
+
+
+def shipped_prices(name: str, scenario: BaseScenario) -> list[Prices]:
+    """Those for which the policy ships tuned as well, besides revenue alone."""
+    path = shipped_path(name, scenario)
+    others = sorted(path.parent.glob(f"{name}-*.json")) if path else []
+    return [Prices.of(read_tuned(each)) for each in others]
 
 
 def scenario_argument(scenario: BaseScenario) -> str:

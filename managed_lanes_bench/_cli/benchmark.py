@@ -23,7 +23,8 @@ def benchmark(
         str, Option(help="test to report, validation to choose, or fresh for further days.")
     ] = "test",
     reference: Annotated[
-        str | None, Option(help="The policy to take gains over, in place of Myopic.")
+        str | None,
+        Option(help="The policy to take gains over; by default Myopic, or fixed on a corridor."),
     ] = None,
     tuned_for: options.TunedForOption = None,
     toll_interval: options.OwnIntervalOption = None,

@@ -10,6 +10,7 @@ import managed_lanes_baselines
 from managed_lanes_baselines._bound import bound_text
 from managed_lanes_baselines._families import PAPER
 from managed_lanes_baselines._tuned import Tuned
+from managed_lanes_baselines._tuning.prices import Prices
 from managed_lanes_bench import _statistics
 from managed_lanes_bench._cli import options
 from managed_lanes_bench._cli.outputs import write_or_show
@@ -47,6 +48,13 @@ def tune(
         Path | None, Option(help="A tuned time-of-use file, for the two LAPs and the bound.")
     ] = None,
     days: Annotated[int | None, Option(help="For the bound: test days; 1,000 by default.")] = None,
+    delay_price: Annotated[
+        float, Option(help="Aim at revenue less these dollars for each vehicle-hour of delay.")
+    ] = Settings.delay_price,
+    slow_minute_price: Annotated[
+        float,
+        Option(help="And less these for each minute that the managed lanes are below 45 mph."),
+    ] = Settings.slow_minute_price,
     effort: Annotated[float, Option(help="Scales each search; 0.1 is a quick look.")] = 1.0,
     vehicles: options.VehiclesOption = "expected",
     seed: options.SeedOption = 0,
@@ -63,9 +71,13 @@ def tune(
         raise ValueError("give --toll-interval or --all-intervals, not both")
     if days is not None and policy != "bound":
         raise ValueError("--days is for the bound only; use --effort to shorten a search")
-    intervals = TOLL_INTERVALS if all_intervals else toll_interval or [5]
-    settings = Settings(load_scenario(scenario), intervals[0], vehicles=vehicles)
-    path = _output_path(output, settings.scenario.name, policy)
+    road, prices = load_scenario(scenario), Prices(delay_price, slow_minute_price)
+    if any(prices) and policy == "bound":
+        raise ValueError(f"the bound is on revenue alone; leave out{prices.flags()}")
+    every = [each for each in TOLL_INTERVALS if len(road.episode_minutes) % each == 0]
+    intervals = every if all_intervals else toll_interval or [5]
+    settings = Settings(road, intervals[0], vehicles=vehicles, **prices._asdict())
+    path = _output_path(output, road.name, policy + prices.suffix())
     if policy == "bound":
         count = checks.whole("days", _BOUND_DAYS if days is None else days, 1, _MOST_DAYS)
         seeds = range(FIRST_TEST_SEED, FIRST_TEST_SEED + count)
@@ -78,6 +90,7 @@ def tune(
         tuned = managed_lanes_baselines.tune(
             policy,
             settings,
+            aim="reward",
             toll_intervals=intervals,
             base=base,
             effort=effort,
@@ -101,13 +114,16 @@ def _output_path(output: Path | None, scenario: str, policy: str) -> Path:
 
 
 def _trials(tuned: Tuned) -> str:
+    is_priced = any(Prices.of(tuned))
     rows = [
         [
             trial.method,
             str(trial.toll_interval or "any"),
             f"${trial.validation_revenue:,.0f}",
+            *[f"${trial._score():,.0f}".replace("$-", "−$")] * is_priced,
             "yes" * trial.chosen,
         ]
         for trial in tuned.trials
     ]
-    return table(["Method", "Toll interval", "Validation revenue", "Kept"], rows)
+    dollars = ["Validation revenue", *["Less the prices"] * is_priced]
+    return table(["Method", "Toll interval", *dollars, "Kept"], rows)

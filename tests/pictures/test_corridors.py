@@ -182,14 +182,14 @@ def test_the_table_counts_the_diverted():
     results = benchmark(["fixed=9"], awkward_road(), days=1, show_progress=False)
     diverted = simulate("fixed=9", awkward_road(), seed=results.seeds[0]).minutes["diverted"].sum()
     assert results.summary()["fixed=9"]["diverted"]["mean"] == pytest.approx(diverted)
-    header, (row,) = results._service_table()
+    header, (_, row) = results._service_table()
     assert row[header.index("Diverted")] == f"{diverted:,.0f}" != "0"
 
 
 def test_the_hourly_figure_covers_just_the_period_at_an_hourly_rate():
     road = load_scenario(LBJ).replace(period={"start": "05:30"})
     results = benchmark(["fixed=1"], road, days=1, show_progress=False)
-    tolls, revenue = (axes.patches[-1].get_data() for axes in plots.hourly(results).axes)
+    tolls, revenue = (axes.patches[-2].get_data() for axes in plots.hourly(results).axes[:2])
     assert (tolls.edges.tolist(), tolls.values) == ([5.5, 6, 7, 7.5], pytest.approx([1, 1, 1]))
     assert revenue.values @ np.diff(revenue.edges) == pytest.approx(results.revenue["fixed=1"][0])
 
@@ -200,7 +200,7 @@ def test_the_report_maps_the_road_and_shows_who_pays():
     charts = [base64.b64decode(it).decode() for it in re.findall(r"base64,([^\"]+)", page)]
     texts = [set(ElementTree.fromstring(chart).itertext()) for chart in charts]
     assert sum({"12: entrance at mile 31", "<b>A & B</b>"} <= each for each in texts) == 1
-    assert sum({"sign 12", "$25/h, no toll"} <= each for each in texts) == 1
+    assert sum({"sign 12", "$25/h, no toll"} <= each for each in texts) == 2  # Myopic too
     assert "<b>" not in page
 
 

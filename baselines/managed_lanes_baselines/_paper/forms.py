@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from managed_lanes_baselines._forms import Amount, Form
+from managed_lanes_baselines._forms import DENSITY_MINUTES, MINNESOTA, Amount, Form
 from managed_lanes_baselines._paper import rules
 from managed_lanes_baselines._policy import Policy, SchedulePolicy
 from managed_lanes_env._common.arrays import MINUTES_A_DAY
@@ -40,13 +40,11 @@ class _LinearAdjustment(Section):
 
 
 class _Density(Section):
-    """The defaults are Minnesota's."""
-
-    coefficient: Amount = 0.045
-    exponent: Annotated[Number, Field(ge=0, le=20)] = 1.10
-    step: Amount = 0.25
-    min_toll: Amount = 0.25
-    max_toll: Amount = 8.0
+    coefficient: Amount = MINNESOTA["coefficient"]
+    exponent: Annotated[Number, Field(ge=0, le=20)] = MINNESOTA["exponent"]
+    step: Amount = MINNESOTA["step"]
+    min_toll: Amount = MINNESOTA["min_toll"]
+    max_toll: Amount = MINNESOTA["max_toll"]
 
     @model_validator(mode="after")
     def _limits_agree(self) -> "_Density":
@@ -90,8 +88,8 @@ FORMS = {
     "lap": Form(_LinearAdjustment, RulePolicy),
     "joint-lap": Form(_LinearAdjustment, RulePolicy),
     "fixed": Form(_Fixed, SchedulePolicy),
-    "density": Form(_Density, RulePolicy, tuned=False, toll_interval=rules.DENSITY_MINUTES),
-    "tuned-density": Form(_Density, RulePolicy, toll_interval=rules.DENSITY_MINUTES),
+    "density": Form(_Density, RulePolicy, tuned=False, toll_interval=DENSITY_MINUTES),
+    "tuned-density": Form(_Density, RulePolicy, toll_interval=DENSITY_MINUTES),
     "feedback": Form(_Feedback, RulePolicy),
 }
 _KINDS: dict[type, int] = {

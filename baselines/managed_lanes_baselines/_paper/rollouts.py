@@ -14,18 +14,19 @@ from numpy.typing import NDArray
 
 from managed_lanes_baselines._paper.rules import DAILY_FIELDS, HOURLY_FIELDS, Rules, toll_for
 from managed_lanes_baselines._tuning.rollouts import ALL_DAYS, Days
-from managed_lanes_env._common.arrays import Observation, Record, Records
+from managed_lanes_env._common.arrays import MINUTES_A_DAY, Observation, Record, Records
 from managed_lanes_env._common.seeds import keys_for
 from managed_lanes_env._compiled.compiler import inlined, inner, kernel, merged
 from managed_lanes_env._compiled.simd import PACK, Each, Which, days_where, each, replaced, some
 from managed_lanes_env._compiled.threads import Threads
 from managed_lanes_env._paper.kernel import episode, loop, packs
-from managed_lanes_env._paper.kernel.layout import Pack, State
+from managed_lanes_env._paper.kernel.layout import FREE, MANAGED, Pack, State
 from managed_lanes_env._paper.records import model_for, new_state
 from managed_lanes_env.seam import Floats, Settings
 
 _HOURS = 24
 _RUNNING = _HOURS  # the pack that runs; pack h keeps the start of hour h
+_SPARE = _RUNNING + 1  # runs on past midnight, for the delay still ahead
 _SAME = 1e-4  # vehicles, minutes or dollars
 _TOLL, _TIME_SAVING = range(2)
 # What a place in the pack is running, and whether it has left the first variant's course.
@@ -95,7 +96,7 @@ def watching(settings: Settings, toll_interval: int, observation: str = "paper")
 
 def _new_room(settings: Settings) -> _Room:
     seen = np.zeros((PACK, len(settings.observation_fields)), np.float32)
-    state = new_state(settings, PACK * (_HOURS + 1))
+    state = new_state(settings, PACK * (_SPARE + 1))
     return _Room(state, np.zeros(PACK, _RUN), seen, np.zeros((PACK, _HOURS)))
 
 
@@ -210,9 +211,28 @@ def _run_hour(model: Record, rules: Rules, room: _Room, running: Which, trace: F
                 step = day.minute // model.toll_interval
                 trace[d, step, _TOLL], trace[d, step, _TIME_SAVING] = day.toll, day.time_saving
         episode.charge(model, pack, running)
+        if model.delay_price > 0:
+            _add_late_delay(model, room.state, running)
         for d in days_where(running):
-            earned = replaced(earned, d, earned[d] + loop.revenue(pack.days[d]))
+            earned = replaced(earned, d, earned[d] + _net_revenue(model, pack, d))
     return earned
+
+
+@inlined
+def _add_late_delay(model: Record, state: State, running: Which) -> None:
+    pack, minutes = packs.pack_of(state, _RUNNING), each(0)
+    for d in days_where(running):
+        minutes = replaced(minutes, d, pack.days[d].minute)
+    ended = minutes == MINUTES_A_DAY
+    if some(ended):
+        loop.add_late_delay(model, pack, ended, packs.pack_of(state, _SPARE))
+
+
+@inlined
+def _net_revenue(model: Record, pack: Pack, d: int) -> float:
+    day, delay_hours = pack.days[d], (pack.roads[FREE].delay[d] + pack.roads[MANAGED].delay[d]) / 60
+    penalty: float = model.delay_price * delay_hours + model.slow_minute_price * day.slow_minutes
+    return loop.revenue(day) - penalty
 
 
 @inlined

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from managed_lanes_baselines._forms import DENSITY_MINUTES
 from managed_lanes_baselines._paper.myopic import myopic_toll
 from managed_lanes_env._common.arrays import MINUTES_A_DAY, Observation, Record, Records
 from managed_lanes_env._common.scaling import HALF_TIME_SAVING, TIME_OF_DAY, TIME_SAVING
@@ -12,7 +13,6 @@ from managed_lanes_env._paper.kernel import sensors
 from managed_lanes_env.seam import Floats
 
 MYOPIC, LINEAR_ADJUSTMENT, DENSITY, FEEDBACK = range(4)
-DENSITY_MINUTES = 3
 
 HOURLY_FIELDS = ("tolls", "alpha_plus", "alpha_minus", "markups")
 DAILY_FIELDS = ("coefficient", "exponent", "step", "min_toll", "max_toll", "target_density", "gain")

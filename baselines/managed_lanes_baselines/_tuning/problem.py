@@ -4,10 +4,11 @@ import abc
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from managed_lanes_baselines._tuning.prices import Prices, unpriced
 from managed_lanes_baselines._tuning.rollouts import Rollouts
 from managed_lanes_baselines._tuning.search import Search
 from managed_lanes_baselines._tuning.space import Space
@@ -17,7 +18,6 @@ from managed_lanes_env.seam import Settings
 
 TUNING_DAYS = 10_000
 SAMPLE_DAYS = 100  # the paper's sample average
-VALIDATION_DAYS = 2_000
 
 Parameters: TypeAlias = dict[str, Any]
 Found: TypeAlias = list[tuple[str, Parameters]]  # each method's name, and what it found
@@ -29,13 +29,19 @@ class Trial(Section):
     method: str
     toll_interval: Whole | None = None
     validation_revenue: Number
+    validation_reward: Number | None = None  # in dollars, where it was the aim
     chosen: bool = False
     parameters: dict[str, Any]
+
+    def _score(self) -> float:
+        return self.validation_revenue if self.validation_reward is None else self.validation_reward
 
 
 @dataclasses.dataclass(frozen=True)
 class Problem(abc.ABC):
-    """One policy to tune at the toll interval of `settings`."""
+    """One policy to tune at the toll interval of `settings`, for revenue less their prices."""
+
+    validation_days: ClassVar[int] = 2_000
 
     policy: str
     settings: Settings
@@ -79,14 +85,16 @@ class Problem(abc.ABC):
         """The first tuning days: all `count` of them, but for a hurried search."""
         return slice(max(math.ceil(count * min(self.effort, 1) ** 0.5), 4))
 
-    def search(self, space: Space, stream: int = 0) -> Search:
+    def random(self, stream: int) -> np.random.Generator:
         """`stream` tells apart the random numbers of jobs on the same problem."""
-        random = np.random.default_rng([self.seed, self.settings.toll_interval, stream])
-        return Search(self.days(), space, random)
+        return np.random.default_rng([self.seed, self.settings.toll_interval, stream])
 
-    def validation_revenue(self, parameters: Parameters) -> float:
-        days = self.days(self.sample(VALIDATION_DAYS).stop, FIRST_VALIDATION_SEED)
-        return float(days.revenues(self.variant(parameters)).mean())
+    def search(self, space: Space, stream: int = 0) -> Search:
+        return Search(self.days(), space, self.random(stream))
+
+    def validation_dollars(self, parameters: Parameters) -> float:
+        days = self.days(self.sample(self.validation_days).stop, FIRST_VALIDATION_SEED)
+        return round(float(days.revenues(self.variant(parameters)).mean()), 2)
 
 
 Method: TypeAlias = Callable[[Any], Found]  # takes its family's kind of Problem
@@ -103,11 +111,14 @@ class Tuner(NamedTuple):
 
 
 def run_method(method: Method, problem: Problem) -> list[Trial]:
+    for_revenue = dataclasses.replace(problem, settings=unpriced(problem.settings))
+    is_priced = any(Prices.of(problem.settings))
     return [
         Trial(
             method=name,
             toll_interval=problem.settings.toll_interval,
-            validation_revenue=round(problem.validation_revenue(parameters), 2),
+            validation_revenue=for_revenue.validation_dollars(parameters),
+            validation_reward=problem.validation_dollars(parameters) if is_priced else None,
             parameters=parameters,
         )
         for name, parameters in method(problem)

@@ -1,7 +1,7 @@
 """Whole days under many variants of a policy: what a search needs, and a plain way to get it."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any, NamedTuple, Protocol
 
@@ -23,7 +23,7 @@ class Rollouts(Protocol):
     def __len__(self) -> int: ...
 
     def revenues(self, rules: Any, days: Days = ALL_DAYS) -> Floats:
-        """Dollars, by variant and day."""
+        """Dollars, net of the settings' prices of delay and slow minutes, by variant and day."""
 
 
 class Variants(NamedTuple):
@@ -37,24 +37,39 @@ class VectorRollouts:
     """On the vector environment, so any model has them."""
 
     def __init__(self, settings: Settings, seeds: range, threads: int = 1) -> None:
-        self._arguments = dataclasses.replace(settings, action="dollars").arguments()
+        self._arguments = dataclasses.replace(
+            settings, action="dollars", reward_scale=1
+        ).arguments()
         self._steps, self._seeds, self._threads = settings.steps_a_day, np.array(seeds), threads
 
     def __len__(self) -> int:
         return len(self._seeds)
 
     def revenues(self, rules: Variants, days: Days = ALL_DAYS) -> Floats:
-        seeds = self._seeds[days]
-        variant, day = np.divmod(np.arange(len(rules.points) * len(seeds)), len(seeds))
-        revenue = np.zeros(len(day))
-        for first in range(0, len(day), _MOST_ENVIRONMENTS):
+        chosen = np.arange(len(self))[days]
+        variant, day = np.divmod(np.arange(len(rules.points) * len(chosen)), len(chosen))
+        dollars, _ = self.by_step(rules._replace(points=rules.points[variant]), chosen[day])
+        return np.asarray(dollars.sum(axis=1).reshape(-1, len(chosen)))
+
+    def by_step(self, rules: Variants, days: NDArray[np.intp]) -> Floats:
+        """Those dollars, and the hours of delay, by variant and step. Each plays its own day."""
+        totals = np.empty((2, len(days), self._steps))
+        for first in range(0, len(days), _MOST_ENVIRONMENTS):
             rows = slice(first, first + _MOST_ENVIRONMENTS)
-            points = rules.points[variant[rows]]
-            envs = ManagedLaneVectorEnv(len(points), threads=self._threads, **self._arguments)
-            with closing(envs):
-                observations, _ = envs.reset(seed=seeds[day[rows]].tolist())
-                for step in range(self._steps):
-                    tolls: Any = rules.tolls(points, step, observations)
-                    observations, _, _, _, infos = envs.step(tolls)
-                    revenue[rows] += infos["revenue"]
-        return revenue.reshape(-1, len(seeds))
+            batch = rules._replace(points=rules.points[rows])
+            for step, (_, dollars, delay_hours) in enumerate(self.play(batch, days[rows])):
+                totals[:, rows, step] = dollars, delay_hours
+        return totals
+
+    def play(
+        self, rules: Variants, days: NDArray[np.intp]
+    ) -> Iterator[tuple[Observation, Floats, Floats]]:
+        """For each step: what each day showed as it began, its dollars and its hours of delay."""
+        envs = ManagedLaneVectorEnv(len(days), threads=self._threads, **self._arguments)
+        with closing(envs):
+            seen, _ = envs.reset(seed=self._seeds[days].tolist())
+            for step in range(self._steps):
+                tolls: Any = rules.tolls(rules.points, step, seen)
+                following, dollars, _, _, infos = envs.step(tolls)
+                yield seen, dollars, infos["free_delay"] + infos["managed_delay"]
+                seen = following

@@ -43,6 +43,13 @@ class ScheduleProblem(Problem):
         return ScheduleSpace(self.settings, len(tolls)).rules(np.ravel(tolls))
 
 
+def slice_count(settings: Settings) -> int:
+    """Up to 24. Each has as many steps as the others, unless that would leave too few slices."""
+    steps = settings.steps_a_day
+    most = min(steps, _MOST_SLICES)
+    return next((count for count in range(most, most // 2, -1) if steps % count == 0), most)
+
+
 def _best_fixed(problem: Problem) -> Floats:
     """A grid of one toll for all signs, and then each sign on its own."""
     search, days = problem.search(ScheduleSpace(problem.settings, 1)), problem.sample(40)
@@ -57,8 +64,7 @@ def _fixed(problem: Problem) -> Found:
 
 
 def _time_of_use(problem: Problem) -> Found:
-    steps = problem.settings.steps_a_day
-    slices = max(count for count in range(1, _MOST_SLICES + 1) if steps % count == 0)
+    slices = slice_count(problem.settings)
     search = problem.search(ScheduleSpace(problem.settings, slices))
     flat = np.tile(_best_fixed(problem), slices)
     stepped = search.coordinates(flat, problem.sample(8), np.geomspace(2, 0.3, problem.times(6, 2)))

@@ -1,0 +1,1 @@
+"""The corridor model's policies, with a toll for each sign, and their tuners."""
