@@ -98,7 +98,7 @@ def _slices(column: Column, period: range) -> tuple[NDArray[np.int64], int]:
     starts = minutes.round().astype(np.int64)
     for row in np.flatnonzero(starts == 24 * 60):
         raise column.refusal(column.cells[row], "but a time must be when its slice starts")
-    length = int(np.diff(np.unique(starts)).min(initial=len(period)))
+    length = int(min(np.diff(np.unique(starts)), default=len(period)))
     for row in np.flatnonzero((starts - period.start) % length + len(period) % length):
         raise column.refusal(
             column.cells[row],

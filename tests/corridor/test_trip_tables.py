@@ -72,3 +72,10 @@ def test_a_file_finds_its_table_and_is_saved_without_it(tmp_path):
 def test_a_bad_table_is_refused_by_its_line(tmp_path, old, new, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         read(tmp_path, CLEAN.replace(old, new))
+
+
+def test_a_slices_vehicles_are_not_squeezed_into_a_shorter_period(tmp_path):
+    counts = CLEAN.replace("vehicles_per_hour", "vehicles")
+    assert read(tmp_path, counts, 30)["start", "end"] == (6000,)
+    with pytest.raises(ValueError, match="slices of 30 minutes from there do not fit"):
+        read(tmp_path, counts, 15)
