@@ -22,6 +22,7 @@ _COLUMNS = {
     "time": r"(start )?(time|hour|minute)( of( the)? day)?|start|period",
 }
 _LAYOUT = "its columns must be from, to, time and vehicles_per_hour"
+_UNTIMED = "if they are for different times, put each one's start in a column named time"
 
 
 def read_trips(
@@ -43,9 +44,10 @@ def read_trips(
     for row, pair in enumerate(pairs):
         start = period.start if starts is None else int(starts[row])
         if (first := rows.setdefault(pair, {}).setdefault(start, row)) != row:
+            remedy = "add them up, or keep one day's rows" if time else _UNTIMED
             raise ValueError(
                 f"{path}, lines {volume.lines[first]} and {volume.lines[row]}: two rows for "
-                f"{_spelt(pair, start)}; add them up, or keep one day's rows"
+                f"{_spelt(pair, start)}; {remedy}"
             )
     for pair, found in rows.items():
         for start in (each for each in period[::length] if each not in found):

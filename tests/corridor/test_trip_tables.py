@@ -79,3 +79,8 @@ def test_a_slices_vehicles_are_not_squeezed_into_a_shorter_period(tmp_path):
     assert read(tmp_path, counts, 30)["start", "end"] == (6000,)
     with pytest.raises(ValueError, match="slices of 30 minutes from there do not fit"):
         read(tmp_path, counts, 15)
+
+
+def test_times_under_another_name_are_not_to_be_added_up(tmp_path):
+    with pytest.raises(ValueError, match="put each one's start in a column named time"):
+        read(tmp_path, "from,to,hr,vph\nstart,end,6,900\nstart,end,7,800\n", 120)
