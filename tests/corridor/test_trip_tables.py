@@ -84,3 +84,10 @@ def test_a_slices_vehicles_are_not_squeezed_into_a_shorter_period(tmp_path):
 def test_times_under_another_name_are_not_to_be_added_up(tmp_path):
     with pytest.raises(ValueError, match="put each one's start in a column named time"):
         read(tmp_path, "from,to,hr,vph\nstart,end,6,900\nstart,end,7,800\n", 120)
+
+
+def test_a_backward_trip_is_passed_over_only_if_nobody_makes_it(tmp_path):
+    matrix = CLEAN + "Cedar,Birch,06:00,0\nCedar,Birch,06:30,{}\n"
+    assert read(tmp_path, matrix.format(0)) == TRIPS
+    with pytest.raises(ValueError, match="from 'Cedar' to 'Birch' runs backwards"):
+        read(tmp_path, matrix.format(5))

@@ -240,10 +240,12 @@ def _with_table_read(content: dict[str, Any], base: dict[str, Any], folder: Path
 
     whole = _overlaid(base, content)
     frame = checked(_Frame, {key: whole[key] for key in _Frame.model_fields if key in whole})
-    origins = [START, *(ramp.name for ramp in frame.road.on_ramps)]
-    destinations = [*(ramp.name for ramp in frame.road.off_ramps), END]
+    origins = {START: 0.0} | {ramp.name: ramp.mile for ramp in frame.road.on_ramps}
+    ends = {ramp.name: ramp.mile for ramp in frame.road.off_ramps} | {END: frame.road.miles}
     path = folder / Path(name).expanduser()
-    trips = read_trips(path, origins, destinations, frame.period.span).items()
-    return content | {
-        "trips": [{"from": a, "to": b, "vehicles_per_hour": v} for (a, b), v in trips]
-    }
+    trips = [
+        {"from": a, "to": b, "vehicles_per_hour": volumes}
+        for (a, b), volumes in read_trips(path, [*origins], [*ends], frame.period.span).items()
+        if any(volumes) or origins[a] < ends[b]  # a full matrix has zeros for backward trips
+    ]
+    return content | {"trips": trips}
