@@ -17,6 +17,8 @@ from managed_lanes_env._parts.script import Script, read_script
 from managed_lanes_env._settings import Settings
 from managed_lanes_env._simulator import Simulator, Snapshot
 
+_PICKLE_VERSION = 1  # raise it, and convert older days, if places or groups change their order
+
 
 class CorridorSimulator(Simulator):
     model = Corridor.model
@@ -32,12 +34,17 @@ class CorridorSimulator(Simulator):
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy makes its own records, which are large, and aligned in memory."""
         self._threads.settle()
-        days = [part[: self.size] for part in self.state]
-        return type(self), (self.settings, self.size, self._threads.count), days
+        days = {name: part[: self.size] for name, part in self.state._asdict().items()}
+        arguments = self.settings, self.size, self._threads.count
+        return type(self), arguments, days | {"format_version": _PICKLE_VERSION}
 
-    def __setstate__(self, days: list[NDArray[Any]]) -> None:
-        for part, values in zip(list[Any](self.state), days, strict=True):
-            part[: self.size] = values
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if stored["format_version"] > _PICKLE_VERSION:
+            raise ValueError("a newer managed-lanes-env pickled this corridor; upgrade to load it")
+        for name, part in self.state._asdict().items():
+            # numpy would pair fields by position. By name, a record may gain some, which stay 0.
+            for field in stored[name].dtype.names or [...]:
+                part[: self.size][field] = stored[name][field]
 
     @property
     def _scenario(self) -> Corridor:

@@ -56,6 +56,21 @@ def test_a_copy_in_mid_episode_carries_on_identically(clone, vector):
     assert data_equivalence(env.step(action), twin.step(action), exact=True)
 
 
+def test_a_pickle_outlasts_a_change_of_the_days_record():
+    env = gym.make(IDS[0], scenario=EVERYTHING_ON).unwrapped
+    env.reset(seed=5)
+    env.step(env.action_space.low)
+    twin, stored = copy.deepcopy(env), copy.deepcopy(env._simulator.__reduce__()[2])
+    twin.reset(seed=6)
+    fewer = [name for name in stored["days"].dtype.names if name != "unrounded"]
+    twin._simulator.__setstate__(stored | {"days": stored["days"][fewer[::-1]]})
+    for _ in range(12):
+        action = env.action_space.sample()
+        assert data_equivalence(env.step(action), twin.step(action), exact=True)
+    with pytest.raises(ValueError, match="a newer managed-lanes-env pickled"):
+        twin._simulator.__setstate__(stored | {"format_version": 2})
+
+
 @pytest.mark.parametrize("scenario", [*IDS, EVERYTHING_ON], ids=[*IDS, "everything"])
 @pytest.mark.parametrize("threads", [1, 3])
 def test_the_vector_environment_equals_gymnasiums_on_any_threads(scenario, threads):
