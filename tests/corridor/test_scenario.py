@@ -74,7 +74,7 @@ SHORTER = "a cell is 0.361 miles long, so move one of them, or use a shorter tra
             {"road": {"entrances": [1, 1.1]}},
             f"mile 1 and the entrance at mile 1.1 fall on one boundary between cells; {SHORTER}",
         ),
-        ({"road": {"exits": [11, 11]}}, "one boundary between cells; move one of them"),
+        ({"road": {"exits": [11, 11]}}, "between cells; a cell is 0.361 miles long, so move one"),
         (
             {"road": {"off_ramps": ramps(5, 5.1)}},
             "'R0' at mile 5 and the off-ramp 'R1' at mile 5.1",
@@ -83,7 +83,7 @@ SHORTER = "a cell is 0.361 miles long, so move one of them, or use a shorter tra
         ({"road": {"entrances": [0.1]}}, "no room between the start at mile 0 and the entrance at"),
         (
             {"road": {"entrances": [0]}},
-            "the start at mile 0 must come before the entrance at mile 0",
+            "the entrance at mile 0, which must be a cell apart; a cell is 0.361 miles long",
         ),
         (
             {"road": {"exits": [11.7]}},

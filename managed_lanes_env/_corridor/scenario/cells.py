@@ -70,12 +70,10 @@ class Cells:
 
     def advice(self, miles_apart: float, boundaries: int = 1) -> str:
         """How to put so many boundaries between two mileposts."""
+        move = f"a cell is {self._traffic.cell_miles:.3g} miles long, so move one of them"
         if miles_apart * 3600 / self._traffic.free_flow_mph < boundaries:
-            return "move one of them"
-        return (
-            f"a cell is {self._traffic.cell_miles:.3g} miles long, so move one of them, or use a "
-            "shorter traffic.step_seconds"
-        )
+            return move
+        return f"{move}, or use a shorter traffic.step_seconds"
 
     def _boundary(self, mile: float) -> int:
         return math.floor(mile / self._traffic.cell_miles + 0.5 + 1e-9)
@@ -125,7 +123,7 @@ class Cells:
     def _check_apart(self, first: Point, second: Point, cells: int) -> None:
         if second.boundary - first.boundary >= cells:
             return
-        if second.mile <= first.mile:
+        if second.mile < first.mile:
             raise ValueError(f"{first.label} must come before {second.label}")
         raise ValueError(
             f"there is no room between {first.label} and {second.label}, which must be "
