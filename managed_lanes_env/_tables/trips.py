@@ -38,7 +38,8 @@ def read_trips(
     if not volume.lines:
         raise ValueError(f"{path} has no rows of trips")
     pairs = zip(_named(origin, origins), _named(destination, destinations), strict=True)
-    starts, length = _slices(time[0], period) if time else (None, len(period))
+    are_rates = bool(table.matching(f"^({_RATE})$"))
+    starts, length = _slices(time[0], period, are_rates) if time else (None, len(period))
     rates = _rates(table, volume, length).tolist()
     rows: dict[tuple[str, str], dict[int, int]] = {}
     for row, pair in enumerate(pairs):
@@ -92,7 +93,7 @@ def _named(column: Column, names: Sequence[str]) -> list[str]:
     return [spelt[cell] for cell in column.cells]
 
 
-def _slices(column: Column, period: range) -> tuple[NDArray[np.int64], int]:
+def _slices(column: Column, period: range, are_rates: bool) -> tuple[NDArray[np.int64], int]:
     """The minute at which each row's slice starts, and the minutes that a slice lasts."""
     minutes = read_clocks(column) / 60
     for row in np.flatnonzero(~(np.abs(minutes - minutes.round()) < 0.35)):
@@ -101,6 +102,8 @@ def _slices(column: Column, period: range) -> tuple[NDArray[np.int64], int]:
     for row in np.flatnonzero(starts == 24 * 60):
         raise column.refusal(column.cells[row], "but a time must be when its slice starts")
     length = int(min(np.diff(np.unique(starts)), default=len(period)))
+    if are_rates:  # a rate holds for a part of its slice too, and a count does not
+        length = min(length, len(period))
     for row in np.flatnonzero((starts - period.start) % length + len(period) % length):
         raise column.refusal(
             column.cells[row],

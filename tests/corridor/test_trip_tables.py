@@ -77,6 +77,7 @@ def test_a_bad_table_is_refused_by_its_line(tmp_path, old, new, message):
 def test_a_slices_vehicles_are_not_squeezed_into_a_shorter_period(tmp_path):
     counts = CLEAN.replace("vehicles_per_hour", "vehicles")
     assert read(tmp_path, counts, 30)["start", "end"] == (6000,)
+    assert read(tmp_path, CLEAN, 15)["start", "end"] == (3000,)
     with pytest.raises(ValueError, match="slices of 30 minutes from there do not fit"):
         read(tmp_path, counts, 15)
 
