@@ -121,9 +121,10 @@ def _rates(table: Table, column: Column, slice_minutes: int) -> NDArray[np.float
     mark, is_certain = table.decimal_mark(), table.grid.delimiter == ","
     try:
         volumes = read_numbers(column, mark if is_certain else None, neighbours=mark, counts=True)
-    except ValueError as error:  # a scenario has no such option
+    except ValueError as error:  # a scenario has no such option, and no gaps
         remedy = "write thousands with no mark, and fewer or more than three decimals"
-        raise ValueError(str(error).replace("give --decimal point or comma", remedy)) from None
+        message = str(error).replace("give --decimal point or comma", remedy)
+        raise ValueError(message.replace(" or leave it empty", ", or write 0")) from None
     for row in np.flatnonzero(~(volumes >= 0)):
         raise column.refusal(column.cells[row], "but it must be a number of vehicles, 0 or more")
     if table.matching(f"^({_UNCLEAR})$") and slice_minutes != 60:

@@ -61,6 +61,7 @@ def test_a_file_finds_its_table_and_is_saved_without_it(tmp_path):
         ("Elm,06:30", "Elm,06:00", "lines 4 and 5: two rows for the trip from 'Alder'"),
         ("Alder,Elm,06:30", "Elm,Alder,06:30", "line 5: 'from' is 'Elm', which must be one of"),
         (",240", ",", "line 4: 'vehicles_per_hour' is '', but it must be a number"),
+        (",240", ",#DIV/0!", "which is not a number; correct it, or write 0"),
         (",240", ",-240", "but it must be a number of vehicles, 0 or more"),
         ("06:30", "06:25", "slices of 25 minutes from there do not fit the scenario's period"),
         ("06:00", "06:00-06:15", "but the next slice must start at 06:30"),
