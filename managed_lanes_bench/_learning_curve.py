@@ -1,6 +1,7 @@
 """The learning curve of a training run."""
 
 import itertools
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,9 @@ def _baselines(run: Run) -> dict[str, float]:
     settings, days = run.settings, run.recipe.validation_days
     if not (names := available(settings)):
         return {}
-    results = benchmark(names, settings, days=days, split="validation", bound=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*days are too few")  # no interval is drawn
+        results = benchmark(names, settings, days=days, split="validation", bound=False)
     return {name: float(it.reward_dollars(settings).mean()) for name, it in results._played.items()}
 
 
