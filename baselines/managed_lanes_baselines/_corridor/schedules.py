@@ -46,8 +46,8 @@ def _lap(problem: CorridorProblem) -> Found:
 
 
 def _joint_lap(problem: CorridorProblem) -> Found:
-    start = {"tolls": problem.shared["tolls"], **_steady_alphas(problem)}
-    return [("evolution from the base tolls", _climb(problem, start, 1, (0.3, 0.06)))]
+    start = {"tolls": problem.shared["tolls"], **_lap(problem)[-1][1]}
+    return [("LAP's", start), ("evolution from LAP's", _climb(problem, start, 0.7, (0.15, 0.05)))]
 
 
 def _adapt(problem: CorridorProblem, parameters: Parameters) -> Found:
