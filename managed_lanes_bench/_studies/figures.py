@@ -1,14 +1,18 @@
 """A figure for each study, named after it."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
+from managed_lanes_bench._statistics import Estimate
 from managed_lanes_bench._studies.delay import PRICED
 from managed_lanes_bench._studies.finding import ADAPTIVE, Finding
 from managed_lanes_bench._studies.robustness import UNCHANGED
+from managed_lanes_bench._studies.waves import POLICIES
 from managed_lanes_env._pictures.colours import INK, policy_colour, policy_colours
 from managed_lanes_env._pictures.style import dollar_axis, literal, new_figure, styled
+from managed_lanes_env.seam import Floats
 
 
 @styled
@@ -80,15 +84,7 @@ def robustness(finding: Finding) -> Figure:
     height = 0.8 / len(names)
     for index, name in enumerate(names):
         gains = [road[name] for road in finding.estimates.values()]
-        axes.barh(
-            places - 0.4 + (index + 0.5) * height,
-            [gain.value for gain in gains],
-            height,
-            xerr=[gain.margin or 0 for gain in gains],
-            color=policy_colour(name),
-            error_kw={"linewidth": 0.8},
-            label=name,
-        )
+        _bars(axes, places - 0.4 + (index + 0.5) * height, height, gains, name)
     axes.set_yticks(places, list(finding.estimates))
     axes.invert_yaxis()
     axes.axvline(0, color=policy_colour("myopic"))
@@ -98,3 +94,37 @@ def robustness(finding: Finding) -> Figure:
     figure.legend(loc="outside lower center", ncols=len(names))
     figure.suptitle("How much of each gain survives, with no retuning")
     return figure
+
+
+@styled
+def waves(finding: Finding) -> Figure:
+    figure = new_figure(8.4, 5)
+    dollars, hours = panels = figure.subplots(1, 2, sharey=True)
+    places, height = np.arange(len(finding.estimates)), 0.8 / len(POLICIES)
+    for axes, key in zip(panels, ("revenue", "delay_hours"), strict=True):
+        for index, name in enumerate(POLICIES):
+            means = [road[f"{name}_{key}"] for road in finding.estimates.values()]
+            _bars(axes, places - 0.4 + (index + 0.5) * height, height, means, name)
+        axes.grid(axis="y", visible=False)
+        axes.locator_params(axis="x", nbins=4)
+    dollars.set_yticks(places, list(map(literal, finding.estimates)))
+    dollars.invert_yaxis()
+    dollar_axis(dollars.xaxis)
+    dollars.set_xlabel("Revenue a day")
+    hours.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    hours.set_xlabel("Delay, vehicle-hours a day")
+    figure.legend(*dollars.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.suptitle("Jam-and-harvest on SR 91 with real queues, retuned for each road")
+    return figure
+
+
+def _bars(axes: Axes, places: Floats, height: float, means: list[Estimate], policy: str) -> None:
+    axes.barh(
+        places,
+        [each.value for each in means],
+        height,
+        xerr=[each.margin or 0 for each in means],
+        color=policy_colour(policy),
+        error_kw={"linewidth": 0.8},
+        label=policy,
+    )

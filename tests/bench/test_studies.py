@@ -6,15 +6,16 @@ import pytest
 import managed_lanes_baselines
 from days import EASTBOUND
 from managed_lanes_bench import benchmark
+from managed_lanes_bench._studies import waves
 
 DAYS = 4
 
 
 @pytest.fixture
 def study(cli, tmp_path):
-    def means(question):
+    def means(question, *options):
         picture = tmp_path / "answer.png"
-        outcome = cli("study", question, "--days", DAYS, "--json", "--plot", picture)
+        outcome = cli("study", question, "--days", DAYS, "--json", "--plot", picture, *options)
         assert picture.read_bytes().startswith(b"\x89PNG")
         estimates = json.loads(outcome.out)["estimates"]
         return {row: {k: v["mean"] for k, v in each.items()} for row, each in estimates.items()}
@@ -48,3 +49,20 @@ def test_robustness_plays_the_untouched_policy_on_the_changed_road(study):
     lap = managed_lanes_baselines.load("lap", env, tuned_for="sr91-eastbound")
     expected = benchmark({"lap": lap}, env, days=DAYS).gain("lap")["mean"]
     assert study("robustness")["Demand +5%"]["lap"] == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_waves_retunes_for_a_changed_road(study, monkeypatch):
+    roads = waves._roads()
+    short = roads["Drop, some, $15 cap"].replace(period={"start": "14:00", "minutes": 60})
+    monkeypatch.setattr(waves, "_roads", lambda: {"paper": roads["The paper's"], "short": short})
+    paper, capped = study("waves", "--effort", 0.01, "--jobs", 1).values()
+    revenue = benchmark(["fixed", "time-of-use"], days=DAYS).revenue
+    myopic, fixed, schedule = (each.mean() for each in revenue.values())
+    assert paper["timing_share"] == pytest.approx((schedule - fixed) / (schedule - myopic))
+    assert paper["fixed_diverted"] == 0 < capped["fixed_diverted"]
+    assert capped["fixed_toll"] <= 15
+
+
+def test_only_waves_takes_an_effort(cli):
+    assert "for waves only" in cli("study", "delay", "--effort", 2).err
