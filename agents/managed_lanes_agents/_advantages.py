@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.distributions import DiagGaussianDistribution
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
 from managed_lanes_agents._recipe import Recipe
@@ -37,6 +38,19 @@ def same_day_advantages(
     relative = (to_come - to_come.mean(axis=2, keepdims=True)).reshape(steps, -1)
     # With the same spread at every step, quiet hours are learned as fast as the peak.
     return np.asarray(relative / (relative.std(axis=1, keepdims=True) + 1e-7))
+
+
+class MirroredNoise(DiagGaussianDistribution):
+    """Gives each second environment the opposite of its neighbour's noise.
+
+    Near the best tolls, noise in either direction costs about the same. That cost, summed over
+    every sign and later step, hides which way is better, and within a pair it cancels.
+    """
+
+    def sample(self) -> torch.Tensor:
+        mean, deviation = self.distribution.mean, self.distribution.stddev
+        noise = torch.randn_like(mean[::2])
+        return mean + deviation * torch.stack([noise, -noise], dim=1).flatten(0, 1)
 
 
 class SameDayBuffer(RolloutBuffer):

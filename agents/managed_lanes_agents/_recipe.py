@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from managed_lanes_env._common import checks
 from managed_lanes_env._settings import TOLL_INTERVALS
-from managed_lanes_env.seam import Settings
+from managed_lanes_env.seam import BaseScenario, Settings
 
 MAX_DAYS = 100_000_000
 MAX_VALIDATION_DAYS = 100_000
+_LONGEST_PEAK_MINUTES = 240
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Round(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Recipe:
-    """PPO's settings, chosen on SR 91's validation days. The rest are SB3's defaults."""
+    """PPO's settings, by default those for the paper's road. The rest are SB3's defaults."""
 
     days: int = 120_000
     validation_days: int = 1000
@@ -63,13 +64,17 @@ class Recipe:
     harmonics: int = 10
     actor: tuple[int, ...] = (64, 64)
     critic: tuple[int, ...] = (32,)
-    first_action: float = 0.2  # about $15 under a cap of $100: jams form from the start
+    # About $15 under a cap of $100: jams form from the start. None surveys the road for it, and
+    # for the scale of each field of the observation.
+    first_action: float | None = 0.2
     plays: int = 8  # of each day, side by side
+    mirrored_noise: bool = False  # whether plays come in pairs, with opposite noise
     jam_minutes: float = 0.5  # the ΔT from which the road counts as congested
     free_flow_memory_minutes: float = 45.0
     epochs: int = 2
     max_batch_size: int = 2048
     steps_a_round: int = 1_000_000
+    environments: int | None = None  # None is fewer as the steps get shorter
 
     def __post_init__(self) -> None:
         checks.whole("days", self.days, 1, MAX_DAYS)
@@ -82,7 +87,8 @@ class Recipe:
             longest = max(stage.toll_interval or 0, settings.toll_interval)
             interval = max(it for it in TOLL_INTERVALS if it <= longest and minutes % it == 0)
             steps = minutes // interval
-            environments = self.plays * (32 if interval >= 30 else 16 if interval >= 12 else 8)
+            usual = self.plays * (32 if interval >= 30 else 16 if interval >= 12 else 8)
+            environments = self.environments or usual
             sizes = (environments * part for part in range(1, steps + 1) if steps % part == 0)
             batch_size = max(size for size in sizes if size <= self.max_batch_size)
             count = math.ceil(self.days * stage.share_of_days / environments)
@@ -105,6 +111,44 @@ FINE_TUNING = Recipe(
         Stage(None, 0.3, (6e-4, 2e-5), (-2.3, -3.0)),
     ),
 )
+
+
+CORRIDOR_DAY = Recipe(
+    days=6_000,
+    validation_days=200,
+    stages=(
+        Stage(30, 0.55, (3e-3, 2e-3), (-1.2, -2.2)),
+        Stage(15, 0.40, (2e-3, 3e-4), (-2.1, -2.8)),
+        Stage(None, 0.05, (2e-4, 2e-5), (-2.8, -3.0)),
+    ),
+    first_action=None,
+    plays=4,
+    mirrored_noise=True,
+    max_batch_size=768,
+    environments=64,
+)
+# A period of a few hours has too few steps to lengthen them, and its days are cheap.
+CORRIDOR_PEAK = dataclasses.replace(
+    CORRIDOR_DAY,
+    days=80_000,
+    stages=(Stage(None, 1.0, (3e-3, 5e-5), (-1.0, -3.2)),),
+    plays=8,
+    max_batch_size=1024,
+    steps_a_round=125_000,
+    environments=128,
+)
+
+
+def recipe_for(scenario: BaseScenario, fine_tuning: bool = False) -> Recipe:
+    """What `train` uses. Each recipe was chosen on the validation days of the built-in roads."""
+    if scenario.model != "corridor":
+        return FINE_TUNING if fine_tuning else Recipe()
+    is_peak = len(scenario.episode_minutes) <= _LONGEST_PEAK_MINUTES
+    recipe = CORRIDOR_PEAK if is_peak else CORRIDOR_DAY
+    if not fine_tuning:
+        return recipe
+    stages = (Stage(None, 1.0, (1e-3, 2e-5), (-2.0, -3.2)),) if is_peak else FINE_TUNING.stages
+    return dataclasses.replace(recipe, days=recipe.days // 2, stages=stages)
 
 
 def _along(ends: tuple[float, float], fraction: float) -> float:

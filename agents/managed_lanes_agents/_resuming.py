@@ -5,7 +5,7 @@ import itertools
 from pathlib import Path
 
 from managed_lanes_agents._catalog import AGENT_FILE
-from managed_lanes_agents._recipe import FINE_TUNING, Recipe
+from managed_lanes_agents._recipe import recipe_for
 from managed_lanes_agents._run import (
     ARGUMENTS,
     CHECKPOINT_FILE,
@@ -53,7 +53,7 @@ def _check_record(run: Run, begun: bool) -> None:
         if content["digest"] != digest(content):
             raise _edited(path, "its environment, seeds, start_from or recipe has changed")
     elif not begun:  # an early run has no digest, and as yet no checkpoint vouches for its recipe
-        usual = Recipe() if run.start_from is None else FINE_TUNING
+        usual = recipe_for(run.settings.scenario, fine_tuning=run.start_from is not None)
         days, validation_days = run.recipe.days, run.recipe.validation_days
         if run.recipe != dataclasses.replace(usual, days=days, validation_days=validation_days):
             raise _edited(path, "its recipe is not one that train writes")

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import torch
@@ -11,20 +11,19 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from managed_lanes_agents import _ppo
-from managed_lanes_agents._advantages import SameDayBuffer
+from managed_lanes_agents._advantages import MirroredNoise, SameDayBuffer
 from managed_lanes_agents._agent import NumpyAgent
 from managed_lanes_agents._recipe import Recipe, Round
 from managed_lanes_agents._run import Checkpoint, Point
+from managed_lanes_agents._survey import mean_dollars, survey
 from managed_lanes_agents._vec_env import ManagedLaneVecEnv
 from managed_lanes_agents._weights import Tensors
-from managed_lanes_env import ManagedLaneVectorEnv
 from managed_lanes_env._common.seeds import FIRST_VALIDATION_SEED
 from managed_lanes_env.seam import Settings, settings_of
 
 Scalars = dict[str, float]
 
 _FIRST_TRAINING_SEED = 2**64  # far above test, validation and tuning days
-_SCALED_DAY = 3.0  # the critic's target for an untrained day, whatever the road earns
 _LOGGED = ("approx_kl", "clip_fraction", "explained_variance", "learning_rate", "std")
 
 
@@ -36,13 +35,17 @@ def train_round(
     curve = before.curve if before else []
     noise_seed, day_seeds = seeds_for(seed, len(curve), work.environments // recipe.plays)
     with _lean_torch():
-        scale = before.reward_scale if before else _reward_scale(settings, recipe, day_seeds)
+        scale, tensors = (
+            (before.reward_scale, before.policy)
+            if before
+            else survey(settings, recipe, work, day_seeds)
+        )
         staged = dataclasses.replace(settings, toll_interval=work.toll_interval, reward_scale=scale)
         env = ManagedLaneVecEnv(work.environments, step_info=False, **staged.arguments())
         model = _new_model(env, recipe, work, noise_seed)
         env._seeds = [each for each in day_seeds for _ in range(recipe.plays)]
+        _ppo.set_tensors(model, _ppo.tensors_of(model) | tensors)
         if before:
-            _ppo.set_tensors(model, before.policy)
             _set_optimizer(model, before.optimizer)
         logs = []
         for rollout in work.rollouts:
@@ -64,7 +67,8 @@ def train_round(
 def validate(settings: Settings, recipe: Recipe, policy: Tensors) -> tuple[float, float]:
     """A validation day's mean revenue and reward, in dollars."""
     seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + recipe.validation_days)
-    return _mean_dollars(settings, seeds, NumpyAgent("training", settings, policy))
+    agent = NumpyAgent("training", settings, policy)
+    return mean_dollars(settings, seeds, lambda observations: agent.predict(observations)[0])
 
 
 def seeds_for(seed: int, round_index: int, days: int) -> tuple[int, list[int]]:
@@ -96,7 +100,8 @@ def _new_model(env: ManagedLaneVecEnv, recipe: Recipe, work: Round, seed: int) -
     )
     model.set_logger(Logger(None, []))
     model.policy.log_std.requires_grad_(False)
-    model.policy.state_dict()["action_net.bias"].fill_(recipe.first_action)
+    if recipe.mirrored_noise:
+        model.policy.action_dist = MirroredNoise(len(model.policy.log_std))
     return model
 
 
@@ -104,31 +109,6 @@ def _scalars(model: PPO, reward_scale: float) -> Scalars:
     scalars = {f"train/{key}": float(model.logger.name_to_value[f"train/{key}"]) for key in _LOGGED}
     reward = np.mean([day["r"] for day in model.ep_info_buffer or ()])
     return scalars | {"rollout/reward_dollars": float(reward / reward_scale)}
-
-
-def _reward_scale(settings: Settings, recipe: Recipe, seeds: Sequence[int]) -> float:
-    revenue, reward = _mean_dollars(settings, seeds, recipe.first_action)
-    penalty = revenue - reward
-    return _SCALED_DAY / max(revenue + penalty, 1.0)
-
-
-def _mean_dollars(
-    settings: Settings, seeds: Sequence[int], agent: NumpyAgent | float
-) -> tuple[float, float]:
-    """A day's mean revenue and reward, under an agent or a fixed action."""
-    in_dollars = dataclasses.replace(settings, reward_scale=1)
-    env = ManagedLaneVectorEnv(len(seeds), **in_dollars.arguments())
-    observations, _ = env.reset(seed=seeds)
-    revenue = reward = 0.0
-    for _ in range(settings.steps_a_day):
-        if isinstance(agent, NumpyAgent):
-            actions, _ = agent.predict(observations)
-        else:
-            actions = np.full((len(seeds), len(env.signs)), agent, np.float32)
-        observations, rewards, _, _, infos = env.step(actions)
-        revenue += infos["revenue"].mean()
-        reward += rewards.mean()
-    return float(revenue), float(reward)
 
 
 def _optimizer_tensors(model: PPO) -> Tensors:

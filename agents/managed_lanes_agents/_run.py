@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import Field, NonNegativeInt, TypeAdapter, ValidationError
 
 from managed_lanes_agents._catalog import AGENT_FILE, find, find_start
-from managed_lanes_agents._recipe import Recipe
+from managed_lanes_agents._recipe import Recipe, recipe_for
 from managed_lanes_agents._weights import (
     Description,
     Tensors,
@@ -227,7 +227,7 @@ class Run:
             shipped = self.start_from in NAME_BY_ID.values()
             flags["start_from"] = self.start_from if shipped else START_FILE
         flags["days"] = self.recipe.days
-        if self.recipe.validation_days != Recipe.validation_days:
+        if self.recipe.validation_days != recipe_for(self.settings.scenario).validation_days:
             flags["validation_days"] = self.recipe.validation_days
         words = ["managed-lanes", "train"]
         for name, value in (flags | {"seed": seed}).items():

@@ -12,7 +12,7 @@ import typer
 from typer import Option
 
 from managed_lanes_agents._loading import require_training_extra
-from managed_lanes_agents._recipe import FINE_TUNING, Recipe
+from managed_lanes_agents._recipe import CORRIDOR_DAY, CORRIDOR_PEAK, Recipe, recipe_for
 from managed_lanes_agents._run import ARGUMENTS, SCENARIO_FILE, Checkpoint, Run
 from managed_lanes_bench import _text
 from managed_lanes_bench._cli import options
@@ -36,8 +36,9 @@ def train(
     days: Annotated[
         int | None,
         Option(
-            help=f"Simulated days for each seed: {Recipe.days:,} by default, "
-            f"or {FINE_TUNING.days:,} with --start-from."
+            help=f"Simulated days for each seed: by default {Recipe.days:,}, "
+            f"or on a corridor {CORRIDOR_DAY.days:,} ({CORRIDOR_PEAK.days:,} of a short period). "
+            "Fewer with --start-from."
         ),
     ] = None,
     seed: Annotated[int, Option(min=0, help="The first training seed.")] = 0,
@@ -52,8 +53,12 @@ def train(
         float, Option(help="Dollars off for each minute that the managed lanes are below 45 mph.")
     ] = Settings.slow_minute_price,
     validation_days: Annotated[
-        int, Option(help="Days on which the best checkpoint is chosen.")
-    ] = Recipe.validation_days,
+        int | None,
+        Option(
+            help=f"Days on which the best checkpoint is chosen: by default "
+            f"{Recipe.validation_days:,}, or {CORRIDOR_DAY.validation_days:,} on a corridor."
+        ),
+    ] = None,
     resume: Annotated[
         bool, Option("--resume", help="Carry on the run in the folder, with its own settings.")
     ] = False,
@@ -65,8 +70,9 @@ def train(
     require_training_extra("training", "stable_baselines3", "torch", "tensorboard")
     settings = Settings(load_scenario(scenario), **{k: context.params[k] for k in ARGUMENTS})
     folder = out or Path("runs", re.sub(r"[^\w-]", "-", settings.scenario.name))
-    recipe = Recipe() if start_from is None else FINE_TUNING
+    recipe = recipe_for(settings.scenario, fine_tuning=start_from is not None)
     days = recipe.days if days is None else days
+    validation_days = recipe.validation_days if validation_days is None else validation_days
     run = Run(
         folder.expanduser(),
         settings,
