@@ -42,6 +42,7 @@ nav:
       - scoring.md
       - baselines.md
       - schedules.md
+      - training-reference.md
       - calibration.md
       - api.md
   - Models and results:
@@ -49,6 +50,7 @@ nav:
       - corridor.md
       - reproduction.md
       - agents.md
+      - corridor-results.md
       - studies.md
       - performance.md
   - development.md

@@ -3,6 +3,7 @@ import pytest
 
 from managed_lanes_agents import _catalog, load
 from managed_lanes_agents._ppo import tensors_of
+from managed_lanes_agents._recipe import recipe_for
 from managed_lanes_agents.sb3 import ManagedLaneVecEnv, load_ppo
 from managed_lanes_bench import benchmark
 from managed_lanes_env import ManagedLaneEnv
@@ -35,7 +36,9 @@ def test_numpy_and_torch_agree_all_day(description):
 @pytest.mark.parametrize("description", SHIPPED, ids=lambda each: each.command[20:])
 def test_an_agent_still_earns_what_it_was_chosen_for(description):
     # This fails when the simulator changes under an agent, which must then be trained again.
-    results = benchmark("ppo", settings_for(description), split="validation", bound=False)
+    settings = settings_for(description)
+    days = recipe_for(settings.scenario).validation_days
+    results = benchmark("ppo", settings, days=days, split="validation", bound=False)
     assert results.revenue["ppo"].mean() == pytest.approx(description.validation_revenue, rel=1e-3)
 
 
