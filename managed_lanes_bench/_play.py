@@ -129,7 +129,6 @@ def posted_tolls(info: dict[str, Any]) -> Floats:
 
 
 def _hour_of_each_step(settings: Settings) -> NDArray[np.intp]:
-    """A step belongs to the hour in which it begins."""
     return np.array([m // 60 for m in settings.scenario.episode_minutes[:: settings.toll_interval]])
 
 

@@ -39,8 +39,11 @@ class Settings:
         if not 0 <= span.start < span.stop <= MINUTES_A_DAY or span.step != 1:
             allowed = f"consecutive minutes within range({MINUTES_A_DAY})"
             raise ValueError(checks.refusal("episode_minutes", span, allowed))
-        if (minutes := len(span)) % interval:
-            allowed = f"a divisor of the {minutes} minutes that {scenario.name!r} lasts"
+        if interval not in (fitting := toll_intervals_of(scenario)):
+            allowed = (
+                f"one of {', '.join(map(str, fitting))}, so that steps fit both the clock's hours "
+                f"and the {len(span)} minutes that {scenario.name!r} lasts"
+            )
             raise ValueError(checks.refusal("toll_interval", interval, allowed))
         checks.one_of("action", self.action, ("normalized", "dollars"))
         checks.one_of("observation", self.observation, ("sensors", "paper"))
@@ -112,6 +115,12 @@ class Settings:
             "time_saving": HALF_TIME_SAVING * unsquash(savings),
             **(self.scenario.read_sensors(scaled) if self.observation == "sensors" else {}),
         }
+
+
+def toll_intervals_of(scenario: BaseScenario) -> list[int]:
+    """Those that fill an episode with steps of which none lies across a full hour."""
+    span = scenario.episode_minutes
+    return [each for each in TOLL_INTERVALS if span.start % each == span.stop % each == 0]
 
 
 def settings_of(env: Any) -> Settings:

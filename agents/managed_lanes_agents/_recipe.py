@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from managed_lanes_env._common import checks
-from managed_lanes_env._settings import TOLL_INTERVALS
+from managed_lanes_env._settings import toll_intervals_of
 from managed_lanes_env.seam import BaseScenario, Settings
 
 MAX_DAYS = 100_000_000
@@ -85,7 +85,7 @@ class Recipe:
         rounds, minutes = [], len(settings.scenario.episode_minutes)
         for stage in self.stages:
             longest = max(stage.toll_interval or 0, settings.toll_interval)
-            interval = max(it for it in TOLL_INTERVALS if it <= longest and minutes % it == 0)
+            interval = max(it for it in toll_intervals_of(settings.scenario) if it <= longest)
             steps = minutes // interval
             usual = self.plays * (32 if interval >= 30 else 16 if interval >= 12 else 8)
             environments = self.environments or usual

@@ -19,7 +19,7 @@ from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.files import check_writable
 from managed_lanes_env._common.seeds import FIRST_TEST_SEED
-from managed_lanes_env._settings import TOLL_INTERVALS
+from managed_lanes_env._settings import toll_intervals_of
 from managed_lanes_env.seam import Settings
 
 _CHOICES = (*PAPER.tuners, "density", "bound")
@@ -74,7 +74,7 @@ def tune(
     road, prices = load_scenario(scenario), Prices(delay_price, slow_minute_price)
     if any(prices) and policy == "bound":
         raise ValueError(f"the bound is on revenue alone; leave out{prices.flags()}")
-    every = [each for each in TOLL_INTERVALS if len(road.episode_minutes) % each == 0]
+    every = toll_intervals_of(road)
     intervals = every if all_intervals else toll_interval or [5]
     settings = Settings(road, intervals[0], vehicles=vehicles, **prices._asdict())
     path = _output_path(output, road.name, policy + prices.suffix())

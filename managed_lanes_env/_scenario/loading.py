@@ -133,6 +133,8 @@ def _from_content(
     if "base" in content:
         base = _load(str(content.pop("base")), f"{source}: base", folder, children)
     try:
+        if base is None and "model" not in content:
+            _refuse_other_models_keys(content)
         model = content.pop("model", base.model if base else PAPER)
         checks.one_of("model", model, [base.model] if base else MODELS)
         kind = MODELS[model]
@@ -140,3 +142,10 @@ def _from_content(
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None
     return checked(kind, content, source)
+
+
+def _refuse_other_models_keys(content: dict[str, Any]) -> None:
+    strange = content.keys() - MODELS[PAPER].model_fields.keys()
+    for model, kind in MODELS.items():
+        if own := strange & kind.model_fields.keys():
+            raise ValueError(f'{min(own)} is a key of a {model}; add model = "{model}" at the top')
