@@ -67,6 +67,7 @@ def test_study_still_shows_its_answer(cli, full):
     assert f"cannot write {path}: {NO_SPACE}" in outcome.err
 
 
+@pytest.mark.slow
 def test_reproduce_shows_every_table_and_writes_them_next_time(cli, tmp_path, monkeypatch):
     def no_room(path, *_, **__):
         raise OSError(errno.ENOSPC, NO_SPACE)

@@ -9,6 +9,8 @@ from managed_lanes_baselines import foresight_bound, tune
 from managed_lanes_env._common.jobs import run_jobs
 from managed_lanes_env.seam import Settings
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = "127.0.0.1"
 
 

@@ -47,6 +47,7 @@ def test_noise_has_the_spread_that_training_ended_with(weights):
     assert actions.std() == pytest.approx(np.exp(weights.tensors["log_std"][0]), rel=0.05)
 
 
+@pytest.mark.slow
 def test_agents_run_without_torch_and_the_rest_names_the_extra():
     script = """
 import sys
@@ -170,6 +171,7 @@ def test_a_bad_file_is_refused_with_its_cause(weights, tmp_path, make, cause):
         load(tmp_path / "a.safetensors", Settings(EASTBOUND))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "arguments"),
     [(PPO, {}), (PPO, {"use_sde": True}), (SAC, {"buffer_size": 9}), (TD3, {"buffer_size": 9})],

@@ -20,6 +20,8 @@ from managed_lanes_bench._cli import main
 from managed_lanes_env._common import files
 from managed_lanes_env.seam import Settings
 
+pytestmark = pytest.mark.slow
+
 RELEASED = Path(__file__).parents[1] / "release/stored/run"
 # Three rounds of one rollout each, and two when fine-tuning.
 SHORT = ["--days", "1", "--validation-days", "8", "--toll-interval", "60"]
@@ -167,7 +169,6 @@ def test_another_runs_checkpoint_is_refused(cli, run, tmp_path):
     assert "is not the best agent of" in refusal(cli, run)
 
 
-@pytest.mark.slow
 def test_a_disk_that_fills_at_any_write_costs_no_weights(cli, finished, tmp_path, monkeypatch):
     command = ["train", *SHORT, "--observation", "paper", "--out"]
     real = Path.open

@@ -33,6 +33,7 @@ def test_numpy_and_torch_agree_all_day(description):
     np.testing.assert_allclose(agent.predict(observations)[0], expected, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("description", SHIPPED, ids=lambda each: each.command[20:])
 def test_an_agent_still_earns_what_it_was_chosen_for(description):
     # This fails when the simulator changes under an agent, which must then be trained again.
@@ -42,6 +43,7 @@ def test_an_agent_still_earns_what_it_was_chosen_for(description):
     assert results.revenue["ppo"].mean() == pytest.approx(description.validation_revenue, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scenario", "gain"), [("sr91-eastbound", 0.38), ("sr91-westbound", 0.19)])
 def test_the_agents_pass_the_papers_best_and_every_scripted_policy(scenario, gain):
     results = benchmark(None, scenario, split="validation", bound=False)

@@ -15,6 +15,8 @@ from managed_lanes_bench._cli import main
 from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
 from managed_lanes_env.seam import Settings
 
+pytestmark = pytest.mark.slow
+
 # Three rounds of one rollout each.
 SHORT = ["--days", "1", "--validation-days", "8", "--toll-interval", "60", "--observation", "paper"]
 

@@ -40,6 +40,7 @@ def test_the_papers_rollouts_count_what_the_reward_does():
     np.testing.assert_allclose(CompiledRollouts(settings, range(2)).revenues(variants), rewards)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("road", ["sr91-eastbound", "corridor-lbj"])
 def test_each_aim_does_better_by_its_own_measure(road):
     settings = Settings(load_scenario(road), 60, **PRICES)
@@ -53,6 +54,7 @@ def test_each_aim_does_better_by_its_own_measure(road):
     assert trial.validation_reward < trial.validation_revenue
 
 
+@pytest.mark.slow
 def test_revenue_stays_the_default_and_its_file_is_as_it_was():
     with pytest.warns(UserWarning, match='aim="reward"'):
         tuned = tune("fixed", ManagedLaneEnv(**PRICES), jobs=1)

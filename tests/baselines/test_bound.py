@@ -14,6 +14,7 @@ ROADS = ("sr91-eastbound", "sr91-westbound")
 EASTBOUND = load_scenario("sr91-eastbound")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ROADS)
 def test_stored_days_are_found_again(scenario):
     settings, seeds = Settings(scenario), TEST_DAYS[::250]

@@ -27,6 +27,7 @@ def revenue_per_arrival(scenario, interval, minute, saving):
     return lambda toll: toll * expit(untolled + np.multiply.outer(toll, toll_beta)).mean(-1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["1-1", "1-2", "2-1", "2-2", "3-1", "3-2"])
 @pytest.mark.parametrize("interval", [1, 5, 20, 60])
 @pytest.mark.parametrize("constant", [0, -2.5, 3])

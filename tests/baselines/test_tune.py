@@ -53,6 +53,7 @@ def test_each_method_finds_the_known_best_toll_on_an_empty_road(method):
     assert method(problem.search(space), space.start) == pytest.approx([2.98] * 2, abs=0.05)
 
 
+@pytest.mark.slow
 def test_tuning_a_new_road_gives_the_papers_order(schedule):
     settings = Settings(NARROW, 30)
     lap, joint = (tune(name, settings, base=schedule, **HURRIED) for name in ("lap", "joint-lap"))
@@ -68,12 +69,14 @@ def test_the_best_on_validation_days_is_kept(schedule):
     assert list(load(schedule, Settings(NARROW)).parameters["tolls"]) == best.parameters["tolls"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fixed", "density", "feedback"])
 def test_a_tuned_operators_rule_beats_minnesotas(name):
     settings = Settings(NARROW, 3)
     assert revenue(tune(name, settings, **HURRIED), settings) > revenue("density", settings)
 
 
+@pytest.mark.slow
 def test_no_test_day_is_looked_at(monkeypatch):
     seen, keys_for = set(), rollouts._keys_for
     monkeypatch.setattr(rollouts, "_keys_for", lambda seeds: seen.update(seeds) or keys_for(seeds))

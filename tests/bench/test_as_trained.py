@@ -128,6 +128,7 @@ def reads_its_env(env):
     return wrappers.TransformObservation(counted, lambda it: it + counted.episode_returns, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "wrap",
     [

@@ -32,6 +32,7 @@ model = Model()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "paper", "tolerance"),
     [("sr91-eastbound", 125_157, 0.04), ("sr91-westbound", 167_325, 0.02)],

@@ -3,6 +3,7 @@ import json
 import pytest
 
 
+@pytest.mark.slow
 def test_the_speed_program_gives_every_measure(cli):
     """Only that it runs. Speed itself is for the program to measure, on an idle machine."""
     measures = json.loads(cli("speed", "--quick", "--rounds", 1, "--model", "paper", "--json").out)[

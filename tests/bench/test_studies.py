@@ -44,6 +44,7 @@ def test_delay_has_the_baselines_and_three_prices(study):
     assert priced[-1]["delay_hours"] < found["ppo"]["delay_hours"]
 
 
+@pytest.mark.slow
 def test_robustness_plays_the_untouched_policy_on_the_changed_road(study):
     env = gym.make("ManagedLanes-EB-v0", scenario=EASTBOUND.replace(demand={"scale": 1.05}))
     lap = managed_lanes_baselines.load("lap", env, tuned_for="sr91-eastbound")

@@ -34,6 +34,7 @@ def test_the_known_model_is_chosen_and_comes_back(utility, time, toll, hourly):
         assert set(found[:14]) == set(found[21:]) == {found[20]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.3])
 def test_standard_errors_are_the_spread_of_the_estimates(noise):
     scores = []

@@ -145,6 +145,7 @@ def test_without_the_extra_the_command_says_so(refusal, monkeypatch):
     assert 'needs the extra "data"' in refusal(COUNTS)
 
 
+@pytest.mark.slow
 def test_nothing_is_imported_before_it_is_needed():
     program = (
         "import sys, managed_lanes_env\n"

@@ -98,6 +98,7 @@ SAME_HOURS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", SAME_HOURS)
 def test_the_same_hours(report, layout):
     assert report(SAME_HOURS[layout])["scenario"]["demand"] == demand_of(HOURLY)
@@ -121,6 +122,7 @@ UNSURE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", UNSURE)
 def test_the_message_names_the_option_that_settles_it(report, refusal, case):
     content, option, value = UNSURE[case]
@@ -284,6 +286,7 @@ def test_files_may_differ_in_interval_but_rows_may_not(report, refusal):
     assert "but not near 2024-01-07" in refusal(csv(pd.concat([early[:100], hourly])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "content",
     [

@@ -61,6 +61,7 @@ HEADINGS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("minutes", "heading"), HEADINGS)
 def test_a_row_a_day(report, minutes, heading):
     frame = station(minutes=minutes)
@@ -120,6 +121,7 @@ SAME_HOURS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", SAME_HOURS)
 def test_the_same_hours(report, layout):
     assert demand_in(report(SAME_HOURS[layout])) == demand_of(HOURLY)
@@ -195,6 +197,7 @@ SPLIT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SPLIT)
 def test_a_column_that_splits_the_rows_is_asked_about(report, refusal, case):
     advice = re.search("as with (.*), or give", refusal(csv(SPLIT[case])))[1]

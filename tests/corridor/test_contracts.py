@@ -19,6 +19,7 @@ FAULTS = {
 EVERYTHING_ON = LBJ.replace(**FAULTS, drivers={"flexible_share": 0.2, "noise_dollars": 0.2})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("kind", ["usual", "paper", "faults"])
@@ -71,6 +72,7 @@ def test_a_pickle_outlasts_a_change_of_the_days_record():
         twin._simulator.__setstate__(stored | {"format_version": 2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [*IDS, EVERYTHING_ON], ids=[*IDS, "everything"])
 @pytest.mark.parametrize("threads", [1, 3])
 def test_the_vector_environment_equals_gymnasiums_on_any_threads(scenario, threads):

@@ -75,6 +75,7 @@ def random_corridor(seed, demand=1.0):
     return scenario, rng.exponential(0.7, (MINUTES, len(scenario.signs)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_it_equals_the_plain_model(seed):
     scenario, tolls = random_corridor(seed)

@@ -20,6 +20,7 @@ EVERYTHING_ON = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("arguments", [{}, {"observation": "paper"}, EVERYTHING_ON])

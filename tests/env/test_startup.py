@@ -13,6 +13,8 @@ from managed_lanes_env._compiled.digest import digest_of
 from managed_lanes_env._paper.kernel import choice, cohorts, episode, sensors, traffic
 from managed_lanes_env._parts import demand, incidents
 
+pytestmark = pytest.mark.slow
+
 KERNEL = """
 from managed_lanes_env._compiled.compiler import kernel
 from elsewhere import callee

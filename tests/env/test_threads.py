@@ -14,6 +14,7 @@ from managed_lanes_env._paper.records import new_state
 ID = "ManagedLanes-EB-v0"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [2, 7])
 def test_threads_that_take_turns_give_one_threads_results(threads):
     shared, alone = (gym.make_vec(ID, 601, threads=n, toll_interval=20) for n in (threads, 1))
@@ -29,6 +30,7 @@ def test_threads_that_take_turns_give_one_threads_results(threads):
         assert data_equivalence(outcome, alone.step(action), exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closed", [True, False])
 def test_threads_end_with_their_environment(closed):
     before = set(threading.enumerate())

@@ -31,6 +31,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_kernel_agrees_each_minute_with_vehicle_by_vehicle(case):
     scenario, tolls, closures = CASES[case]
@@ -91,6 +92,7 @@ scenarios = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(scenarios, st.sampled_from(["expected", "sampled"]), st.integers(0, 2**32))
 def test_vehicles_are_conserved_and_everything_stays_in_bounds(scenario, vehicles, seed):

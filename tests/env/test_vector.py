@@ -31,6 +31,7 @@ def pair(count=11, threads=1, toll_interval=30, **arguments):
     return ours, gym.make_vec(ID, count, "sync", **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize("arguments", [{}, {"scenario": TROUBLED, "vehicles": "sampled"}])
 def test_equals_sync_vector_env_across_episode_ends(threads, arguments):
@@ -99,6 +100,7 @@ def test_gymnasiums_vector_wrappers_work():
         assert infos[-1]["episode"]["r"] == pytest.approx(sum(i["revenue"] for i in infos) / 1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
 )

@@ -14,6 +14,8 @@ from managed_lanes_bench._reproduce import stylized
 from managed_lanes_bench._reproduce.figures import model
 from managed_lanes_bench._reproduce.paper import PAPER
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):

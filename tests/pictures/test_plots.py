@@ -103,6 +103,7 @@ def test_figures_ignore_the_users_settings_and_show_in_a_notebook(results):
     assert Image.open(io.BytesIO(usual)).format == "PNG"
 
 
+@pytest.mark.slow
 def test_a_figure_that_fails_leaves_the_old_file(results, tmp_path):
     (tmp_path / "old.png").write_text("kept")
     figure = plots.ranking(results)
@@ -133,6 +134,7 @@ def test_the_gifs_frames_are_the_environments(day):
     assert np.array_equal(draw_frame(animation.scene_at(day, 660)), env.render())
 
 
+@pytest.mark.slow
 def test_simulate_writes_a_picture_and_an_animation(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(animation, "_MINUTES_A_FRAME", 30)
     outcome = cli("simulate", "--plot", tmp_path / "day.PNG", "--gif", tmp_path / "day.gif")

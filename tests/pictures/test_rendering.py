@@ -150,6 +150,7 @@ def test_a_day_plays_in_24_seconds_at_any_interval(interval):
     assert 1440 / interval / env.metadata["render_fps"] == 24
 
 
+@pytest.mark.slow
 def test_record_video_writes_a_day(tmp_path):
     from moviepy import VideoFileClip
 
@@ -166,6 +167,7 @@ def test_record_video_writes_a_day(tmp_path):
         assert np.abs(clip.get_frame(24).astype(int) - last).mean() < 3
 
 
+@pytest.mark.slow
 def test_stepping_and_text_load_no_drawing_library():
     script = (
         "import sys, managed_lanes_env\n"

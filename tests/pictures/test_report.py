@@ -13,6 +13,8 @@ from managed_lanes_bench._figures import comparison
 from managed_lanes_bench._report import charts
 from managed_lanes_env import load_scenario
 
+pytestmark = pytest.mark.slow
+
 
 class Page(HTMLParser):
     def __init__(self, html):

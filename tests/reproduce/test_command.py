@@ -7,6 +7,8 @@ from managed_lanes_bench import benchmark
 from managed_lanes_bench._reproduce import work
 from managed_lanes_env import load_scenario
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def reproduce(cli, tmp_path):
@@ -72,7 +74,6 @@ def test_mistakes_are_refused_before_any_work(cli, reproduce, tmp_path):
     assert (outcome.status, (tmp_path / "notes").read_text()) == (2, "kept")
 
 
-@pytest.mark.slow
 def test_narrower_residuals_are_tuned_for_and_said_to_be_fitted(reproduce, monkeypatch):
     monkeypatch.setattr(work.Work, "effort", 0.02)
     monkeypatch.setattr(work.Work, "days", 20)

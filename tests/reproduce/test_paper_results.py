@@ -9,6 +9,8 @@ import pytest
 from managed_lanes_bench._reproduce import TABLES, Work
 from managed_lanes_bench._reproduce.paper import PAPER, published_alphas
 
+pytestmark = pytest.mark.slow
+
 MANUAL = Path(__file__).parents[2] / "docs/reproduction.md"
 
 

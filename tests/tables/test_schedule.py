@@ -186,6 +186,7 @@ def test_columns_that_are_not_the_signs(read, content, message):
         read(content, signs=SIGNS)
 
 
+@pytest.mark.slow
 def test_text_needs_no_extra(tmp_path):
     (tmp_path / "tolls.csv").write_text(CLEAN)
     program = (
