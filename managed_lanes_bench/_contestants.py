@@ -20,7 +20,7 @@ from managed_lanes_env import load_scenario
 from managed_lanes_env._common import checks
 from managed_lanes_env._common.files import PathLike
 from managed_lanes_env._common.importing import IMPORT_PATH
-from managed_lanes_env._settings import refuse_unknown
+from managed_lanes_env._settings import refuse_unknown, toll_intervals_of
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 
 MYOPIC, FIXED = "myopic", "fixed"
@@ -222,7 +222,7 @@ def _from_text(
         raise ValueError(checks.refusal("policy", text, f"like {path.stem}:my_policy"))
     elif text in baselines.NAMES or (path.is_file() and suffix not in _AGENT_SUFFIXES):
         interval = baselines.own_interval(text)
-        fits = interval and len(settings.scenario.episode_minutes) % interval == 0
+        fits = interval in toll_intervals_of(settings.scenario)
         settings = adapted({"toll_interval": interval} if fits else {})
         policy = managed_lanes_baselines.load(text, settings, tuned_for=tuned_for)
     elif suffix == ".zip" and path.exists():

@@ -124,9 +124,22 @@ def test_a_benchmark_ranks_every_policy_over_the_fixed_tolls():
     assert "Reward" in str(results)
 
 
-def test_the_density_rule_plays_a_period_that_three_minutes_do_not_divide():
-    results = benchmark("density", SR91.replace(period={"minutes": 100}), days=1)
+@pytest.mark.parametrize("period", [{"minutes": 100}, {"start": "06:20", "minutes": 60}])
+def test_the_density_rule_plays_a_period_that_three_minutes_do_not_fit(period):
+    results = benchmark("density", SR91.replace(period=period), days=1)
     assert (results.reference, results.summary()["density"]["toll_interval"]) == ("myopic", 5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "start", "interval"), [("density", "06:20", 5), ("lap", "06:06", 6)]
+)
+def test_a_period_that_begins_off_the_hour_is_tuned(name, start, interval):
+    trips = [{"from": "start", "to": "end", "vehicles_per_hour": 7500}]
+    road = LBJ.replace(period={"start": start, "minutes": 30}, trips=trips)
+    settings = Settings(road, interval)
+    policy = load(tune(name, settings, **HURRIED), settings)
+    assert benchmark({"it": policy}, settings, days=1).revenue["it"] > 0
 
 
 def test_a_toll_interval_that_skips_slices_is_warned_of():

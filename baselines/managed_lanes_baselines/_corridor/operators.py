@@ -1,7 +1,6 @@
 """Tuning a fixed toll and the operators' rules: a few numbers a sign, searched from a wide draw."""
 
 import functools
-import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,7 @@ from managed_lanes_baselines._corridor.evolution import Evolution
 from managed_lanes_baselines._corridor.problem import CorridorProblem
 from managed_lanes_baselines._corridor.space import as_rows, dollars_a_minute
 from managed_lanes_baselines._tuning.problem import Found, Parameters, Tuner
+from managed_lanes_env._settings import toll_intervals_of
 from managed_lanes_env.seam import Floats, Settings
 
 _DENSITY_FIELDS = ("coefficient", "exponent", "min_toll", "max_toll")
@@ -20,7 +20,7 @@ _METHOD = "draws, scans and evolution"
 def fixed_tolls(problem: CorridorProblem) -> Floats:
     """The best found, by sign. The other policies start from them."""
     # They earn the same at any toll interval, and a long one is quickest.
-    interval = math.gcd(60, len(problem.corridor.episode_minutes))
+    interval = max(toll_intervals_of(problem.corridor))
     settings = problem.of("fixed").at(interval).settings
     return _fixed_tolls(settings, problem.seed, problem.effort, problem.threads)
 

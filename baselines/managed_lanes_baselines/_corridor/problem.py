@@ -14,6 +14,7 @@ from managed_lanes_baselines._tuning.problem import Parameters, Problem
 from managed_lanes_baselines._tuning.rollouts import Variants, VectorRollouts
 from managed_lanes_env import Corridor
 from managed_lanes_env._common.arrays import MINUTES_A_DAY
+from managed_lanes_env._settings import toll_intervals_of
 from managed_lanes_env.seam import Floats
 
 _ROUNDS = 16  # for one number; n of them take √n times as many
@@ -39,7 +40,7 @@ class CorridorProblem(Problem):
 
     def interval_for_all(self) -> int:
         own = FORMS[self.policy].toll_interval
-        if own and len(self.corridor.episode_minutes) % own == 0:
+        if own and own in toll_intervals_of(self.corridor):
             return own
         return self.settings.toll_interval
 

@@ -1,7 +1,6 @@
 """Tuning the policies that have numbers for each slice and sign: Time-of-Use and the two LAPs."""
 
 import itertools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +12,7 @@ from managed_lanes_baselines._corridor.rules import Sensors
 from managed_lanes_baselines._corridor.space import as_rows, dollars_a_minute
 from managed_lanes_baselines._tuning.problem import Found, Parameters, Tuner
 from managed_lanes_baselines._tuning.schedules import slice_count
+from managed_lanes_env._settings import toll_intervals_of
 from managed_lanes_env.seam import Floats
 
 _ALPHAS = ("alpha_plus", "alpha_minus")
@@ -34,7 +34,7 @@ def _time_of_use(problem: CorridorProblem) -> Found:
 
 def _base_of(problem: CorridorProblem, tolls: Sequence[float]) -> Parameters:
     """Equation 4's inputs: the base tolls, and each sign's mean ΔT under them, by the clock."""
-    interval = math.gcd(_BASE_MINUTES, len(problem.corridor.episode_minutes))
+    interval = _BASE_MINUTES if _BASE_MINUTES in toll_intervals_of(problem.corridor) else 1
     savings = _mean_savings(problem.at(interval), tolls, _BASE_DAYS)
     return {"tolls": list(tolls), "base_savings": as_rows(savings.round(4) + 0.0)}
 
