@@ -133,10 +133,12 @@ def _shipped(
             f"{name} ships tuned for other scenarios than {scenario.name!r}; "
             f"{_how_to_tune(name, scenario)}"
         )
-    if Prices.of(tuned) != prices and (others := shipped_prices(name, scenario)):
-        offered = " and for".join(map(Prices.flags, others))
+    # Where some names follow the prices, one that does not would pass for their like.
+    if Prices.of(tuned) != prices and any(shipped_prices(each, scenario) for each in NAMES):
+        others = " and for".join(map(Prices.flags, shipped_prices(name, scenario)))
+        offered = f"it also ships for{others}, and " if others else ""
         warnings.warn(
-            f"this {name} is tuned for revenue alone; it also ships for{offered}, and "
+            f"this {name} is tuned for revenue alone; {offered}"
             f"managed-lanes tune makes it for{prices.flags()}",
             stacklevel=3,
         )

@@ -78,6 +78,11 @@ def test_the_price_of_delay_chooses_among_shipped_files():
         assert loaded(5) == loaded(0)
 
 
+def test_a_name_that_stays_with_revenue_among_others_that_do_not_says_so():
+    with pytest.warns(UserWarning, match="lap is tuned for revenue alone; managed-lanes tune"):
+        load("lap", ManagedLaneEnv("corridor-lbj", delay_price=1000))
+
+
 def test_an_unknown_aim_is_named():
     with pytest.raises(ValueError, match="aim is 'delay'"):
         tune("fixed", ManagedLaneEnv(), aim="delay")

@@ -114,6 +114,7 @@ def test_a_schedule_is_not_stretched_over_another_period():
         load("time-of-use", ManagedLaneEnv(LBJ), tuned_for="sr91-eastbound")
 
 
+@pytest.mark.filterwarnings("ignore:.*tuned for revenue alone")
 def test_a_benchmark_ranks_every_policy_over_the_fixed_tolls():
     results = benchmark(None, LBJ, days=1, delay_price=1000)
     assert (results.reference, set(NAMES) - set(results.revenue)) == ("fixed", set())
