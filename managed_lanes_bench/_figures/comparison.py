@@ -26,7 +26,7 @@ _WIDEST_RATIO = 100
 
 @styled
 def ranking(results: Scores) -> Figure:
-    """Each policy's gain over Myopic, with its paired 95% interval."""
+    """Each policy's gain over the reference, with its paired 95% interval."""
     return _rows_figure(results, draw_ranking)
 
 
