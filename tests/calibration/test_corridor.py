@@ -254,3 +254,21 @@ def test_a_file_that_no_place_claims_is_refused(refusal, district, stations):
     assert "names 404.csv" in refusal(files, "--base", "mine.toml", *ORIGINS)
     files = {"all.csv": district, "404.csv": None}
     assert "404.csv has no station" in refusal(files, "--base", "mine.toml", *ORIGINS)
+
+
+def test_a_file_that_two_places_spell_differently_is_refused(refusal, district, stations):
+    files = {"401.csv": stations[401].to_csv(index=False)}
+    places = "--origin", "start=401", "--origin", "Alder=401.csv"
+    said = refusal(files, "--base", "mine.toml", *places)
+    assert "named for the origin 'start' and the origin 'Alder'" in said
+
+
+def test_hourly_counts_keep_their_peak_in_a_period_from_half_past(report, tmp_path):
+    period, stand_in = {"start": "06:30", "minutes": 120}, trips({("start", "end"): 1}, np.ones(1))
+    KNOWN.replace(period=period, trips=stand_in).save(tmp_path / "mine.toml")
+    times = [day + pd.Timedelta(hours=hour) for day in WEEKDAYS for hour in range(24)]
+    volumes = [(4000 if time.hour == 7 else 2000) + time.day % 3 for time in times]
+    counts = pd.DataFrame({"time": times, "volume": volumes, "station": 401})
+    report(counts.to_csv(index=False), "--base", "mine.toml", *ORIGINS[:2])
+    fitted = by_ends(load_scenario("road.toml"))["start", "end"]
+    assert fitted == pytest.approx([2000, 4000, 4000, 2000], abs=2)

@@ -51,6 +51,12 @@ def read_places(
         return {Place(ORIGIN, START): _read(Place(ORIGIN, START), paths, base, options, ledger)}
     files = files_in(paths)
     own = {place: _files_named(source, files) for place, source in sources.items()}
+    for file in files:
+        if len(claims := [str(place) for place in own if file in own[place]]) > 1:
+            raise ValueError(
+                f"{file} is named for the {' and the '.join(claims)}; give each place counts of "
+                "its own"
+            )
     shared = [file for file in files if not any(file in each for each in own.values())]
     if shared and all(own.values()):
         raise ValueError(f"no --origin or --off-ramp names {shared[0]}; name it, or leave it out")

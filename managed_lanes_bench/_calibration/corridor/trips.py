@@ -21,7 +21,11 @@ _MOST_UNPLACED = 0.02
 
 
 def slice_minutes(base: Corridor, step_minutes: int) -> int:
-    return math.gcd(base.period.minutes, max(step_minutes, _SHORTEST_SLICE_MINUTES))
+    """A slice that straddled two long counts would average their peak away."""
+    span = base.episode_minutes
+    if step_minutes < _SHORTEST_SLICE_MINUTES:
+        return math.gcd(len(span), _SHORTEST_SLICE_MINUTES)
+    return math.gcd(len(span), span.start, step_minutes)
 
 
 def usual_trips(road: Corridor) -> Trips:
