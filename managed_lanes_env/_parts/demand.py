@@ -31,8 +31,7 @@ def fill(model: Record, demand: Demand) -> None:
     else:  # a fixed day is equation 1 with its intercepts alone
         model["intercept"] = demand.hourly_mean()
         model["demand_scale"] = 1
-    shares = np.array(demand.five_minute_shares or np.ones((24, 12)))
-    model["minute_share"] = np.repeat(shares / (5 * shares.sum(axis=1, keepdims=True)), 5)
+    model["minute_share"] = demand._minute_shares()
 
 
 @inner

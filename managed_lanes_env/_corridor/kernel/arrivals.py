@@ -9,7 +9,7 @@ from managed_lanes_env._common.arrays import Floats, Record
 from managed_lanes_env._compiled import draws
 from managed_lanes_env._compiled.compiler import inlined, inner
 from managed_lanes_env._corridor.kernel import choice
-from managed_lanes_env._corridor.kernel.layout import TOTAL, WINDOW, Day
+from managed_lanes_env._corridor.kernel.layout import TOTAL, WINDOW, DayState
 from managed_lanes_env._parts import demand
 
 _DAY_DRAW = 32  # in the stream of demand, past those of `draw_demand`; the slices' follow
@@ -47,7 +47,7 @@ def find_demand(model: Record, work: Record, day: Record, afresh: bool) -> None:
 
 
 @inlined
-def divert(model: Record, work: Record, day: Day) -> None:
+def divert(model: Record, work: Record, day: DayState) -> None:
     """Send some of the minute's demand another way, and spread the rest over its steps."""
     longest, step_minutes = model.longest_detour, 1 / model.steps_a_minute
     for o in range(model.origin_count):

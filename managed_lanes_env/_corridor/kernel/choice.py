@@ -10,11 +10,11 @@ import math
 from managed_lanes_env._common.arrays import Record
 from managed_lanes_env._compiled.compiler import inlined, inner
 from managed_lanes_env._corridor.kernel import traffic
-from managed_lanes_env._corridor.kernel.layout import FIRST_CELL, START, TOTAL, Day
+from managed_lanes_env._corridor.kernel.layout import FIRST_CELL, START, TOTAL, DayState
 
 
 @inner
-def time_the_road(model: Record, work: Record, day: Day) -> None:
+def time_the_road(model: Record, work: Record, day: DayState) -> None:
     """Find each cell's lateness as the minute begins, and what each sign's ways take."""
     traffic.close_lanes(model, work, day.record)
     totals, step_minutes = day.vehicles[TOTAL], 1 / model.steps_a_minute
@@ -35,7 +35,7 @@ def time_the_road(model: Record, work: Record, day: Day) -> None:
 
 
 @inlined
-def _time_the_fork(model: Record, work: Record, day: Day, k: int) -> None:
+def _time_the_fork(model: Record, work: Record, day: DayState, k: int) -> None:
     """The minutes beyond the free lanes' of paying, up to the next exit, and of leaving here."""
     fork, late = model.forks[k], work.lateness
     work.leaving_minutes[k] = 0.0 if fork.is_entrance else late[fork.ramp] - late[fork.cell]
@@ -64,7 +64,7 @@ def is_slow(model: Record, work: Record) -> bool:
 
 
 @inlined
-def choose(model: Record, work: Record, day: Day) -> None:
+def choose(model: Record, work: Record, day: DayState) -> None:
     """From the end backwards: each group's cost at each fork, and the share that takes its ramp."""
     for k in range(model.sign_count, -1, -1):
         fork, is_sign = model.forks[k], k < model.sign_count

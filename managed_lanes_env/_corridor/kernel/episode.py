@@ -8,13 +8,13 @@ from managed_lanes_env._compiled import teamwork
 from managed_lanes_env._compiled.compiler import inlined, kernel, merged
 from managed_lanes_env._compiled.teamwork import Counters
 from managed_lanes_env._corridor.kernel import loop, report, sensors, traffic
-from managed_lanes_env._corridor.kernel.layout import START, TOTAL, Day, State
+from managed_lanes_env._corridor.kernel.layout import START, TOTAL, DayState, State
 from managed_lanes_env._parts import terms
 from managed_lanes_env._simulator import MINUTE
 
 
 @inlined
-def _observe(model: Record, day: Day, observation: Observation) -> None:
+def _observe(model: Record, day: DayState, observation: Observation) -> None:
     """Write what the operator sees between two steps."""
     if model.detector_delay == 0:
         sensors.read_detectors(model, day, observation)
@@ -26,7 +26,7 @@ def _observe(model: Record, day: Day, observation: Observation) -> None:
 
 
 @inlined
-def _slot(model: Record, day: Day, due: int) -> int:
+def _slot(model: Record, day: DayState, due: int) -> int:
     """Which of the day's late readings is shown at the minute `due`."""
     return int((due - model.first_minute) // model.toll_interval % len(day.readings))
 
@@ -112,7 +112,7 @@ def step_days(
 
 
 @inlined
-def _post_tolls(model: Record, day: Day, actions: Floats) -> None:
+def _post_tolls(model: Record, day: DayState, actions: Floats) -> None:
     is_first = day.record.minute == model.first_minute
     for k in range(model.sign_count):
         asked = terms.asked_toll(model, actions[k])
@@ -120,7 +120,7 @@ def _post_tolls(model: Record, day: Day, actions: Floats) -> None:
 
 
 @merged
-def _charge(model: Record, work: Record, day: Day) -> None:
+def _charge(model: Record, work: Record, day: DayState) -> None:
     """Hold the posted tolls for one toll interval."""
     # Read the detectors `delay` minutes before the step at whose end the reading is due.
     delay = model.detector_delay
@@ -134,7 +134,7 @@ def _charge(model: Record, work: Record, day: Day) -> None:
 
 
 @merged
-def _add_late_delay(model: Record, work: Record, day: Day, out: Floats) -> None:
+def _add_late_delay(model: Record, work: Record, day: DayState, out: Floats) -> None:
     """Add the delay still ahead of those on the road at the end, by running on a copy of the day.
 
     It runs at the last tolls, with no arrivals, until the road is empty. What is left after a

@@ -190,7 +190,7 @@ class State(NamedTuple):
     readings: NDArray[np.float32]  # observations that a detector delay holds back
 
 
-class Day(NamedTuple):
+class DayState(NamedTuple):
     """One day's part of a `State`."""
 
     record: Record

@@ -6,18 +6,18 @@ from managed_lanes_env._common.arrays import Floats, Record
 from managed_lanes_env._compiled.compiler import inlined, inner, merged
 from managed_lanes_env._compiled.memory import assign
 from managed_lanes_env._corridor.kernel import arrivals, choice, traffic
-from managed_lanes_env._corridor.kernel.layout import START, TOTAL, WINDOW, Day, State
+from managed_lanes_env._corridor.kernel.layout import START, TOTAL, WINDOW, DayState, State
 from managed_lanes_env._parts import incidents
 
 
 @merged  # numba cannot return a record in a tuple
-def day_of(state: State, i: int) -> Day:
+def day_of(state: State, i: int) -> DayState:
     days, vehicles, signs, queues, readings = state
-    return Day(days[i], vehicles[i], signs[i], queues[i], readings[i])
+    return DayState(days[i], vehicles[i], signs[i], queues[i], readings[i])
 
 
 @inlined
-def start(model: Record, day: Day, key: int) -> None:
+def start(model: Record, day: DayState, key: int) -> None:
     """Empty the road, and draw the demand and the incidents that belong to `key`."""
     day.record.key, day.record.minute = key, model.first_minute
     for g in range(len(day.vehicles)):
@@ -34,7 +34,7 @@ def start(model: Record, day: Day, key: int) -> None:
 
 
 @inner
-def take_up(model: Record, work: Record, day: Day) -> None:
+def take_up(model: Record, work: Record, day: DayState) -> None:
     """Make the scratch ready for this day, with new totals."""
     for p in range(START, START + model.place_count):
         work.capacity[p] = model.capacity[p]
@@ -51,7 +51,7 @@ def take_up(model: Record, work: Record, day: Day) -> None:
 
 
 @inner
-def run(model: Record, work: Record, day: Day, minutes: int) -> None:
+def run(model: Record, work: Record, day: DayState, minutes: int) -> None:
     """Run some minutes at the posted tolls."""
     totals, groups = day.vehicles[TOTAL], day.vehicles
     was_clear = False
@@ -72,7 +72,7 @@ def run(model: Record, work: Record, day: Day, minutes: int) -> None:
 
 
 @inlined
-def copy(model: Record, source: Day, target: Day) -> None:
+def copy(model: Record, source: DayState, target: DayState) -> None:
     """All that the traffic depends on."""
     assign(target.record, source.record)
     for g in range(len(source.vehicles)):

@@ -2,7 +2,7 @@
 
 from managed_lanes_env._common.arrays import Floats, Record
 from managed_lanes_env._compiled.compiler import inlined, inner
-from managed_lanes_env._corridor.kernel.layout import START, Day
+from managed_lanes_env._corridor.kernel.layout import START, DayState
 from managed_lanes_env._corridor.kernel.loop import total
 from managed_lanes_env._parts import terms
 from managed_lanes_env._simulator import (
@@ -30,7 +30,7 @@ _FREE_DELAY, _MANAGED_DELAY = DELAYS, DELAYS + 1
 
 
 @inner
-def report(model: Record, work: Record, day: Day, out: Floats) -> None:
+def report(model: Record, work: Record, day: DayState, out: Floats) -> None:
     """Fill a day's column of the results."""
     out[MINUTE], out[ARRIVALS], out[COST] = day.record.minute, work.arrivals, work.slow_minutes
     _report_tolls(model, work, day, out)
@@ -64,7 +64,7 @@ def throughput(model: Record, work: Record) -> float:
 
 
 @inlined
-def _report_tolls(model: Record, work: Record, day: Day, out: Floats) -> None:
+def _report_tolls(model: Record, work: Record, day: DayState, out: Floats) -> None:
     signs, classes = model.sign_count, model.class_count
     tolls, savings = _BY_SIGN, _BY_SIGN + signs
     vehicles, revenues = _BY_SIGN + 2 * signs, _BY_SIGN + 3 * signs

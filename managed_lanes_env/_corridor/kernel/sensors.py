@@ -5,7 +5,7 @@ import math
 from managed_lanes_env._common.arrays import Observation, Record
 from managed_lanes_env._common.scaling import HALF_TIME_SAVING, TIME_OF_DAY, TIME_SAVING
 from managed_lanes_env._compiled.compiler import inlined, inner
-from managed_lanes_env._corridor.kernel.layout import TOTAL, WINDOW, Day
+from managed_lanes_env._corridor.kernel.layout import TOTAL, WINDOW, DayState
 from managed_lanes_env._corridor.kernel.loop import total
 from managed_lanes_env._corridor.scenario.observation import HALF_QUEUE_PER_LANE, HALF_SURPRISE
 from managed_lanes_env._parts.sensing import error, squash
@@ -14,7 +14,7 @@ _CLOCK_SIN, _CLOCK_COS, _SURPRISE, _TOLLS = range(4)  # counted from the last ti
 
 
 @inner
-def read_detectors(model: Record, day: Day, out: Observation) -> None:
+def read_detectors(model: Record, day: DayState, out: Observation) -> None:
     """Fill the fields that come from the road, and so may be noisy or late."""
     now, totals, sensors = day.record, day.vehicles[TOTAL], TIME_SAVING + model.sign_count
     for k in range(model.sign_count):
@@ -41,7 +41,7 @@ def read_detectors(model: Record, day: Day, out: Observation) -> None:
 
 
 @inlined
-def read_clock_and_signs(model: Record, day: Day, out: Observation) -> None:
+def read_clock_and_signs(model: Record, day: DayState, out: Observation) -> None:
     """Fill the fields that the operator knows exactly."""
     minute, sensors = day.record.minute, TIME_SAVING + model.sign_count
     elapsed = (minute - model.first_minute) / (model.end_minute - model.first_minute)
