@@ -17,7 +17,7 @@ from managed_lanes_bench._own_policies import is_factory, owner_of, plays_alone,
 from managed_lanes_bench._saved_models import Companions, with_sb3_wrappers
 from managed_lanes_env import ManagedLaneEnv, _wrappers
 from managed_lanes_env._common import checks
-from managed_lanes_env._settings import TOLL_INTERVALS
+from managed_lanes_env._settings import toll_intervals_of
 from managed_lanes_env.seam import Settings, settings_of
 
 _DAYS_AT_ONCE = 250
@@ -245,7 +245,9 @@ def _by_traces(name: str, policy: Any, settings: Settings, given: Given) -> Sett
     steps, minutes = _traces.episode_steps(owner_of(policy)), len(settings.scenario.episode_minutes)
     if not steps or steps == settings.steps_a_day:
         return settings
-    if "toll_interval" not in given.chosen and minutes / steps in TOLL_INTERVALS:
+    if "toll_interval" not in given.chosen and minutes / steps in toll_intervals_of(
+        settings.scenario
+    ):
         settings = dataclasses.replace(settings, toll_interval=minutes // steps)
     warnings.warn(
         f"policy {name!r} was trained on episodes of {steps} steps, and plays with "
