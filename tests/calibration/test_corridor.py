@@ -115,6 +115,16 @@ def test_a_station_that_never_jams_gets_no_bottleneck(report):
     assert "too few queues" in found["warnings"][0]
 
 
+def test_a_bottleneck_that_is_left_out_is_not_called_inherited(report):
+    Path("points.csv").write_text(
+        "density,speed\n" + "".join(f"{k / 20},64\n" for k in range(1, 400))
+    )
+    counts = queued_station()[["time", "volume"]].to_csv(index=False)
+    found = report(counts, "points.csv", "--model", "corridor")
+    assert found["scenario"]["road"]["bottlenecks"] == []
+    assert found["origins"]["road.bottlenecks"].startswith("left out")
+
+
 # A given corridor
 
 # Birch takes a fifth of those who pass it, and Elm a quarter.

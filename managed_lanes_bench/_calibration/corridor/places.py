@@ -125,7 +125,7 @@ def _read(
         ledger.note(note)
     for warning in own.warnings:
         if place == (ORIGIN, START) or not warning.endswith(NOT_THE_MAINLINE):
-            ledger.warn(warning)
+            ledger.warn(f"At the {place}: {warning}" if options.origin else warning)
     return Counted(days, step_minutes, seen, files)
 
 

@@ -31,6 +31,7 @@ _MOST_LANES = 20
 _JAM_LENGTHS = (0.5, 1, 2)  # of the road's
 _LOWEST, _HIGHEST = 0.7, 1.15  # times the busiest flow at speed
 _LARGEST_DROP = 0.3
+_NO_BOTTLENECK = "left out, since the station shows none"
 
 
 def fit_station(
@@ -58,7 +59,7 @@ def fit_station(
         passes = passes if result.diagram.queued else None
     road = road.replace(road=_plan(miles, lanes, managed, passes))
 
-    bottleneck = f"{result.inherited}, for each lane"
+    bottleneck = f"{result.inherited}, for each lane" if passes else _NO_BOTTLENECK
     if seen.speeds is not None and len(seen.speeds):
         station = Station(observed_speeds(seen.speeds), seen.lanes or lanes, _alone)
         if result.diagram:
@@ -149,7 +150,7 @@ def _with_bottleneck(
             "drivers have no time to save unless the lanes themselves fill. Fit a station that "
             "jams, or set road.bottlenecks yourself."
         )
-        return road, "none, since the station shows none"
+        return road, _NO_BOTTLENECK
     diverting = road.drivers.flexible_share / road.drivers.longest_detour_minutes
     lengths = [share * miles for share in _JAM_LENGTHS]
     arrivals = arrivals_to_try(seen, result.base.demand, result.options, lengths, diverting)
