@@ -114,7 +114,7 @@ FINE_TUNING = Recipe(
 
 
 CORRIDOR_DAY = Recipe(
-    days=6_000,
+    days=30_000,
     validation_days=200,
     stages=(
         Stage(30, 0.55, (3e-3, 2e-3), (-1.2, -2.2)),

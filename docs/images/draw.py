@@ -15,7 +15,7 @@ from managed_lanes_env._pictures.frame import draw_frame
 TITLES = {"myopic": "Myopic pricing", "ppo": "Jam and harvest (PPO)"}
 SHUT_SHARE = 0.02
 # The policies in the corridors' pictures
-METRO, LBJ, SR91 = ["fixed=12"], ["fixed=1"], ["fixed=5", "fixed=26"]
+METRO, LBJ, SR91 = ["ppo"], ["ppo"], ["fixed", "ppo"]
 
 
 def typical_days(policies, scenario="sr91-eastbound"):
