@@ -86,7 +86,6 @@ class BaseEnv:
         """Keep at hand what every step needs, and warn of a price that has no effect."""
         self._row_count, self._extra_rows = result_rows(self._simulator)
         self._sign_count, self._end_minute = len(self.signs), self.scenario.episode_minutes.stop
-        self._action_shape = (self._sign_count,)
         for name in PRICES:
             if (own := getattr(self, name)) != (used := getattr(self._settings, name)):
                 message = f"{name} reads {own!r}, but the reward uses {used:g}; set it again"

@@ -129,7 +129,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         if usual and self._sign_count == 1 and math.isfinite(value := action.item()):
             self._action[0] = value
         elif usual and math.isfinite(sum(action.tolist())):
-            self._action[:] = action
+            self._action[...] = action
         else:
             self._action[:] = self._checked(action)
         self._simulator.step(self._action, self._observation, self._results)
@@ -143,6 +143,12 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
     def close(self) -> None:
         self._renderer.close()
 
+    def _derive(self) -> None:
+        super()._derive()
+        self._action_shape, extra = (self._sign_count,), self._extra_rows.items()
+        self._extra_numbers = [(key, row) for key, row in extra if isinstance(row, int)]
+        self._extra_arrays = [(key, rows) for key, rows in extra if isinstance(rows, slice)]
+
     def _checked(self, action: Any) -> Floats:
         count = self._sign_count
         if count == 1:
@@ -150,11 +156,12 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         return checks.finite_array("action", action, [(count,)], f"{count} numbers, one a sign")
 
     def _outcome(self) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        results = self._results.ravel().tolist()
-        extra = self._extra_rows
-        minute, revenue, toll, saving, arrivals, share, free, managed, left, cost, reward = (
-            results[:EXTRA] if extra else results
-        )
+        if extra := self._extra_rows:
+            column = self._results.flatten()  # a copy, of which `info` keeps parts
+            results = column[:EXTRA].tolist()
+        else:
+            results = self._results.ravel().tolist()
+        minute, revenue, toll, saving, arrivals, share, free, managed, left, cost, reward = results
         self._minute = minute = int(minute)
         info: dict[str, Any] = {  # spelt out, as zipping `INFO_KEYS` takes twice as long
             "minute": minute,
@@ -169,9 +176,10 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
             "cost": cost,
         }
         if extra:
-            column = self._results.flatten()
-            for key, rows in extra.items():
-                info[key] = results[rows] if type(rows) is int else column[rows]
+            for key, row in self._extra_numbers:
+                info[key] = column.item(row)
+            for key, rows in self._extra_arrays:
+                info[key] = column[rows]
         if self.render_mode is not None:
             self._renderer.log.append(results[LOGGED])
             if self.render_mode == "human":
