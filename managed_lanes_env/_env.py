@@ -181,7 +181,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
             for key, rows in self._extra_arrays:
                 info[key] = column[rows]
         if self.render_mode is not None:
-            self._renderer.log.append(results[LOGGED])
+            self._renderer.log.append(self._results[LOGGED, 0].tolist())
             if self.render_mode == "human":
                 self.render()
         return self._observation.flatten(), reward, minute == self._end_minute, False, info
