@@ -70,9 +70,9 @@ register("Tunnel-v0", TUNNEL)
 
 
 def test_a_day_that_is_over_is_not_run_past_its_end():
-    ours, sync = (gym.make_vec("Tunnel-v0", 2, mode, toll_interval=60) for mode in (None, "sync"))
+    ours, sync = (gym.make_vec("Tunnel-v0", 2, mode, toll_interval=20) for mode in (None, "sync"))
     assert data_equivalence(ours.reset(seed=0), sync.reset(seed=0), exact=True)
-    for actions in np.zeros((7, 2, 1), np.float32):
+    for actions in np.zeros((15, 2, 1), np.float32):
         assert data_equivalence(ours.step(actions), sync.step(actions), exact=True)
 
 
