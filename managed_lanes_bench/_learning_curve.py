@@ -38,10 +38,7 @@ def learning_curve(run_folder: PathLike) -> Figure:
     figure = new_figure(7.6, 4)
     axes = figure.subplots()
     _draw_seeds(axes, curves)
-    scores = sorted(_baselines(run).items(), key=lambda entry: -entry[1])
-    for (name, dollars), dashes in zip(scores, itertools.cycle(_DASHES)):
-        label = literal(f"{name}: {_in_dollars(dollars)}")
-        axes.axhline(dollars, color=POLICIES[name], linestyle=dashes, label=label, zorder=1.8)
+    _draw_baselines(axes, run)
     priced = run.settings.delay_price or run.settings.slow_minute_price
     score = "Daily revenue" + " less penalties" * bool(priced)
     axes.set_title(f"{score}, mean of {run.recipe.validation_days:,} validation days")
@@ -74,14 +71,24 @@ def _draw_seeds(axes: Axes, curves: dict[int, list[Point]]) -> None:
     axes.plot(kept.days, kept.validation_reward, "*", label=label, **star)
 
 
-def _baselines(run: Run) -> dict[str, float]:
+def _draw_baselines(axes: Axes, run: Run) -> None:
+    """Those far below both the curves and the reference are only listed, to save room."""
     settings, days = run.settings, run.recipe.validation_days
     if not (names := available(settings)):
-        return {}
+        return
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*days are too few")  # no interval is drawn
         results = benchmark(names, settings, days=days, split="validation", bound=False)
-    return {name: float(it.reward_dollars(settings).mean()) for name, it in results._played.items()}
+    scores = {name: it.reward_dollars(settings).mean() for name, it in results._played.items()}
+    low, high = min(axes.dataLim.y0, scores[results.reference]), axes.dataLim.y1
+    lowest_drawn = low - (max(high, *scores.values()) - low) / 2
+    ranked = sorted(scores.items(), key=lambda entry: -entry[1])
+    for (name, dollars), dashes in zip(ranked, itertools.cycle(_DASHES)):
+        label = literal(f"{name}: {_in_dollars(dollars)}")
+        if dollars < lowest_drawn:
+            axes.plot([], [], "v", color=POLICIES[name], label=label)
+        else:
+            axes.axhline(dollars, color=POLICIES[name], linestyle=dashes, label=label, zorder=1.8)
 
 
 def _in_dollars(dollars: float) -> str:

@@ -92,6 +92,19 @@ def test_reproduce_keeps_its_results_when_a_figure_fails(cli, tmp_path, monkeypa
     assert names == {"table-demand-quick.json", "figure-13-quick.png"}
 
 
+def heights_of(curve):
+    drawn = (line for line in curve.axes[0].lines if len(line.get_ydata()))
+    return {line.get_label().split(":")[0]: line.get_ydata()[0] for line in drawn}
+
+
+def test_a_straw_man_is_listed_beside_a_corridors_curve_and_does_not_squash_it(cli, tmp_path):
+    cli("train", "--out", tmp_path, "--scenario=corridor-lbj", "--days=1", "--validation-days=4")
+    figure = plots.learning_curve(tmp_path)
+    assert "myopic: " in str([each.get_text() for each in figure.axes[0].get_legend().texts])
+    assert {"fixed", "joint-lap", "myopic"} - set(heights_of(figure)) == {"myopic"}
+    assert figure.axes[0].get_ylim()[0] > 1000
+
+
 def test_train_leaves_a_curve_with_baselines_scored_as_the_agent_is(cli, tmp_path, legible):
     arguments = {"toll_interval": 60, "delay_price": 2, "slow_minute_price": 30}
     options = [f"--{key.replace('_', '-')}={value}" for key, value in arguments.items()]
@@ -107,7 +120,7 @@ def test_train_leaves_a_curve_with_baselines_scored_as_the_agent_is(cli, tmp_pat
         observation, dollars, *_ = env.step(policy.predict(observation)[0])
         reward += dollars
     figure = plots.learning_curve(tmp_path)
-    heights = {line.get_label().split(":")[0]: line.get_ydata()[0] for line in figure.axes[0].lines}
+    heights = heights_of(figure)
     assert heights["time-of-use"] == pytest.approx(reward)
     assert heights["kept"] == max(each["best"]["validation_reward"] for each in summary["seeds"])
     assert {f"ppo, seed {summary['best_seed']}", "other seeds"} < set(legible(figure))
