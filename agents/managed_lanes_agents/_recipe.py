@@ -114,12 +114,14 @@ FINE_TUNING = Recipe(
 
 
 CORRIDOR_DAY = Recipe(
-    days=30_000,
+    days=40_000,
     validation_days=200,
+    # The first noise spans the whole range of tolls. With less, the agent keeps the nearest jam.
     stages=(
-        Stage(30, 0.55, (3e-3, 2e-3), (-1.2, -2.2)),
-        Stage(15, 0.40, (2e-3, 3e-4), (-2.1, -2.8)),
-        Stage(None, 0.05, (2e-4, 2e-5), (-2.8, -3.0)),
+        Stage(60, 0.20, (3e-3, 3e-3), (-0.3, -1.5)),
+        Stage(30, 0.35, (3e-3, 2e-3), (-1.5, -2.2)),
+        Stage(15, 0.35, (2e-3, 3e-4), (-2.1, -2.8)),
+        Stage(None, 0.10, (2e-4, 2e-5), (-2.8, -3.0)),
     ),
     first_action=None,
     plays=4,
