@@ -9,7 +9,7 @@ from scipy.special import expit
 from managed_lanes_baselines import load, tune
 from managed_lanes_baselines._catalog import NAMES
 from managed_lanes_baselines._corridor.problem import CorridorProblem
-from managed_lanes_baselines._tuned import SHIPPED_FOLDER, read_tuned
+from managed_lanes_baselines._tuned import SHIPPED_FOLDER, read_tuned, shipped
 from managed_lanes_baselines._tuning.rollouts import VectorRollouts
 from managed_lanes_baselines._tuning.schedules import slice_count
 from managed_lanes_bench import benchmark
@@ -170,6 +170,38 @@ def test_the_search_plays_a_policy_as_the_benchmark_does(path):
 def test_a_shipped_file_is_for_todays_road(path):
     tuned = read_tuned(path)
     assert tuned.fingerprint == load_scenario(path.parent.name).fingerprint()
+
+
+@pytest.mark.parametrize("road", ["corridor-lbj", "corridor-sr91", "corridor-metro"])
+def test_a_shipped_form_earns_more_than_the_one_that_it_extends(road):
+    def earned(name):
+        return max(it.validation_revenue for it in shipped(name, load_scenario(road)).trials)
+
+    assert earned("fixed") < earned("time-of-use") < earned("lap") < earned("joint-lap")
+    assert earned("fixed") < min(earned("feedback"), earned("tuned-density"))
+
+
+@pytest.mark.parametrize(
+    ("road", "name", "by_hand"),
+    [
+        ("corridor-metro", "fixed", {"toll": [15, 40, 28, 0, 10]}),
+        ("corridor-sr91", "feedback", {"target_density": 7, "gain": 0.15, "min_toll": 19}),
+    ],
+)
+def test_what_ships_is_as_good_as_a_narrow_summit_found_by_hand(road, name, by_hand):
+    env = ManagedLaneEnv(road)
+    policies = {"shipped": name, "by hand": load(name, env, **by_hand)}
+    revenue = benchmark(policies, env, days=30, split="validation").revenue
+    assert revenue["shipped"].mean() > 0.99 * revenue["by hand"].mean()
+
+
+@pytest.mark.slow
+def test_the_search_finds_that_a_free_entrance_sells_the_signs_before_it():
+    trips = [{"from": "start", "to": "end", "vehicles_per_hour": 5400}]  # below both bottlenecks
+    road = load_scenario("corridor-metro").replace(period={"minutes": 180}, trips=trips)
+    tolls = load(tune("fixed", Settings(road), **HURRIED | {"effort": 0.1}), Settings(road))
+    first, at_mile_6, _, at_mile_12, _ = tolls.parameters["toll"]
+    assert min(at_mile_6, at_mile_12) < 0.1 < 2 < first
 
 
 def test_evolution_finds_the_known_best_toll_on_an_empty_road():

@@ -45,6 +45,19 @@ def test_capacity_does_not_drop_until_it_is_exceeded():
     assert run(full)["free_delay"].sum() < 1e-6
 
 
+def test_a_free_entrance_that_saves_nothing_passes_twice_its_own_lane():
+    road = PLAIN.replace(
+        tolls={"min_dollars": 0},
+        traffic={"capacity_drop": 0.07},
+        road={"entrances": [6], "exits": [11]},
+        drivers={"noise_dollars": 0.75},
+        trips=trips(("start", "end", 5000)),
+    )
+    # Half of the drivers try it, and those who wait for it hold up the rest.
+    for toll, passed in ((0, 2 * 2000 * 0.93), (1, 5000)):
+        assert run(road, toll, toll_interval=60)["throughput"][1] == pytest.approx(passed, rel=0.01)
+
+
 def test_the_last_step_adds_the_delay_still_ahead():
     cut_short = NARROW.replace(period={"minutes": 60}, trips=trips(("start", "end", 5000)))
     assert run(cut_short)["free_delay"].sum() == pytest.approx(queueing_delay(5000, 4000), rel=1e-5)

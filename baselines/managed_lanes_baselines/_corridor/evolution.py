@@ -12,7 +12,8 @@ from managed_lanes_env.seam import Floats
 
 _PAIRS = 32
 _RATE = 0.5  # a step, in widths, for each standard error in the gradient
-_SCANNED = np.array([-2.4, -1.9, -1.5, -1.2, -0.9, -0.6, -0.3, 0.3, 0.6, 1, 1.5, 2])  # log ratios
+# Log ratios. The first takes any number to zero.
+_SCANNED = np.array([-30, -2.4, -1.9, -1.5, -1.2, -0.9, -0.6, -0.3, 0.3, 0.6, 1, 1.5, 2])
 _CALM_HOURS = 1e-6  # of delay in a step
 
 

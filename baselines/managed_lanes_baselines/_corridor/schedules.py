@@ -47,7 +47,7 @@ def _lap(problem: CorridorProblem) -> Found:
 
 def _joint_lap(problem: CorridorProblem) -> Found:
     start = {"tolls": problem.shared["tolls"], **_lap(problem)[-1][1]}
-    return [("LAP's", start), ("evolution from LAP's", _climb(problem, start, 0.7, (0.15, 0.05)))]
+    return [("LAP's", start), ("evolution from LAP's", _climb(problem, start, 1, (0.15, 0.02)))]
 
 
 def _adapt(problem: CorridorProblem, parameters: Parameters) -> Found:
