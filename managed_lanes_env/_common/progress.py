@@ -1,14 +1,16 @@
 """Progress for long work, on standard error."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 _SECONDS_BETWEEN_LINES = 10
+_LONGEST_SILENCE_SECONDS = 60  # one job, such as a corridor's search, can take many minutes
 
 
 @contextmanager
@@ -17,18 +19,39 @@ def progress(label: str, total: float, show: bool = True) -> Iterator[Callable[[
     if not show:
         yield lambda amount: None
     elif sys.stderr.isatty():
-        columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
+        name, left = TextColumn("{task.description}", markup=False), TextColumn("left")
+        columns = name, TimeElapsedColumn(), BarColumn(), TimeRemainingColumn(), left
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task(label, total=total)
             yield lambda amount: bar.advance(task, amount)
     else:
-        done, last_line = 0.0, time.monotonic()
+        with _lines(label, total) as advance:
+            yield advance
 
-        def advance(amount: float) -> None:
-            nonlocal done, last_line
-            done += amount
-            if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
-                last_line = time.monotonic()
-                print(f"{label}: {min(done / total, 1):.0%}", file=sys.stderr, flush=True)
 
+@contextmanager
+def _lines(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    done, finished = 0.0, threading.Event()
+    began = last_line = time.monotonic()
+
+    def say(after_seconds: float) -> None:
+        nonlocal last_line
+        if time.monotonic() - last_line >= after_seconds:
+            last_line = time.monotonic()
+            line = f"{label}: {min(done / (total or 1), 1):.0%} after {last_line - began:,.0f} s"
+            print(line, file=sys.stderr, flush=True)
+
+    def advance(amount: float) -> None:
+        nonlocal done
+        done += amount
+        say(_SECONDS_BETWEEN_LINES)
+
+    def break_silences() -> None:
+        while not finished.wait(_LONGEST_SILENCE_SECONDS / 10):
+            say(_LONGEST_SILENCE_SECONDS)
+
+    threading.Thread(target=break_silences, name="progress", daemon=True).start()
+    try:
         yield advance
+    finally:
+        finished.set()
