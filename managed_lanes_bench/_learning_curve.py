@@ -1,6 +1,7 @@
 """The learning curve of a training run."""
 
 import itertools
+import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from managed_lanes_agents._run import RUN_FILE, Point, Run
 from managed_lanes_baselines._catalog import available
 from managed_lanes_bench._benchmark import benchmark
+from managed_lanes_bench._contestants import FIXED
 from managed_lanes_bench._figures import scales
 from managed_lanes_bench._figures.saving import save_or_say_why
 from managed_lanes_env._common.files import PathLike
@@ -72,7 +74,7 @@ def _draw_seeds(axes: Axes, curves: dict[int, list[Point]]) -> None:
 
 
 def _draw_baselines(axes: Axes, run: Run) -> None:
-    """Those far below both the curves and the reference are only listed, to save room."""
+    """Those far below both the curves and the yardstick are only listed, to save room."""
     settings, days = run.settings, run.recipe.validation_days
     if not (names := available(settings)):
         return
@@ -80,7 +82,8 @@ def _draw_baselines(axes: Axes, run: Run) -> None:
         warnings.filterwarnings("ignore", ".*days are too few")  # no interval is drawn
         results = benchmark(names, settings, days=days, split="validation", bound=False)
     scores = {name: it.reward_dollars(settings).mean() for name, it in results._played.items()}
-    low, high = min(axes.dataLim.y0, scores[results.reference]), axes.dataLim.y1
+    yardstick = FIXED if settings.scenario.model == "corridor" else results.reference
+    low, high = min(axes.dataLim.y0, scores.get(yardstick, math.inf)), axes.dataLim.y1
     lowest_drawn = low - (max(high, *scores.values()) - low) / 2
     ranked = sorted(scores.items(), key=lambda entry: -entry[1])
     for (name, dollars), dashes in zip(ranked, itertools.cycle(_DASHES)):

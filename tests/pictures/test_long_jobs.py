@@ -97,11 +97,16 @@ def heights_of(curve):
     return {line.get_label().split(":")[0]: line.get_ydata()[0] for line in drawn}
 
 
-def test_a_straw_man_is_listed_beside_a_corridors_curve_and_does_not_squash_it(cli, tmp_path):
-    cli("train", "--out", tmp_path, "--scenario=corridor-lbj", "--days=1", "--validation-days=4")
-    figure = plots.learning_curve(tmp_path)
+@pytest.mark.parametrize(
+    ("edit", "drawn"), [("", {"fixed"}), ("drivers.noise_dollars = 0.2", set())]
+)
+def test_a_straw_man_is_listed_and_does_not_squash_a_corridors_curve(edit, drawn, cli, tmp_path):
+    road, run = tmp_path / "road.toml", tmp_path / "run"
+    road.write_text(f'base = "corridor-lbj"\n{edit}')
+    cli("train", "--out", run, "--scenario", road, "--days=1", "--validation-days=4")
+    figure = plots.learning_curve(run)
     assert "myopic: " in str([each.get_text() for each in figure.axes[0].get_legend().texts])
-    assert {"fixed", "joint-lap", "myopic"} - set(heights_of(figure)) == {"myopic"}
+    assert {"fixed", "myopic"} & set(heights_of(figure)) == drawn
     assert figure.axes[0].get_ylim()[0] > 1000
 
 
