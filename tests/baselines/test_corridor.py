@@ -175,24 +175,24 @@ def test_a_shipped_file_is_for_todays_road(path):
 @pytest.mark.parametrize("road", ["corridor-lbj", "corridor-sr91", "corridor-metro"])
 def test_a_shipped_form_earns_more_than_the_one_that_it_extends(road):
     def earned(name):
-        return max(it.validation_revenue for it in shipped(name, load_scenario(road)).trials)
+        return shipped(name, load_scenario(road)).trials[-1].validation_revenue
 
     assert earned("fixed") < earned("time-of-use") < earned("lap") < earned("joint-lap")
     assert earned("fixed") < min(earned("feedback"), earned("tuned-density"))
 
 
 @pytest.mark.parametrize(
-    ("road", "name", "by_hand"),
+    ("road", "name", "summit"),
     [
         ("corridor-metro", "fixed", {"toll": [15, 40, 28, 0, 10]}),
         ("corridor-sr91", "feedback", {"target_density": 7, "gain": 0.15, "min_toll": 19}),
     ],
 )
-def test_what_ships_is_as_good_as_a_narrow_summit_found_by_hand(road, name, by_hand):
+def test_what_ships_is_as_good_as_a_known_narrow_summit(road, name, summit):
     env = ManagedLaneEnv(road)
-    policies = {"shipped": name, "by hand": load(name, env, **by_hand)}
+    policies = {"shipped": name, "summit": load(name, env, **summit)}
     revenue = benchmark(policies, env, days=30, split="validation").revenue
-    assert revenue["shipped"].mean() > 0.99 * revenue["by hand"].mean()
+    assert revenue["shipped"].mean() > 0.99 * revenue["summit"].mean()
 
 
 @pytest.mark.slow
