@@ -22,7 +22,7 @@ def play(road, choose):
     return {key: np.array([row[key] for row in rows]) for key in KEYS}
 
 
-def audit(name, flat_dollars, label, **changes):
+def audit(name, flat_dollars, changes):
     road = load_scenario(name)
     env = ManagedLaneVectorEnv(1, road)
     agent = managed_lanes_agents.load("ppo", env)
@@ -35,14 +35,15 @@ def audit(name, flat_dollars, label, **changes):
     smoothed = uniform_filter1d(own["action"], 3, axis=0)
     usual = np.median(own["action"], axis=1, keepdims=True).repeat(DAYS, axis=1)
     early_end = handing_over_at(len(usual) * 11 // 12)
-    changed = road.replace(**changes)
     trials = {
         "as it is": (own, reference),
         "tolls averaged over 15 minutes": (play(road, lambda step, _: smoothed[step]), reference),
         "its median tolls on every day": (play(road, lambda step, _: usual[step]), reference),
         "the flat toll for the last twelfth": (play(road, early_end), reference),
-        label: [play(changed, handing_over_at(last)) for last in (np.inf, 0)],
     }
+    for label, change in changes.items():
+        changed = road.replace(**change)
+        trials[label] = [play(changed, handing_over_at(last)) for last in (np.inf, 0)]
     print(name)
     for trial, (days, base) in trials.items():
         earned, gain = days["revenue"].sum() / DAYS, days["revenue"].sum() / base["revenue"].sum()
@@ -62,7 +63,8 @@ def audit(name, flat_dollars, label, **changes):
         print(f"  {what}: {daily:,.0f} a day, and {usually:,.0f} under the flat toll")
 
 
+NO_DROP = {"no capacity drop": {"traffic": {"capacity_drop": 0}}}
 # Each flat toll is high enough to jam its road.
-audit("corridor-lbj", 4, "choice with $0.17 of noise", drivers={"noise_dollars": 0.17})
-audit("corridor-sr91", 24, "no capacity drop", traffic={"capacity_drop": 0})
-audit("corridor-metro", 15, "no capacity drop", traffic={"capacity_drop": 0})
+audit("corridor-lbj", 4, {"choice with $0.17 of noise": {"drivers": {"noise_dollars": 0.17}}})
+audit("corridor-sr91", 24, NO_DROP)
+audit("corridor-metro", 15, NO_DROP | {"no toll below $1": {"tolls": {"min_dollars": 1}}})

@@ -114,7 +114,7 @@ FINE_TUNING = Recipe(
 
 
 CORRIDOR_DAY = Recipe(
-    days=40_000,
+    days=100_000,
     validation_days=200,
     # The first noise spans the whole range of tolls. With less, the agent keeps the nearest jam.
     stages=(
