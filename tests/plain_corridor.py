@@ -59,7 +59,7 @@ class PlainCorridor:
         self.bother = np.where(may_enter, self.drivers.entry_dollars, math.inf)
         self.held = {cell: {to: np.zeros_like(self.worth) for to in self.ends} for cell in self.q}
         self.left = dict.fromkeys(self.q, 0.0)
-        self.minute = 0
+        self.minute, self.shown = 0, []
 
     def total(self, cell):
         return sum(each.sum() for each in self.held[cell].values())
@@ -77,6 +77,12 @@ class PlainCorridor:
 
     def run_a_minute(self, tolls):
         self.tolls = dict(zip(self.signs, tolls, strict=True))
+        self.shown.append(self.tolls)
+        recent = self.shown[-1 - (self.scenario.tolls.price_lock_minutes or 0) :]
+        self.charged = {
+            sign: min(each[sign] for each in recent) if sign[0] == "managed" else toll
+            for sign, toll in self.tolls.items()
+        }
         self.sums = dict.fromkeys(["vehicle_hours", "delay", "diverted"], 0.0)
         self.revenue, self.reached = dict.fromkeys(self.signs, 0.0), dict.fromkeys(self.ends, 0.0)
         cost, shares = self.costs_and_shares()
@@ -99,12 +105,10 @@ class PlainCorridor:
             steps = n / max(min(n, self.room(cell)), 1e-300) if n > 0 else 1
             return self.step_minutes * min(steps, self.scenario.traffic.free_flow_mph)
 
-        def both_ways(cell, to):
+        def both_ways(cell, to, tolls=self.tolls):
             unpaid, paid = self.ways[cell]
             bother = self.bother if paid and paid[0] == "in" else 0
-            return cost(unpaid, to), cost(paid, to) + self.factors * self.tolls.get(
-                cell, 0
-            ) + bother
+            return cost(unpaid, to), cost(paid, to) + self.factors * tolls.get(cell, 0) + bother
 
         @functools.cache
         def cost(cell, to):
@@ -116,7 +120,7 @@ class PlainCorridor:
         shares = {}
         for sign in self.signs:
             for to in self.ends:
-                unpaid, paid = both_ways(sign, to)
+                unpaid, paid = both_ways(sign, to, self.charged)
                 with np.errstate(all="ignore"):
                     logit = 1 / (1 + np.exp((paid - unpaid) / self.drivers.noise_dollars))
                     share = logit if self.drivers.noise_dollars else paid - unpaid < -1e-9
@@ -159,7 +163,7 @@ class PlainCorridor:
             else:
                 self.reached[to] += vehicles.sum()
             if is_paid:
-                self.revenue[cell] += self.tolls[cell] * vehicles @ self.factors
+                self.revenue[cell] += self.charged[cell] * vehicles @ self.factors
         for cell, total in totals.items():
             self.left[cell] += moved[cell]
             counted = total - moved[cell] if isinstance(cell, str) else total

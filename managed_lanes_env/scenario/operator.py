@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from managed_lanes_env.scenario.fields import Number, Section, Whole
 from managed_lanes_env.utils.arrays import Floats
 
+MAX_LOCK_MINUTES = 60
+
 _Dollars = Annotated[Number, Field(ge=0.01, le=10_000)]
 
 
@@ -18,6 +20,8 @@ class Tolls(Section):
     max_dollars: _Dollars = 100.0
     max_change_dollars: _Dollars | None = None
     step_dollars: _Dollars | None = None
+    # At an exit's sign, drivers pay the lowest toll that it has shown in so many minutes.
+    price_lock_minutes: Annotated[Whole, Field(ge=0, le=MAX_LOCK_MINUTES)] | None = None
 
     @model_validator(mode="after")
     def _terms_agree(self) -> Self:

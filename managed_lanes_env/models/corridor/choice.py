@@ -83,6 +83,7 @@ def choose(params: Record, work: Record, day: DayState) -> None:
     for k in range(params.sign_count, -1, -1):
         fork, is_sign = params.forks[k], k < params.sign_count
         toll = day.signs[k].toll if is_sign else math.inf
+        waived = day.signs[k].waived if is_sign else 0.0
         paying_minutes, leaving_minutes = work.paying_minutes[k], work.leaving_minutes[k]
         next_exit, next_entrance, is_entrance = fork.next_exit, fork.next_entrance, fork.is_entrance
         for g in range(fork.groups):
@@ -99,6 +100,7 @@ def choose(params: Record, work: Record, day: DayState) -> None:
             not_paying = params.dollars_a_minute[g] * leaving_minutes
             not_paying += work.extra_cost[next_entrance, g]
             work.extra_cost[k, g] = min(paying, not_paying)
+            paying -= params.toll_factor[g] * waived  # drivers further back cannot count on that
             share = paying_share(paying - not_paying, params.noise_dollars)
             work.turning[k, g] = share if is_entrance else 1 - share
 

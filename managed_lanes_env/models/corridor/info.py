@@ -72,10 +72,14 @@ def _report_tolls(params: Record, work: Record, day: DayState, out: Floats) -> N
     for c in range(classes):
         out[entries + c] = out[spent + c] = 0.0
         out[spent + classes + c] = work.diverted[c]
+    waived = 0.0  # by the price lock, before any toll factor
     for k in range(signs):
         toll, passed, revenue, c = day.signs[k].toll, 0.0, 0.0, 0
         for g in range(params.forks[k].groups):
             dollars = work.paid[k, g] * params.toll_factor[g] * toll
+            if params.price_lock_minutes:
+                off = work.paid[k, g] * day.signs[k].waived + work.spared[k, g]
+                dollars, waived = max(dollars - off * params.toll_factor[g], 0.0), waived + off
             passed, revenue = passed + work.paid[k, g], revenue + dollars
             out[entries + c] += work.paid[k, g] if params.forks[k].is_entrance else 0.0
             out[spent + c] += dollars
@@ -91,6 +95,8 @@ def _report_tolls(params: Record, work: Record, day: DayState, out: Floats) -> N
         toll += weight * (out[tolls + k] - out[tolls])
         saving += weight * (out[savings + k] - out[savings])
     out[TOLL], out[TIME_SAVING] = out[tolls] + toll, out[savings] + saving
+    if waived > 0:
+        out[TOLL] = max(out[TOLL] - waived / passed, params.min_toll)
 
 
 @inlined

@@ -27,6 +27,7 @@ from managed_lanes_env.models.corridor.scenario.road import MAX_POINTS
 from managed_lanes_env.models.corridor.scenario.trips import MAX_GROUPS, MAX_TRIPS, MAX_VOLUMES
 from managed_lanes_env.models.paper import demand
 from managed_lanes_env.scenario.incidents import MAX_INCIDENTS
+from managed_lanes_env.scenario.operator import MAX_LOCK_MINUTES
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Floats, Record, Records, record
 
 NOWHERE, START, FIRST_CELL = 0, 1, 2  # places; the first is always empty
@@ -96,6 +97,7 @@ PARAMS = record(
     junctions=(JUNCTION, _JUNCTIONS),
     sign_count="u4",
     forks=(FORK, _FORKS),
+    price_lock_minutes="u4",
     # Drivers
     group_count="u4",
     class_count="u4",
@@ -142,6 +144,7 @@ _SCRATCH = {
     "turning": ("f8", (_FORKS, _GROUPS)),  # the share that takes a fork's ramp in this minute
     "arriving": ("f8", (_ENDS, _GROUPS)),  # vehicles a step at each origin in this minute
     "paid": ("f8", (_FORKS, _GROUPS)),  # those who took a sign's way since the tolls were set
+    "spared": ("f8", (_FORKS, _GROUPS)),  # the dollars by which they paid below the present charge
     "before_places": ("f8", LINE - START),  # so that the place `START` begins one too
     # In this step
     "sent": _BY_PLACE,
@@ -181,7 +184,12 @@ DAY = record(
     hourly_demand=("f8", 24),
     incidents=("i2", (MAX_INCIDENTS, 4)),  # start minute, duration, stretch, lanes lost
 )
-SIGN = record(toll="f8", time_saving="f8")
+SIGN = record(
+    toll="f8",
+    time_saving="f8",
+    waived="f8",  # the part of the toll that the price lock takes off in this minute
+    shown=("f8", MAX_LOCK_MINUTES + 1),  # the recent tolls, by minute modulo the lock's length + 1
+)
 QUEUE = record(
     arrived=("f8", WINDOW),  # by minute modulo WINDOW
     left="f8",  # in the latest minute

@@ -5,7 +5,7 @@ import numpy as np
 from managed_lanes_env.jit.compiler import inlined, inner, merged
 from managed_lanes_env.jit.memory import assign
 from managed_lanes_env.models.common import incidents
-from managed_lanes_env.models.corridor import choice, demand, traffic
+from managed_lanes_env.models.corridor import choice, demand, price_lock, traffic
 from managed_lanes_env.models.corridor.layout import START, WINDOW, DayState, State
 from managed_lanes_env.utils.arrays import Floats, Record
 
@@ -26,6 +26,7 @@ def start(params: Record, day: DayState, key: int) -> None:
             day.groups[p, g] = 0.0
     for k in range(params.sign_count):
         day.signs[k].toll = day.signs[k].time_saving = 0.0
+    price_lock.start(params, day)
     for o in range(params.origin_count):
         day.queues[o].left = 0.0
         for minute in range(WINDOW):
@@ -43,6 +44,8 @@ def take_up(params: Record, work: Record, day: DayState) -> None:
     for k in range(params.sign_count):
         for g in range(params.group_count):
             work.paid[k, g] = 0.0
+        for g in range(params.group_count if params.price_lock_minutes else 0):
+            work.spared[k, g] = 0.0
     for c in range(params.class_count):
         work.diverted[c] = 0.0
     for d in range(params.destination_count):
@@ -57,7 +60,8 @@ def run(params: Record, work: Record, day: DayState, minutes: int) -> None:
     totals, groups = day.totals, day.groups
     was_clear = False
     for minute in range(minutes):
-        if not (was_clear and work.is_clear):  # or the choices are the last minute's
+        is_repriced = price_lock.update(params, work, day)
+        if is_repriced or not (was_clear and work.is_clear):  # or the choices are the last minute's
             choice.choose(params, work, day)
         was_clear = work.is_clear
         demand.find_demand(params, work, day.record, minute == 0)

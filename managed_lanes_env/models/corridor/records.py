@@ -145,6 +145,7 @@ def _fork_index(scenario: Corridor, fork: Point | None) -> int:
 def _fill_forks(params: Record, scenario: Corridor, places: Places) -> None:
     cells = scenario._cells
     params["sign_count"] = len(cells.forks) - 1
+    params["price_lock_minutes"] = scenario.tolls.price_lock_minutes or 0
     for record, fork in zip(params["forks"], cells.forks, strict=False):
         record["is_entrance"] = is_entrance = fork in cells.entrances
         record["cell"], record["ramp"] = places.free(fork.boundary), places.ramp[fork]

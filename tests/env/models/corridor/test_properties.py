@@ -81,6 +81,8 @@ def random_corridor(seed, demand=1.0):
             },
             drivers={"entry_dollars": rng.choice([0, 0.4]), "may_enter": rng.random(classes) < 0.8},
         )
+    if seed % 2:
+        scenario = scenario.replace(tolls={"price_lock_minutes": rng.integers(0, 8)})
     return scenario, tolls
 
 
@@ -114,13 +116,18 @@ def test_vehicles_and_dollars_add_up(seeds, demand):
         env = ManagedLaneEnv(scenario, toll_interval=1, action="dollars")
         env.reset(seed=seed)
         on_the_road = 0.0
-        for toll in tolls:
+        for minute, toll in enumerate(tolls):
             observation, reward, _, _, info = env.step(toll)
             assert observation in env.observation_space
             assert np.isfinite(np.hstack([reward, *info.values()])).all()
             on_the_road += info["arrivals"] - info["throughput"] - info["diverted"]
             _check_cells(env, on_the_road)
-            _check_info(scenario, info, toll)
+            _check_info(scenario, info, _charged(scenario, tolls[: minute + 1]))
+
+
+def _charged(scenario, tolls_so_far):
+    lowest = tolls_so_far[-1 - (scenario.tolls.price_lock_minutes or 0) :].min(axis=0)
+    return np.where([sign.startswith("exit") for sign in scenario.signs], lowest, tolls_so_far[-1])
 
 
 def _check_cells(env, on_the_road):
