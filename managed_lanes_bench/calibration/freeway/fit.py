@@ -176,6 +176,10 @@ def _sources(scenario: Corridor, stations: Stations, options: Options) -> dict[s
             f"with entrances at miles {entrances} and exits at miles {exits} (--entrance, --exit"
             f"{'' if given else f'; the default is about every {ENTRANCE_MILES:g} miles'})"
         ),
+        "tolls": (
+            "not from the data, but assumed. The price lock lasts as long as the drive at 45 mph "
+            "from the first entrance to the last exit with a toll sign, and at most an hour"
+        ),
         "drivers": f"not from the data, but assumed as in {_BASE}",
         "trips": f"fitted to {stations.spelt_days} ({options.days}), by quarter hour",
         "trip_noise": "measured, from how the days differ",

@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 from managed_lanes_bench.calibration.freeway.measures import DAYTIME, GOOD_GEH, cell_at, geh
 from managed_lanes_bench.calibration.freeway.stations import Stations
 from managed_lanes_env import Corridor
+from managed_lanes_env.models.common.contract import SERVICE_MPH
 from managed_lanes_env.models.corridor.scenario.road import END, START
+from managed_lanes_env.scenario.operator import MAX_LOCK_MINUTES
 from managed_lanes_env.seam import Floats
 
 ENTRANCE_MILES = 4.0
@@ -238,7 +240,8 @@ class Sections:
         ]
         trips = self.trips(found.demand, np.arange(len(found.demand))).round()
         road = managed | {"bottlenecks": bottlenecks}
-        return self._scenario(trips, round(found.jam_density, 1), road, self.trip_noise)
+        scenario = self._scenario(trips, round(found.jam_density, 1), road, self.trip_noise)
+        return scenario.replace(tolls={"price_lock_minutes": _lock_minutes(managed)})
 
     def _scenario(
         self, trips: Floats, jam_density: float, road: dict[str, Any], noise: dict[str, Any]
@@ -270,6 +273,13 @@ class Sections:
         traffic = self.traffic | {"jam_density": jam_density}
         road.setdefault("bottlenecks", [])
         return self._base.replace(road=road, traffic=traffic, trips=listed, trip_noise=noise)
+
+
+def _lock_minutes(managed: dict[str, Any]) -> int:
+    """The drive at 45 mph from the first entrance to the last exit that has a sign, rounded up."""
+    first = min(managed["entrances"])
+    miles = max(sorted(managed["exits"])[:-1], default=first) - first
+    return min(5 * math.ceil(60 * miles / SERVICE_MPH / 5), MAX_LOCK_MINUTES)
 
 
 def _medians(values: Floats) -> Floats:

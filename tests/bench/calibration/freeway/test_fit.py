@@ -56,6 +56,8 @@ def test_the_saved_file_is_the_road_that_was_checked(fit, folder):
     assert saved == fit.scenario
     assert saved.drivers == load_scenario("corridor-metro-v1").drivers
     assert saved.traffic.entrance_queues
+    assert (saved.road.entrances[0], saved.road.exits[-2]) == (0.5, 3)
+    assert saved.tolls.price_lock_minutes == 5  # that drive takes 3.3 minutes at 45 mph
     assert check(saved, folder / "rows.csv", folder / "list.csv").measures == fit.measures
     assert "5 days show where and when" in repr(fit)
 
