@@ -22,8 +22,9 @@ from managed_lanes_env.calibration.demand import (
 from managed_lanes_env.scenario.demand import Demand
 
 ARRIVALS_NOTE = (
-    "Counts in a jam are the vehicles that got through. Demand is moved to when they arrived, as "
-    "the speeds suggest, which puts the jams in better hours (--keep-counts)."
+    "In a jam, a detector counts only the vehicles that get through. So the demand is moved "
+    "earlier, to when the speeds suggest that they arrived. The simulated jams then match the "
+    "measured hours better. To turn this off, give --keep-counts."
 )
 SOME_CONGESTION = 0.005  # of the day
 _MOST_DIVERTED = 0.3
@@ -44,14 +45,16 @@ def fit_observed_demand(
     log.drop(others, why + ", or at a time that is seldom counted" * bool(fit.inherited_hours))
     if fit.inherited_hours:
         log.warn(
-            f"The files do not count {spelt_hours(fit.inherited_hours)}. Demand in those hours is "
-            "inherited from the base, and scaled to meet your counts at both ends."
+            f"The files have no counts for {spelt_hours(fit.inherited_hours)}. Demand in those "
+            "hours is inherited from the base scenario, and scaled to match your counts at both "
+            "ends."
         )
     mean, sd = worst_errors(fit)
     if mean > _MOST_MEAN_ERROR or sd > _MOST_SD_ERROR:
         log.warn(
-            f"Simulated demand is up to {mean:.1%} from an hour's observed mean, and {sd:.0%} from "
-            "its deviation. Few days, many gaps or odd days (--skip-date) can cause that."
+            f"The simulated demand differs from an hour's observed mean by up to {mean:.1%}, and "
+            f"from its standard deviation by up to {sd:.0%}. The cause may be few days, many gaps, "
+            "or unusual days, which --skip-date leaves out."
         )
     return fit
 

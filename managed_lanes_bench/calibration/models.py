@@ -29,7 +29,7 @@ def fit_model(
     base = load_scenario(base_name or _BASES[options.model or "paper"])
     if options.model not in (None, base.model):
         raise ValueError(
-            f"--model is {options.model}, and --base {base.name!r} is of the model {base.model}; "
+            f"--model is {options.model}, but --base {base.name!r} uses the model {base.model}; "
             "leave out one of them"
         )
     is_corridor = isinstance(base, Corridor)
@@ -37,9 +37,9 @@ def fit_model(
         options.refuse(("origin", "off_ramp"), "is for a corridor of your own, given as --base")
     if station_list and not (is_corridor and options.origin):
         raise ValueError(
-            "--base keeps its own road, so say what --stations is for: leave out --base to fit a "
-            "new road, give the corridor as --check to compare it with the stations, or add "
-            "--origin to fit its trips and then compare it"
+            "--base keeps its own road, so it is unclear what --stations is for. To fit a new "
+            "road, leave out --base. To compare your corridor with the stations, give it as "
+            "--check. To fit its trips and then compare it, add --origin"
         )
     if not is_corridor:
         return fit_paper_model(paths, paper_scenario(base, "--base"), name, options)
@@ -47,13 +47,13 @@ def fit_model(
     if base_name:
         options.refuse(
             (*_OF_THE_ROAD, "entrance", "exit"),
-            "is not for a --base corridor, which keeps its road",
+            "cannot be used with a --base corridor, which keeps its own road",
         )
     possible = {"demand"} if base_name else {"demand", "speed"}
     if options.fit and not {"demand"} <= set(options.fit) <= possible:
         raise ValueError(
-            "a corridor's demand is always fitted, its drivers never, and its speeds only without "
-            "a --base; give --fit demand, or no --fit"
+            "a corridor's demand is always fitted, and its drivers are never fitted. Its speeds "
+            "are fitted only when there is no --base. Give --fit demand, or leave out --fit"
         )
     if base_name:
         return fit_trips_of_own_road(paths, base, name, options, station_list)

@@ -204,7 +204,10 @@ def _demand(counts: DemandFit, arrivals: DemandFit | None) -> Iterator[str]:
         cells = "".join(_cell(values[hour]) for _, values in columns)
         yield f"{hour:02}:00{cells}{f'{days:>7,}' if days else '  inherited'}"
     mean, sd = worst_errors(fit)
-    yield f"Simulated means are within {mean:.1%} of those {kind}, deviations within {sd:.1%}."
+    yield (
+        f"The simulated means are within {mean:.1%} of those {kind}, and the standard deviations "
+        f"are within {sd:.1%}."
+    )
 
 
 def _speed(fit: SpeedFit) -> Iterator[str]:
@@ -237,8 +240,8 @@ def _check(check: SpeedCheck) -> Iterator[str]:
     observed, simulated = check.slow_shares()
     yield f"{'day':>5}{'':20}{_cell(observed, '.1%')}{_cell(simulated, '.1%')}"
     yield (
-        f"Simulated is {check.how}, on {check.days} days. The hourly speeds have a root mean "
-        f"square error of {check.rmse_mph():.1f} mph."
+        f"The simulated column shows {check.how}, on {check.days} days. The hourly speeds have a "
+        f"root mean square error of {check.rmse_mph():.1f} mph."
     )
 
 
@@ -267,6 +270,6 @@ def _choice(fit: ChoiceFit) -> Iterator[str]:
         for share in (fit.predicted_share, usual)
     )
     yield (
-        f"The share has a root mean square error of {ours:.2f} points, against {constant:.2f} for "
-        f"a constant {usual:.1%}."
+        f"The managed share has a root mean square error of {ours:.2f} percentage points. The "
+        f"error would be {constant:.2f} with a constant share of {usual:.1%}."
     )

@@ -76,12 +76,14 @@ class SpeedCheck:
             return None
         text = (
             f"The simulated road {'jams where yours does not' if too_slow else 'misses jams'}. It "
-            f"is under {SLOW_MPH} mph for {simulated:.0%} of the day, and yours for {observed:.0%}."
+            f"is under {SLOW_MPH} mph for {simulated:.0%} of the day, and your road for "
+            f"{observed:.0%}."
         )
         if hours:
             text += (
-                f" In {spelt_hours(hours)} it runs {self.simulated.mean_mph[hours].mean():.0f} "
-                f"mph, and yours {self.observed.mean_mph[hours].mean():.0f}."
+                f" In {spelt_hours(hours)}, its mean speed is "
+                f"{self.simulated.mean_mph[hours].mean():.0f} mph, and your road's is "
+                f"{self.observed.mean_mph[hours].mean():.0f} mph."
             )
         return f"{text} {if_too_slow if too_slow else if_too_fast}"
 

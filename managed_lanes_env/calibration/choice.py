@@ -25,8 +25,8 @@ from managed_lanes_env.utils.arrays import Floats
 UTILITIES = ("linear", "log", "squared")
 HOURLY = ("none", "toll", "time", "both")
 MIN_ROWS = 20
-_CANNOT_TELL = "the data cannot tell the effect of price"
-_WHEN_TOLLS_FOLLOW = "when tolls follow a demand that the time savings miss"
+_CANNOT_TELL = "the data does not show the effect of price"
+_WHEN_TOLLS_FOLLOW = "when tolls rise with a demand that the time savings do not reflect"
 
 
 @dataclass(frozen=True)
@@ -140,8 +140,9 @@ def fit_choice(
     ]
     if not any(pairs):
         raise ValueError(
-            "the choice data cannot tell the toll's effect from the time saving's: both must be "
-            "above 0 in some rows, they must not move in step, and both roads must have drivers"
+            "the choice data cannot separate the toll's effect from the time saving's. Both must "
+            "be above 0 in some rows, and they must not always change together. Both roads must "
+            "have drivers"
         )
     dispersion = max(min(found.dispersion for pair in pairs for found in pair), 1)
     scored = (
@@ -195,8 +196,8 @@ def _usable(
     rows = Rows(*columns[:, np.isfinite(columns).all(axis=0) & (columns[1] > 0)])
     if len(rows.toll) < MIN_ROWS:
         raise ValueError(
-            f"the choice model takes {MIN_ROWS} rows with vehicles, a toll and a time saving, and "
-            f"the data has {len(rows.toll)}"
+            f"the choice model needs at least {MIN_ROWS} rows with vehicles, a toll and a time "
+            f"saving, and the data has {len(rows.toll)}"
         )
     return rows
 
@@ -235,8 +236,8 @@ def _best(models: list[_Model], flat: Candidate, rows: Rows) -> _Model:
         when = f" at {hour:02}:00" if np.ptp(toll) else ""
         raise ValueError(
             f"{_CANNOT_TELL}: the toll's coefficient{when} is {toll[hour]:+.4f} ± "
-            f"{errors[hour]:.4f}, the wrong sign, so a higher toll would attract drivers, as it "
-            f"seems to when the roads' columns are swapped or {_WHEN_TOLLS_FOLLOW}"
+            f"{errors[hour]:.4f}, which has the wrong sign. A higher toll would attract drivers. "
+            f"This can happen when the two roads' columns are swapped, or {_WHEN_TOLLS_FOLLOW}"
         )
     useful = [each for each in deterring if each.candidate.bic < flat.bic]
     if not useful:
@@ -249,7 +250,7 @@ def _best(models: list[_Model], flat: Candidate, rows: Rows) -> _Model:
     if np.median(toll + 2 * errors) >= 0:
         raise ValueError(
             f"{_CANNOT_TELL}: the toll's coefficient is {np.median(toll):+.4f} ± "
-            f"{np.median(errors):.4f}, which could as well be 0"
+            f"{np.median(errors):.4f}, which may really be 0"
         )
     return best
 
@@ -261,20 +262,21 @@ def _doubts(best: Estimate, rows: Rows, hours: list[int]) -> tuple[str, ...]:
     form = Form(best.form.utility, "none", "hourly" if by_hour else "one")
     if not (within := estimate(rows, form)):
         return (
-            f"The data alone cannot tell the effect of price: tolls do not vary enough {where}. "
-            "The toll's coefficient rests on the model's form, and so does any revenue.",
+            "The data alone does not show the effect of price, because tolls do not vary enough "
+            f"{where}. The toll's coefficient depends on the assumed form of the model, and so "
+            "does any revenue.",
         )
     toll, error = within.coefficients[TOLL, 0], within.errors[TOLL, 0]
     fitted = float(np.median(best.coefficients[TOLL, hours or [0]]))
-    finding = f"{where}, a dollar's coefficient is {toll:+.4f} ± {error:.4f}"
+    finding = f"{where}, the toll's coefficient is {toll:+.4f} ± {error:.4f}"
     if toll - 2 * error > 0:
         raise ValueError(
-            f"{_CANNOT_TELL}: {finding}, the wrong sign, so more drivers pay when the toll is "
-            f"higher, as they do {_WHEN_TOLLS_FOLLOW}"
+            f"{_CANNOT_TELL}: {finding}, which has the wrong sign. More drivers pay when the toll "
+            f"is higher. This can happen {_WHEN_TOLLS_FOLLOW}"
         )
     if toll + 2 * error >= 0 or toll - 2 * error > fitted / 2:
         return (
-            f"The data barely tells the effect of price: {finding}, where the fit has "
-            f"{fitted:+.4f}. Do not trust the revenue that follows from it.",
+            f"The data barely shows the effect of price: {finding}, but the fit has "
+            f"{fitted:+.4f}. Do not trust revenues from this fit.",
         )
     return ()

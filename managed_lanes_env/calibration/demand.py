@@ -111,13 +111,18 @@ def fit_demand(
     _, counts = measurements(times=np.abs(seconds), vehicles=vehicles)
     distinct, repeats = np.unique(seconds, return_counts=True)
     for time in distinct[repeats > 1]:
-        raise ValueError(f"times holds {spelt_time(time)} more than once; keep one count for each")
+        raise ValueError(
+            f"times holds {spelt_time(time)} more than once; keep one count for each time"
+        )
     step = usual_step(seconds) or HOUR
     if HOUR % step:
-        raise ValueError(f"times are mostly {spelt_step(step)} apart; that must divide an hour")
+        raise ValueError(
+            f"times are mostly {spelt_step(step)} apart; this interval must divide an hour"
+        )
     for time in seconds[seconds % step != 0]:
         raise ValueError(
-            f"times holds {spelt_time(time)}, off the grid of every {spelt_step(step)}"
+            f"times holds {spelt_time(time)}, which does not fit the regular steps of "
+            f"{spelt_step(step)}"
         )
     skipped = _datetimes("skip_dates", skip_dates, "D")
     night = None if base is None else paper_scenario(load_scenario(base), "base").demand
@@ -156,8 +161,8 @@ def fit_hours(
     observed = np.where(hours[place] == wanted, vehicles[place], np.nan)
     if not len(observed):
         raise ValueError(
-            f"demand takes {MIN_DAYS} days, and the counts have 0: no hour of the chosen days "
-            f"({days}) is counted in full"
+            f"demand needs at least {MIN_DAYS} days, and the counts have 0: no hour of the chosen "
+            f"days ({days}) is counted in full"
         )
     counted = _counted_hours(observed) if base else np.ones(HOURS, dtype=bool)
     columns = counted[np.arange(-_LAGS, HOURS)]
@@ -188,7 +193,8 @@ def _counted_hours(observed: Floats) -> Mask:
     counted = (days >= MIN_DAYS) | (2 * days > days.max()) | (days.max() < MIN_DAYS) & (days > 0)
     if counted.sum() < MIN_HOURS:
         raise ValueError(
-            f"demand takes {MIN_HOURS} hours of the day, and the counts cover {counted.sum()}"
+            f"demand needs at least {MIN_HOURS} hours of the day, and the counts cover "
+            f"{counted.sum()}"
         )
     return np.asarray(counted)
 
@@ -199,9 +205,9 @@ def _check_days(counts: Ints, counted: Mask, reached: int, days: str) -> None:
         first = next(each for each in range(hour - _LAGS, hour + 1) if counted[each])
         span = f"{first % HOURS:02}:00{' the day before' * (first < 0)} to {hour:02}:59"
         raise ValueError(
-            f"demand takes {MIN_DAYS} days, and the counts have {counts[hour]}: they reach "
-            f"{reached} of the chosen days ({days}), of which {counts[hour]} are counted "
-            f"without a gap from {span}"
+            f"demand needs at least {MIN_DAYS} days, and the counts have {counts[hour]}. They "
+            f"cover {reached} of the chosen days ({days}), but only {counts[hour]} of those have "
+            f"no gap from {span}"
         )
 
 

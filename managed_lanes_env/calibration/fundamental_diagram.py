@@ -47,7 +47,9 @@ def fit_diagram(density: Floats, mph: Floats, base: Traffic) -> DiagramFit:
     used = (mph > 0) & (density < base.jam_density)
     density, mph = density[used], mph[used]
     if len(mph) < MIN_POINTS:
-        raise ValueError(f"the speeds take {MIN_POINTS} points, and the data has {len(mph):,}")
+        raise ValueError(
+            f"fitting the speeds needs at least {MIN_POINTS} points, and the data has {len(mph):,}"
+        )
     flow, light = density * mph, light_mph(density, mph)
     at_speed = mph >= CONGESTED_SHARE_OF_FREE_FLOW * light
     free_flow = round(float(mph[at_speed].mean()), 1)

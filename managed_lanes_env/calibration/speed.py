@@ -122,9 +122,9 @@ def fit_curve(density: Floats, mph: Floats, base: SpeedCurve, entry: str) -> Spe
     light = density <= base.breakpoint_density
     if len(mph) < MIN_POINTS or light.sum() < MIN_IN_A_REGIME:
         raise ValueError(
-            f"the speed curve takes {MIN_POINTS} points, {MIN_IN_A_REGIME} of them in light "
-            f"traffic (up to {base.breakpoint_density:g} vehicles per mile and lane), and the data "
-            f"has {len(mph):,} and {light.sum():,}"
+            f"the speed curve needs at least {MIN_POINTS} points, with {MIN_IN_A_REGIME} of them "
+            f"in light traffic (up to {base.breakpoint_density:g} vehicles per mile and lane). The "
+            f"data has {len(mph):,} points, with {light.sum():,} in light traffic"
         )
     start = np.array([getattr(base, key) for key in _BOUNDS])
     start[0] = np.median(mph[light])
@@ -152,23 +152,30 @@ def fit_curve(density: Floats, mph: Floats, base: SpeedCurve, entry: str) -> Spe
         return fit
     capacity = float(np.quantile(line.flows, _CAPACITY_QUANTILE))
     short = (
-        f"Simulated, a curve through all the points carries {carried:,.0f} vehicles an hour and "
-        f"lane, where the data has up to {capacity:,.0f} at speed."
+        f"In simulation, a curve through all the points carries {carried:,.0f} vehicles an hour in "
+        f"each lane, but the data has up to {capacity:,.0f} in fast traffic."
     )
     if free == len(_BOUNDS):
-        note = f"{short} It is kept, since the data shows full jams, but it will jam early."
+        note = (
+            f"{short} The curve is kept, because the data shows full jams, but the simulated road "
+            "will jam too early."
+        )
         return dataclasses.replace(fit, notes=(note,))
     drawn = carrying_curve(line, capacity, 0, base.jam_density, line.free_flow_mph / 60)
-    note = f"{short} The curve is drawn to carry that, and not through the points inside queues."
+    note = (
+        f"{short} So the curve is drawn to carry that flow, and does not follow the points inside "
+        "queues."
+    )
     return redrawn(fit, drawn, note)
 
 
 def _check_free_flow(free_flow_mph: float, density: Floats, mph: Floats) -> None:
     if free_flow_mph > _MOST_ABOVE_THE_DATA * mph.max():
         raise ValueError(
-            "the data has too little light traffic to give a free-flow speed: its line would reach "
-            f"{free_flow_mph:.0f} mph on an empty road, but the highest speed is {mph.max():.0f} "
-            f"mph, and the lowest density {density.min():.0f}. Add data from quiet hours"
+            "the data has too little light traffic to give a free-flow speed. The fitted line "
+            f"would reach {free_flow_mph:.0f} mph on an empty road, but the highest speed is "
+            f"{mph.max():.0f} mph, and the lowest density is {density.min():.0f}. Add data from "
+            "quiet hours"
         )
 
 
@@ -208,14 +215,16 @@ def _what_can_be_told(
     if congested < MIN_IN_A_REGIME:
         return 2, (
             f"The data has no jams to fit: {congested} points are in dense traffic under "
-            f"{slow:.0f} mph, and it takes {MIN_IN_A_REGIME}. Only the light-traffic line is "
-            "fitted. The congested regime has the base's shape, joined to that line.",
+            f"{slow:.0f} mph, and the fit needs {MIN_IN_A_REGIME}. Only the light-traffic line is "
+            "fitted. The congested part of the curve has the base scenario's shape, and is joined "
+            "to that line.",
         )
     if np.sum(density > _JAMMED_SHARE_OF_JAM_DENSITY * base.jam_density) < MIN_IN_A_REGIME:
         return 5, (
             f"The data has congestion but no full jams to fit: it reaches {mph.min():.0f} mph and "
-            f"{density.max():.0f} vehicles per mile and lane. Past that, the curve is an "
-            f"extrapolation to the base's {base.jam_mph:g} mph at {base.jam_density:g}.",
+            f"{density.max():.0f} vehicles per mile and lane. Beyond that, the curve is "
+            f"extrapolated to the base scenario's {base.jam_mph:g} mph at a density of "
+            f"{base.jam_density:g}.",
         )
     return len(_BOUNDS), ()
 

@@ -56,7 +56,7 @@ class _Argument:
 
 
 def fixed_argument(name: str) -> str:
-    return f"cannot set {name}: make a new environment, as only {', '.join(PRICES)} may change"
+    return f"cannot set {name}, because only {', '.join(PRICES)} may change; make a new environment"
 
 
 class BaseEnv:
@@ -97,7 +97,7 @@ class BaseEnv:
         self._sign_count, self._end_minute = len(self.signs), self.scenario.episode_minutes.stop
         for name in PRICES:
             if (own := getattr(self, name)) != (used := getattr(self._settings, name)):
-                message = f"{name} reads {own!r}, but the reward uses {used:g}; set it again"
+                message = f"{name} is {own!r}, but the reward uses {used:g}; set it again"
                 warn(f"{message} now that the environment is built")
 
     @property

@@ -198,7 +198,9 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         count = self._sign_count
         if count == 1:
             return checks.finite_array("action", action, [(1,), ()], "one number")
-        return checks.finite_array("action", action, [(count,)], f"{count} numbers, one a sign")
+        return checks.finite_array(
+            "action", action, [(count,)], f"{count} numbers, one for each sign"
+        )
 
     def _outcome(self) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if extra := self._extra_rows:

@@ -87,8 +87,9 @@ def warn_of_wrappers(what: str, env: Any) -> None:
     harmless = {"ClipAction", *_STEP_LIMITS}
     if names := [name for name in changing_wrappers(env) if name not in harmless]:
         warn(
-            f"{what} reads and sets the unwrapped environment's observations and actions, which "
-            f"{' and '.join(names)} may change; play it on an environment without that"
+            f"{what} uses the observations and actions of the unwrapped environment, but "
+            f"{' and '.join(names)} may change them; play it on an environment without these "
+            "wrappers"
         )
 
 

@@ -93,7 +93,11 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         dispatcher = happening.data["dispatcher"]
         if dispatcher in self.kernels:
             cached = dispatcher.stats.cache_path is not None
-            then = "later runs start at once" if cached else "set NUMBA_CACHE_DIR to keep it"
+            then = (
+                "later runs start at once"
+                if cached
+                else "set NUMBA_CACHE_DIR to keep the compiled code"
+            )
             self.say("compiling the simulator", then)
 
     def on_end(self, happening: Any) -> None:

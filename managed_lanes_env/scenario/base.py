@@ -225,9 +225,12 @@ class BaseScenario(Section):
     def _merged(self, changes: dict[str, Any], folder: Path) -> dict[str, Any]:
         """`changes` laid over this, key by key. A new kind of demand replaces the old kind."""
         if "base" in changes:
-            raise ValueError("base is for files; call replace on the scenario that you start from")
+            raise ValueError(
+                "base can be used only in a file; call replace on the scenario that you want to "
+                "start from"
+            )
         if "model" in changes:
-            raise ValueError(f"model cannot change: {self.name!r} is of the model {self.model!r}")
+            raise ValueError(f"model cannot change: {self.name!r} uses the model {self.model!r}")
         changes = self._expanded(changes, folder)
         demand = changes.get("demand") if isinstance(vars(self).get("demand"), Demand) else None
         if isinstance(demand, dict) and any(demand.get(kind) is not None for kind in DEMAND_KINDS):

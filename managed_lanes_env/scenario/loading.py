@@ -53,7 +53,9 @@ def is_built_in(source: object) -> bool:
 
 def _register(env_id: str, name: str, scenario: BaseScenario | None) -> None:
     if name in _REGISTERED and NAME_BY_ID.get(env_id) != name:
-        raise ValueError(f"the name {name!r} is taken; give the scenario of {env_id} another")
+        raise ValueError(
+            f"the name {name!r} is already in use; give the scenario of {env_id} another name"
+        )
     gym.register(
         env_id,
         entry_point="managed_lanes_env:ManagedLaneEnv",

@@ -103,10 +103,10 @@ def _from_numbers(column: Column, texts: dict[str, str]) -> NDArray[np.float64]:
         seconds = 3600 * (numbers // 100) + 60 * (numbers % 100)
     else:
         raise column.refusal(
-            largest, "which is not an hour of the day; write 14:30, or name the column minute"
+            largest, "which is not an hour of the day; write 14:30, or name the column 'minute'"
         )
     for row in np.flatnonzero((seconds < 0) | (seconds > SECONDS_A_DAY)):
-        raise column.refusal(column.cells[row], "which is outside the day")
+        raise column.refusal(column.cells[row], "which is not between 00:00 and 24:00")
     return seconds.round()
 
 

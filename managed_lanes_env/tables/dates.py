@@ -56,7 +56,9 @@ class Stamps:
         possible = set(DATE_ORDERS)
         for date in self.dates:
             if not possible & _days(date).keys():
-                raise self._refusal(date, "whose day and month are not in the rows above's order")
+                raise self._refusal(
+                    date, "whose day and month are not in the same order as in the rows above"
+                )
             possible &= _days(date).keys()
         fields = [re.findall(r"\d+", date) for date in self.dates if _is_loose(date)]
         self._check_not_half_converted(fields)
@@ -70,7 +72,9 @@ class Stamps:
         if order and any(map(_is_loose, self.dates)):
             for date in self.dates:
                 if order not in _days(date):
-                    raise self._refusal(date, f"which is no date under --date-order {order}")
+                    raise self._refusal(
+                        date, f"which is not a valid date with --date-order {order}"
+                    )
             return order
         possible = self.orders()
         orders = sorted(possible & elsewhere or possible)
@@ -80,7 +84,7 @@ class Stamps:
                 spelt = (f"{_EPOCH + datetime.timedelta(day):%d %B %Y}" for day in days)
                 raise self._refusal(
                     date,
-                    f"which could be {' or '.join(spelt)}, and no other date settles it; give "
+                    f"which could be {' or '.join(spelt)}, and no other date shows which; give "
                     f"--date-order {' or '.join(days.values())}",
                 )
         return orders[0]
@@ -102,8 +106,8 @@ class Stamps:
         elif (offsets[marked] == 0).any() and not (offsets[marked] == 3600).any():
             raise self.column.refusal(
                 self.column.cells[int(np.argmax(marked & (offsets == 0)))],
-                "which is in UTC, and demand follows the local clock; give --timezone, such as "
-                "America/Chicago, or UTC to keep the times",
+                "which is in UTC, but demand follows local time; give --timezone with a name such "
+                "as America/Chicago, or with UTC to keep the times as they are",
             )
         return np.asarray(seconds)
 
@@ -115,8 +119,8 @@ class Stamps:
         if left and len(fixed) > 1 and len({day.month for day in days if day.day <= 12}) > 2:
             raise self._refusal(
                 fixed[0],
-                "while dates after the 12th are spelt another way, as when a spreadsheet has "
-                "swapped days and months; use the original export",
+                "but dates after the 12th are written in another format. A spreadsheet may have "
+                "swapped days and months, so use the original export",
             )
 
     def _refusal(self, date: str, problem: str) -> ValueError:

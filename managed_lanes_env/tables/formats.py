@@ -81,7 +81,9 @@ def _read_bytes(path: PathLike, max_bytes: int) -> tuple[bytes, bool]:
     try:
         return _at_most(gzip.GzipFile(fileobj=io.BytesIO(raw)), path, max_bytes), True
     except (OSError, EOFError, zlib.error):
-        raise ValueError(f"{path} is a damaged or incomplete gzip file; fetch it again") from None
+        raise ValueError(
+            f"{path} is a damaged or incomplete gzip file; download it again"
+        ) from None
 
 
 def _as_text(cell: object) -> str:
@@ -97,7 +99,9 @@ def _as_text(cell: object) -> str:
 
 
 def _too_large(path: PathLike, max_bytes: int) -> ValueError:
-    return ValueError(f"{path} holds more than the limit of {max_bytes / 1e6:g} MB, unpacked")
+    return ValueError(
+        f"{path} holds more than the limit of {max_bytes / 1e6:g} MB when it is unpacked"
+    )
 
 
 def _at_most(stream: io.BufferedIOBase, path: PathLike, max_bytes: int) -> bytes:
@@ -243,7 +247,7 @@ def _sheet_grids(source: str, raw: bytes, max_bytes: int, only: str | None) -> l
     except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise ValueError(
             f"{source} cannot be opened as a workbook: it is damaged, has a password, or is an "
-            "archive to unpack first"
+            "archive that you must unpack first"
         ) from None
     return [
         Grid(
@@ -293,7 +297,7 @@ def _parquet_grid(source: str, raw: bytes, max_bytes: int) -> Grid:
         arrow, parquet = map(importlib.import_module, ("pyarrow", "pyarrow.parquet"))
     except ImportError:
         raise ValueError(needs_extra(f"{source} is Parquet, and reading it", "data")) from None
-    damaged = ValueError(f"{source} is a damaged or incomplete Parquet file; fetch it again")
+    damaged = ValueError(f"{source} is a damaged or incomplete Parquet file; download it again")
     try:
         file = parquet.ParquetFile(arrow.BufferReader(raw))
     except (arrow.ArrowException, OSError):

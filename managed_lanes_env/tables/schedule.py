@@ -38,7 +38,9 @@ _NOT_A_PLACE = re.compile(
     r"|transponder|tag|video|plate|cash|min|max|minimum|maximum|peak|holiday|summer|winter)s?"
     r"|[nsew]b|(north|south|east|west|in|out)bound|20\d\d"
 )
-_HOW_TO_PICK_A_DAY = "pick one with --weekday (in Python, benchmark's weekday or load's day)"
+_HOW_TO_PICK_A_DAY = (
+    "pick one with --weekday (in Python, pass weekday to benchmark, or day to load)"
+)
 
 
 def read_schedule(
@@ -88,7 +90,9 @@ def _table(path: PathLike, signs: list[str]) -> Table:
     if not table.names:
         width = max(at for at, cell in enumerate(table.sample[0][1]) if cell.strip())
         if width not in (1, len(signs)):
-            raise ValueError(f"{path} has no header; name its columns time and toll")
+            raise ValueError(
+                f"{path} has no header; add a first line that names the columns, such as time,toll"
+            )
         table.names = ["time", *["toll"] * width]
     return table
 
@@ -195,7 +199,8 @@ def _check_ends(starts: Column, ends: list[Column], following: NDArray[np.int64]
     for row in np.flatnonzero((following - np.floor(minutes)) % MINUTES_A_DAY > 1):
         raise column.refusal(
             column.cells[row],
-            f"but the next toll starts at {clock_text(following[row])}; give every time one toll",
+            f"but the next toll starts at {clock_text(following[row])}; the rows must not overlap "
+            "or leave a gap",
         )
 
 
@@ -272,7 +277,9 @@ def _of_day(days: Mapping[T, frozenset[int]], day: str, listing: str) -> T:
         raise ValueError(refusal("day", day, "a day of the week, such as tue"))
     found = [key for key, covered in days.items() if wanted <= covered]
     if len(found) != 1:
-        raise ValueError(f"day is {day!r}, which must be under exactly one heading; {listing}")
+        raise ValueError(
+            f"day is {day!r}, but exactly one heading must include that day; {listing}"
+        )
     return found[0]
 
 
@@ -296,7 +303,7 @@ def _by_sign(table: Table, others: list[int], signs: Sequence[str]) -> list[int]
             )
     if spare := [i for i in others if i not in chosen and _holds_values(table, i)]:
         raise ValueError(
-            f"{table.source} has {table.listing(spare)}, which is none of the signs "
+            f"{table.source} has {table.listing(spare)}, which is not one of the signs "
             f"{', '.join(map(quoted, signs))}; remove it"
         )
     return chosen

@@ -78,7 +78,9 @@ class Table:
         for spelt in (str.strip, words):
             found = [i for i, each in enumerate(self.names) if each and spelt(each) == spelt(name)]
             if len(found) > 1:
-                raise ValueError(f"{self.source} has {len(found)} columns {name!r}; rename one")
+                raise ValueError(
+                    f"{self.source} has {len(found)} columns named {name!r}; rename one"
+                )
             if found:
                 return found[0]
         return None
@@ -129,7 +131,7 @@ class Table:
         if self.grid.delimiter and any(cell.strip() for cell in row[len(self.names) :]):
             raise ValueError(
                 f"{self.source}, line {line}: {len(row)} cells under {len(self.names)} column "
-                f"names; put quotation marks round any cell that holds {self.grid.delimiter!r}"
+                f"names; put quotation marks around any cell that holds {self.grid.delimiter!r}"
             )
         row += [""] * (len(self.names) - len(row))
         return True

@@ -35,10 +35,10 @@ _HEADING = re.compile(
 )
 _TOTAL = r"\b(total|sum|daily|average|mean)\b"
 _LAYOUT = (
-    "its columns must be from, to, time and vehicles_per_hour, or else from, to and one for each "
-    "time, such as 15:00"
+    "its columns must be from, to, time and vehicles_per_hour, or else from, to and one column for "
+    "each time, such as 15:00"
 )
-_UNTIMED = "if they are for different times, put each one's start in a column named time"
+_UNTIMED = "if they are for different times, put their start times in a column named time"
 
 
 def read_trips(
@@ -54,10 +54,11 @@ def read_trips(
     starts, length = _slices(time, period, is_rate) if time else (None, len(period))
     numbers = _read_volumes(table, volumes)
     if not (is_rate or is_count or length == 60):
-        name, end = ("it", "") if len(volumes) == 1 and unit else ("each like", " 15:00")
+        name, end = ("it", "") if len(volumes) == 1 and unit else ("each column like", " 15:00")
         raise ValueError(
             f"{path} does not say what {quoted(volumes[0].name)} counts; name {name} "
-            f"'vehicles_per_hour{end}', or 'vehicles{end}' if they are those of {length} minutes"
+            f"'vehicles_per_hour{end}', or 'vehicles{end}' if the numbers are counts for {length} "
+            "minutes"
         )
     rates = (numbers * 60 / length if is_count else numbers).tolist()
     rows: dict[tuple[str, str], dict[int, int]] = {}
@@ -151,7 +152,9 @@ def _wide_columns(table: Table) -> _Columns | None:
     known = {*times, *ends, *table.matching(_TOTAL)}
     spare = [i for i, name in enumerate(table.names) if name and i not in known]
     if spare := [i for i in spare if any(map(is_value, table.examples(i)))]:
-        raise ValueError(f"{table.source} has {table.listing(spare)}, which is no time; {_LAYOUT}")
+        raise ValueError(
+            f"{table.source} has {table.listing(spare)}, which is not a time; {_LAYOUT}"
+        )
     unit = units.pop()
     if units or not re.fullmatch(f"|{_COLUMNS['vehicles_per_hour']}", unit):
         raise ValueError(f"{table.source} has {table.listing()}; {_LAYOUT}")
@@ -185,15 +188,15 @@ def _slices(column: Column, period: range, are_rates: bool) -> tuple[NDArray[np.
     """The minute at which each row's slice starts, and the minutes that a slice lasts."""
     starts = whole_minutes(column, read_clocks(column) / 60)
     for row in np.flatnonzero(starts == 24 * 60):
-        raise column.refusal(column.cells[row], "but a time must be when its slice starts")
+        raise column.refusal(column.cells[row], "but each time must be the start of its time slice")
     length = int(min(np.diff(np.unique(starts)), default=len(period)))
     if are_rates:  # a rate holds for a part of its slice too, and a count does not
         length = min(length, len(period))
     for row in np.flatnonzero((starts - period.start) % length + len(period) % length):
         raise column.refusal(
             column.cells[row],
-            f"but slices of {length} minutes from there do not fit the scenario's period, "
-            f"{clock_text(period.start)} to {clock_text(period.stop)}",
+            f"but time slices of {length} minutes that start there do not fit the scenario's "
+            f"period, {clock_text(period.start)} to {clock_text(period.stop)}",
         )
     for cell, start in dict(zip(column.cells, starts.tolist(), strict=True)).items():
         end = range_end(tidy(cell))
@@ -222,7 +225,7 @@ def _read_volumes(table: Table, columns: list[Column]) -> NDArray[np.float64]:
             column, mark if is_certain else None, neighbours=mark, counts=True, may_be_empty=False
         )
     except ValueError as error:  # a scenario has no such option
-        remedy = "write thousands with no mark, and fewer or more than three decimals"
+        remedy = "write numbers without a thousands separator, and not with exactly three decimals"
         raise ValueError(str(error).replace("give --decimal point or comma", remedy)) from None
     for row in np.flatnonzero(~(volumes >= 0)):
         raise column.refusal(column.cells[row], "but it must be a number of vehicles, 0 or more")

@@ -55,16 +55,19 @@ def read_counts(
     for file in files:
         if len(claims := [str(site) for site in own if file in own[site]]) > 1:
             raise ValueError(
-                f"{file} is named for the {' and the '.join(claims)}; give each place counts of "
-                "its own"
+                f"{file} is given for the {' and the '.join(claims)}; each place needs its own "
+                "counts"
             )
     shared = [file for file in files if not any(file in each for each in own.values())]
     if shared and all(own.values()):
-        raise ValueError(f"no --origin or --off-ramp names {shared[0]}; name it, or leave it out")
+        raise ValueError(
+            f"no --origin or --off-ramp names {shared[0]}; name it in one of them, or leave the "
+            "file out"
+        )
     counts = {}
     for site, source in sources.items():
         if not (own[site] or shared):
-            raise ValueError(f"{source!r}, for the {site}, is none of the files that were given")
+            raise ValueError(f"{source!r}, for the {site}, is not one of the files that were given")
         chosen = options
         if not own[site]:
             chosen, first = dataclasses.replace(first, station=[source]), options
@@ -93,8 +96,8 @@ def _sources(base: Corridor, options: Options) -> dict[CountSite, str]:
             word for kind, name in count_sites_of(base) for word in (f"--{kind}", f"{name}=ID")
         ]
         raise ValueError(
-            f"say where the counts for {base.name!r} were taken, with a station or a file for each "
-            f"ID that you have: {shell.join(wanted)}"
+            f"say where the counts for {base.name!r} were taken. Give these options for the places "
+            f"that have counts, with a station or a file as each ID: {shell.join(wanted)}"
         )
     if sources and options.station:
         raise ValueError("--origin and --off-ramp name the stations; leave out --station")
@@ -137,7 +140,9 @@ def _by_minute(seen: Observations, span: range, options: Options) -> tuple[pd.Da
     if seen.flows is None or seen.flows.empty:
         raise ValueError(f"there are no volumes with times on the chosen days ({options.days})")
     if len(seen.detectors) > 1:
-        raise ValueError("the files count at different intervals; give those of one interval")
+        raise ValueError(
+            "the files count at different intervals; give only files that have the same interval"
+        )
     step = max(*seen.detectors, 60)
     seconds = seen.flows.index.to_numpy()
     table = seen.flows.groupby([seconds // DAY, seconds % DAY // step]).mean().unstack()
@@ -145,7 +150,7 @@ def _by_minute(seen: Observations, span: range, options: Options) -> tuple[pd.Da
     if (counted := days.count()).min() < MIN_DAYS:
         hour, minute = divmod(span[int(counted.argmin())], 60)
         raise ValueError(
-            f"demand takes {MIN_DAYS} days, and at {hour:02}:{minute:02} the counts have "
+            f"demand needs at least {MIN_DAYS} days, and at {hour:02}:{minute:02} the counts have "
             f"{counted.min()} ({options.days}); add days, or shorten the corridor's period"
         )
     return days.dropna(how="all"), step // 60

@@ -68,8 +68,9 @@ def fit_station(
             log.warn(warning, first=True)
     else:
         log.warn(
-            "With no speeds by time, nothing shows where your road jams, and nothing checks this "
-            f"one. Its bottleneck is {bottleneck}. Add speeds, or set road.bottlenecks yourself."
+            "The files have no speeds by time of day, so they do not show when your road jams, and "
+            f"the simulated road cannot be checked. Its bottleneck is {bottleneck}. Add speeds, or "
+            "set road.bottlenecks yourself."
         )
     result.scenario = road.replace(name=name, demand={"scale": options.demand_scale or 1})
     if not seen.hours_of_both_roads:
@@ -85,15 +86,18 @@ def _check_usable(seen: Observations, miles: float, options: Options, log: FitLo
             f"{_LONGEST_MILES}"
         )
     if not seen.hours:
-        raise ValueError("a corridor takes volumes with dates and times, and the files have none")
+        raise ValueError("a corridor needs volumes with dates and times, and the files have none")
     if seen.speeds_lack and "speed" in (options.fit or ["speed"]):
         raise ValueError(
-            f"the speeds lack {seen.speeds_lack}; to go on without them, give --fit demand"
+            f"the speeds cannot be used without {seen.speeds_lack}; to go on without the speeds, "
+            "give --fit demand"
         )
     if "speed" in options.fit and seen.points is None:
         raise ValueError("--fit speed cannot be done: the files have no speeds")
     if seen.choices is not None:
-        log.warn("The tolls and time savings are not used: a corridor's drivers are not fitted.")
+        log.warn(
+            "The tolls and time savings are not used, because a corridor's drivers are not fitted."
+        )
 
 
 def _plan(miles: float, lanes: int, managed: int, lane_passes: float | None) -> dict[str, Any]:
@@ -162,7 +166,7 @@ def _with_bottleneck(
     if result.arrivals:
         result.log.note(ARRIVALS_NOTE)
     if measured:
-        return trial.road, "measured, from the flows at speed and in queues"
+        return trial.road, "measured, from the flows in fast traffic and in queues"
     return trial.road, "chosen to match the speeds by hour"
 
 
@@ -201,13 +205,14 @@ def _best_bottleneck(
 def _remedies(result: Calibration[Corridor]) -> tuple[str, str]:
     """What to do about a simulated road that is too slow, and one that is too fast."""
     if not result.diagram:
-        remedy = "Its bottleneck is the base's: leave out --fit, so that yours is fitted."
+        remedy = "Its bottleneck comes from the base scenario. Leave out --fit to fit your own."
     elif result.options.keep_counts:
         remedy = "Leave out --keep-counts."
     else:
         remedy = (
-            "One fixed bottleneck cannot give these jams. Check --station-lanes and the units, "
-            "leave out odd days with --skip-date, or try another --length-miles or --model paper."
+            "One fixed bottleneck cannot cause these jams. Check --station-lanes and the units, "
+            "leave out unusual days with --skip-date, or try another --length-miles or --model "
+            "paper."
         )
     return remedy, remedy
 
@@ -220,18 +225,20 @@ def _explain(result: Calibration[Corridor], bottleneck: str, counted_lanes: int 
     parts["road"] = result.sizes(_lanes(road), *rest)
     if counted_lanes and not options.free_lanes:
         parts["road"] = f"{counted_lanes} free lanes, as counted; {result.sizes(None, *rest)}"
-    passing = "".join(f"{each.vehicles_per_hour:,.0f} an hour, " for each in road.road.bottlenecks)
+    passing = "".join(
+        f"{each.vehicles_per_hour:,.0f} vehicles an hour, " for each in road.road.bottlenecks
+    )
     parts["road.bottlenecks"] = passing + bottleneck
     capacity = drop = speed = inherited
     if diagram:
         speed = f"fitted to {len(diagram.mph):,} points"
         if diagram.shows_capacity:
             wave_mph = traffic.wave_ratio * traffic.free_flow_mph
-            capacity = f"fitted to the queues, whose waves run at {wave_mph:.1f} mph"
+            capacity = f"fitted to the queues, whose waves move at {wave_mph:.1f} mph"
         elif traffic.lane_capacity_per_hour > result.base.traffic.lane_capacity_per_hour:
-            capacity = "the busiest flow at speed"
+            capacity = "the highest flow in fast traffic"
         else:
-            capacity += f", with the wave speed; the station shows {diagram.busiest:,.0f} at least"
+            capacity += f", as is the wave speed; the station shows at least {diagram.busiest:,.0f}"
         if diagram.queued and result.check:
             drop = bottleneck
     values = {

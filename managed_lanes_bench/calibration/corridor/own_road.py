@@ -39,10 +39,14 @@ from managed_lanes_env.utils.files import PathLike
 
 _TOLLS, _DAYS_FOR_A_TOLL = (0, 0.5, 1, 2, 4, 8, 16, math.inf), 8
 _MOST_GAP = 0.03  # between a site's simulated and counted vehicles
-_TOO_SLOW = "Raise its bottlenecks' vehicles_per_hour, or check its lanes, and calibrate again."
+_TOO_SLOW = (
+    "Raise the vehicles_per_hour of the road's bottlenecks, or check its lanes, and calibrate "
+    "again."
+)
 _TOO_FAST = (
-    "Unless tolls explain that, lower its bottlenecks' vehicles_per_hour, or count further "
-    "upstream: a station inside a queue counts those who get through, not those who arrive."
+    "Unless tolls explain that, lower the vehicles_per_hour of the road's bottlenecks, or use a "
+    "station further upstream. A station inside a queue counts the vehicles that get through, and "
+    "not all that arrive."
 )
 
 
@@ -109,17 +113,19 @@ def _explain(result: Calibration[Corridor], counts: dict[CountSite, SiteCounts])
         listed = ", the ".join(uncounted)
         result.sources["trips"] += f", with the {listed} {result.inherited}"
         result.log.warn(
-            f"There are no counts for the {listed}. An origin without them keeps the base's mean "
-            "volumes, and an off-ramp the base's share of the traffic (--origin, --off-ramp)."
+            f"There are no counts for the {listed}. An origin without counts keeps the base "
+            "scenario's mean volumes, and an off-ramp without counts keeps its share of the "
+            "traffic. To add counts, use --origin or --off-ramp."
         )
     if len(base.origins) > 1 and len(base.destinations) > 1:
         result.log.note(
-            "Counts cannot tell who leaves where, so each off-ramp's are split over the origins "
-            "as the base's trips are, or by their traffic if the base has no trip there."
+            "Counts do not show where the vehicles at an off-ramp came from. They are split "
+            "between the origins like the base scenario's trips. If it has no trip to that "
+            "off-ramp, they are split by each origin's traffic."
         )
     result.log.note(
-        "Only demand is fitted to a given corridor, so only volumes are fitted. Speeds at the "
-        "start, and at any --stations, check it."
+        "For a corridor that you give, only the demand is fitted, from the volumes. Speeds at the "
+        "start of the road, and at any --stations, are used only to check the result."
     )
     sections = ("period", "road", "traffic", "drivers", "tolls", "incidents", "detectors")
     result.sources |= dict.fromkeys(sections, result.inherited)
@@ -134,7 +140,7 @@ def _check(
     toll = _smoothest_toll(road, step)
     flows, mph = _simulate(road, step, toll)
     result.log.note(
-        f"The files do not say what the tolls were, so the road is checked at ${toll:g} on every "
+        f"The files do not say what the tolls were, so the road is checked with ${toll:g} at every "
         "sign, which gave the least delay."
     )
     hour = np.array(span) // 60
@@ -151,9 +157,9 @@ def _check(
     ]
     if gaps:
         result.log.warn(
-            f"Even at its best toll, the simulated road does not carry your counts: "
-            f"{', '.join(gaps)}. Drivers are stuck in its jams, or go another way. {_TOO_SLOW} "
-            "With drivers.flexible_share = 0, all who were counted come.",
+            "Even at its best toll, the simulated road does not carry your counts: "
+            f"{', '.join(gaps)}. Drivers are stuck in its jams, or take another route. "
+            f"{_TOO_SLOW} With drivers.flexible_share = 0, no driver takes another route.",
             first=True,
         )
     start = counts.get(CountSite(ORIGIN, START))

@@ -107,7 +107,8 @@ def _check_placed(name: str, counted: Floats, passing: Floats, placed: Floats, l
         log.warn(
             f"At times the off-ramp {name!r} counts more vehicles than its origins send, so "
             f"{1 - placed.sum() / counted.sum():.0%} of them are left out. Check the stations' "
-            "clocks, and that the base has a trip there from every origin that uses it."
+            "clocks. Also check that the base scenario has a trip to this off-ramp from every "
+            "origin that uses it."
         )
 
 

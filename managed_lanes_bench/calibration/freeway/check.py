@@ -74,7 +74,7 @@ def check_corridor(scenario: Corridor, stations: Stations, log: FitLog, remedy: 
         )
     if found.trip_time_share < LEAST_TRIP_TIME_SHARE:
         faults.append(
-            f"The trip time is off by more than {measures.GOOD_TRIP_TIME_ERROR:.0%} in "
+            f"The trip time is wrong by more than {measures.GOOD_TRIP_TIME_ERROR:.0%} in "
             f"{1 - found.trip_time_share:.0%} of the quarter hours, and at worst by "
             f"{found.worst_trip_time_error:.0%}."
         )

@@ -68,7 +68,7 @@ def fit_corridor(
     try:
         sections.bare_road(sections.first_guess.jam_density).replace(road=managed)
     except ValueError as refusal:
-        raise ValueError(f"the options give no possible road: {refusal}") from None
+        raise ValueError(f"these options do not give a valid road: {refusal}") from None
     with progress("fitting", search.ROUNDS + 1) as advance:
         found = search.search(sections, stations.mean, stations.miles, advance)
         scenario = sections.scenario(found, managed).replace(name=name)
@@ -80,7 +80,7 @@ def fit_corridor(
 def corridor_to_check(scenario: ScenarioLike) -> Corridor:
     if not isinstance(road := load_scenario(scenario), Corridor):
         raise ValueError(
-            f"{road.name!r} is of the model {road.model}; only a corridor has mileposts, and can "
+            f"{road.name!r} uses the model {road.model}; only a corridor has mileposts, and can "
             "be checked against stations"
         )
     return road
@@ -90,7 +90,7 @@ def check_own_corridor(
     scenario: Corridor, paths: Sequence[PathLike], station_list: PathLike, options: Options
 ) -> Outcome:
     _refuse_unusable(options)
-    options.refuse(_FOR_FITTING, "is for fitting a road, and a check changes nothing")
+    options.refuse(_FOR_FITTING, "is for fitting a road, and --check fits nothing")
     log = FitLog()
     stations, files = read_stations(paths, station_list, options, log, scenario.road.miles)
     check = check_corridor(scenario, stations, log, IF_OWN_ROAD_IS_POOR)
@@ -98,12 +98,14 @@ def check_own_corridor(
 
 
 def _refuse_unusable(options: Options) -> None:
-    options.refuse(_FOR_ONE_STATION, "is not for a whole corridor from --stations")
+    options.refuse(_FOR_ONE_STATION, "cannot be used for a whole corridor from --stations")
     if options.model == "paper":
         raise ValueError("--stations is for the corridor model; leave out --model paper")
     for role in options.columns.keys() - COLUMNS:
         flag = f"--{role.replace(' ', '-')}-column"
-        raise ValueError(f"{flag} is not for a whole corridor from --stations; leave it out")
+        raise ValueError(
+            f"{flag} cannot be used for a whole corridor from --stations; leave it out"
+        )
 
 
 def _check_whole_day(stations: Stations, log: FitLog) -> None:
@@ -130,15 +132,18 @@ def _miles(
 def _state_assumptions(sections: Sections, stations: Stations, log: FitLog) -> None:
     days = stations.daily_mph.shape[1]
     if days == 1:
-        log.warn("One day cannot tell how days differ, so every simulated day is the same.")
+        log.warn(
+            "One day of data does not show how days differ, so every simulated day is the same."
+        )
     elif days < _FEW_DAYS:
         log.note(
             f"{days} days show where and when the road jams. They say little about how much days "
             "differ, and nothing about seasons. One day's crash can look like a daily bottleneck."
         )
     log.note(
-        "Each simulated ramp stands for all the real ramps near it. Counts cannot tell who leaves "
-        "where, so all who pass an off-ramp are taken to be equally likely to leave."
+        "Each simulated ramp stands for all the real ramps near it. Counts do not show where each "
+        "driver leaves, so all drivers who pass an off-ramp are assumed to be equally likely to "
+        "take it."
     )
     if counted := sum(sections.counted_cuts):
         log.note(
@@ -153,8 +158,8 @@ def _state_assumptions(sections: Sections, stations: Stations, log: FitLog) -> N
     if not (stations.lanes > 0).any():
         log.warn("The list has no column of lanes, so they are estimated from the flows.")
     log.note(
-        "The trips are those counted in the free lanes, plus the drivers who go another way when "
-        "the road is slow. Traffic in an existing HOV or managed lane is not included."
+        "The trips are those counted in the free lanes, plus the drivers who take another route "
+        "when the road is slow. Traffic in an existing HOV or managed lane is not included."
     )
 
 

@@ -39,7 +39,7 @@ def _stations(stations: Stations) -> Iterator[str]:
     )
     if stations.hov:
         daily = [each for each in stations.hov.values() if math.isfinite(each)]
-        usual = f" The usual one counts {np.median(daily):,.0f} vehicles a day." if daily else ""
+        usual = f" A typical one counts {np.median(daily):,.0f} vehicles a day." if daily else ""
         yield f"{len(stations.hov)} HOV stations are kept apart from the free lanes.{usual}"
 
 
@@ -65,13 +65,13 @@ def _measures(check: Check) -> Iterator[str]:
         yield f"{label:<45}{shown:>6}   (poor below {least:{form}})"
     if not math.isnan(found.worst_trip_time_error):
         yield (
-            f"The worst trip time is off by {found.worst_trip_time_error:.0%}. The stations are "
+            f"The worst trip time is wrong by {found.worst_trip_time_error:.0%}. The stations are "
             f"under {SLOW_MPH} mph for {found.slow_shares[0]:.1%} of the time, and the simulated "
             f"ones for {found.slow_shares[1]:.1%}."
         )
     yield (
-        f"All is from 05:00 to 20:00. The mean of the measured days is compared with the mean of "
-        f"{measures.CHECK_DAYS} simulated days, with nobody in the managed lanes."
+        "All these measures cover 05:00 to 20:00. The mean of the measured days is compared with "
+        f"the mean of {measures.CHECK_DAYS} simulated days, with nobody in the managed lanes."
     )
 
 

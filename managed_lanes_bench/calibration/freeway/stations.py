@@ -194,7 +194,7 @@ def _one_road(mainline: list[Station]) -> str:
     if len(set(map(words, roads))) > 1:
         raise ValueError(
             f"the stations are on several roads or directions, {some(roads)}; choose one with "
-            "--where COLUMN=VALUE, for a column of the list"
+            "--where COLUMN=VALUE, where COLUMN is a column of the station list"
         )
     return next(iter(roads), "")
 
@@ -242,7 +242,7 @@ class _Screen:
             elif imputed[at] > _MOST_IMPUTED:
                 self._leave_out(at, BOTH, f"{imputed[at]:.0%} of its rows are imputed")
             elif not flows[at] and (station.kind != MAINLINE or not speeds[at]):
-                self._leave_out(at, BOTH, "it is dead: its counts are missing, zero or stuck")
+                self._leave_out(at, BOTH, "it does not work: its counts are missing, zero or stuck")
             elif station.kind == MAINLINE and not (flows[at] and speeds[at]):
                 what = SPEEDS if flows[at] else FLOWS
                 self._leave_out(at, what, f"it has no {what} for most of the daytime")
@@ -250,7 +250,8 @@ class _Screen:
                 partly.append(f"{station.name} ({imputed[at]:.0%})")
         if partly:
             log.note(
-                f"These are partly imputed, and their other rows are used: {', '.join(partly)}."
+                "These stations have some imputed rows, and their other rows are used: "
+                f"{', '.join(partly)}."
             )
 
     def leave_out_slow(self, main: NDArray[np.intp]) -> None:
@@ -260,7 +261,7 @@ class _Screen:
         tops, quiets = np.nanmax(mph, axis=1), np.nanmedian(np.where(quiet, mph, np.nan), axis=1)
         for at, top, light in zip(main, tops, quiets, strict=True):
             if top < _LEAST_TOP_SPEED * np.nanmedian(tops):
-                self._leave_out(at, BOTH, f"it is always slow, and never passes {top:.0f} mph")
+                self._leave_out(at, BOTH, f"it is always slow, and never exceeds {top:.0f} mph")
             elif light < _LEAST_QUIET_SPEED * np.nanmedian(quiets):
                 self._leave_out(at, BOTH, f"it is slow even in light traffic, at {light:.0f} mph")
 
@@ -283,7 +284,10 @@ class _Screen:
             shape = np.nanmedian(near / totals[:, None], axis=0)
             shape_gap = np.sqrt(np.mean((own / own.mean() - shape) ** 2))
             if shape_gap > _MOST_SHAPE_GAP:
-                reason = "its traffic peaks at other times than its neighbours', as on another road"
+                reason = (
+                    "its traffic peaks at other times than at its neighbours, so it may be on "
+                    "another road"
+                )
                 self._leave_out(at, BOTH, reason)
             elif abs(gap) > _MOST_TOTAL_GAP:
                 more = f"{abs(gap):.0%} {'more' if gap > 0 else 'fewer'} vehicles"
@@ -295,8 +299,10 @@ def _check_enough(
 ) -> None:
     speeds, flows = has_speeds.sum(), has_flows.sum()
     if (speeds < 3 or flows < 2) if to_fit else not speeds + flows:
-        reasons = "".join(f"; {each.station} is left out, as {each.reason}" for each in left[:3])
-        needs = "; a corridor needs 3 with speeds and 2 with flows" * to_fit
+        reasons = "".join(
+            f"; {each.station} is left out, because {each.reason}" for each in left[:3]
+        )
+        needs = "; a corridor needs 3 stations with speeds and 2 with flows" * to_fit
         raise ValueError(
             f"{speeds} mainline stations have usable speeds, and {flows} have usable flows"
             f"{needs}{reasons}"
@@ -323,7 +329,7 @@ def _direction(
     if by_name:
         return by_name, custom
     log.warn(
-        "Neither the list nor the counts show which way traffic runs. It is taken to run towards "
+        "Neither the list nor the counts show which way traffic runs. It is assumed to run towards "
         "higher mileposts. If that is wrong, give --mileposts falling."
     )
     return 1, "nothing shows otherwise"

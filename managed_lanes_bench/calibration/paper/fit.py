@@ -56,8 +56,8 @@ def fit_paper_model(
     fits = _fits_to_run(seen, options, log)
     if "choice" in fits and options.choice_constant is not None:
         raise ValueError(
-            "--choice-constant is for inherited drivers, and these files give their own; leave it "
-            "out, or leave out that fit with --fit"
+            "--choice-constant is for drivers inherited from the base scenario, but the drivers "
+            "are fitted to these files; leave it out, or use --fit to fit only demand or speed"
         )
 
     demand = speed = choice = None
@@ -108,8 +108,9 @@ def _match_and_check(result: Calibration[Scenario], seen: Observations) -> None:
     ):
         if result.speed:
             log.warn(
-                "The speed curve is not checked by simulation, which takes speeds with dates and "
-                "times and volumes for every hour. Look at a simulated day before you trust it."
+                "The speed curve is not checked by simulation. That check needs speeds with dates "
+                "and times, and volumes for every hour. Look at a simulated day before you trust "
+                "it."
             )
         return
     lanes = seen.lanes or result.scenario.road.free_lanes
@@ -156,18 +157,20 @@ def _station_demand(seen: Observations, fit: DemandFit | None) -> dict[str, Any]
 def _remedies(fitted: bool, options: Options) -> tuple[str, str]:
     """What to do about a simulated road that is too slow, and one that is too fast."""
     if not fitted:
-        remedy = "Its speed curve is the base's: fit your own, with --station-lanes and no --fit."
+        remedy = (
+            "Its speed curve comes from the base scenario. To fit your own, give --station-lanes "
+            "and leave out --fit."
+        )
     elif options.keep_curve:
         remedy = "Leave out --keep-curve, so that the capacity is fitted to your speeds."
     elif options.keep_counts or options.entry == "bunch":
         remedy = f"Leave out {'--keep-counts' if options.keep_counts else '--entry bunch'}."
     else:
         return (
-            "Do not benchmark on it. Check --station-lanes and the units, and leave out odd days "
-            "with --skip-date.",
-            "This model has no bottleneck further down, so a benchmark will understate time "
-            "savings and revenue in such jams. Try --model corridor, or a station upstream of "
-            "the queue.",
+            "Do not score policies on this scenario. Check --station-lanes and the units, and "
+            "leave out unusual days with --skip-date.",
+            "This model has no bottleneck downstream, so a benchmark will understate time savings "
+            "and revenue in such jams. Try --model corridor, or a station upstream of the queue.",
         )
     return remedy, remedy
 
@@ -181,7 +184,7 @@ def _fits_to_run(seen: Observations, options: Options, log: FitLog) -> list[str]
             cause = (fit == "speed" and speeds_lack) or f"the files have no {_NEEDS[fit]}"
             raise ValueError(f"--fit {fit} cannot be done: {cause}")
     if not possible:
-        needs = "; ".join(f"{fit} takes {need}" for fit, need in _NEEDS.items())
+        needs = "; ".join(f"--fit {fit} needs {need}" for fit, need in _NEEDS.items())
         raise ValueError(
             f"nothing can be fitted: {speeds_lack}, and there are no {_NEEDS['demand']}"
             if speeds_lack
@@ -198,12 +201,12 @@ def _naming_the_way_out(fit: str, fits: list[str], log: FitLog) -> Iterator[None
         yield
     except ValueError as refusal:
         parts = [str(refusal)]
-        if " takes " in parts[0]:  # too little data, perhaps because of what was dropped
+        if " needs at least " in parts[0]:  # too little data, perhaps because of what was dropped
             parts += [
-                f"dropped were {count:,} {what}" for what, count in log.dropped.most_common(1)
+                f"{count:,} {what} were dropped" for what, count in log.dropped.most_common(1)
             ]
         if others := " ".join(f"--fit {other}" for other in fits if other != fit):
-            parts.append(f"to go on without it, give {others}")
+            parts.append(f"to go on without this fit, give {others}")
         raise ValueError("; ".join(parts)) from None
 
 
@@ -228,8 +231,8 @@ def _fit_demand(
         if not (seen.hours_of_both_roads and beside_choice):
             raise
         log.warn(
-            f"Demand is still that of {base.name!r}, since the two roads' counts are too few to "
-            f"give it: {refusal}. If that is what you meant, give --fit choice."
+            f"The demand is still that of {base.name!r}, because the two roads have too few counts "
+            f"to fit it: {refusal}. If you meant to keep that demand, give --fit choice."
         )
         return None
 
@@ -239,8 +242,8 @@ def _fit_speed(points: pd.DataFrame, base: Scenario, options: Options, log: FitL
     density, mph = points["density"].to_numpy(), points["speed"].to_numpy()
     if len(mph) and (busy := np.quantile(density * mph, 0.95)) > _MOST_FOR_A_LANE:
         raise ValueError(
-            f"speed times density comes to {busy:,.0f} vehicles an hour, too many for one lane, so "
-            "the densities are not for each lane or need --speed-unit or --density-unit"
+            f"speed times density is {busy:,.0f} vehicles an hour, which is too many for one lane. "
+            "Check that the densities are for one lane, or give --speed-unit or --density-unit"
         )
     over = np.sum(density > curve.jam_density)
     log.drop(over, f"speeds at more than the jam density of {curve.jam_density:g} (--jam-density)")
@@ -260,7 +263,7 @@ def _fit_choice(rows: pd.DataFrame, base: Scenario, options: Options, log: FitLo
         log.warn("The time saving's coefficient is negative: saving time would deter drivers.")
     if rows["toll"].max() > base.tolls.max_dollars:
         log.warn(
-            f"Tolls in the data reach {rows['toll'].max():g}, above the scenario's limit of "
+            f"Tolls in the data reach {rows['toll'].max():g}, above the scenario's toll cap of "
             f"${base.tolls.max_dollars:g}. If they are cents, say so in the column's name."
         )
     return fit
@@ -272,7 +275,7 @@ def _sources(result: Calibration[Scenario]) -> dict[str, str]:
     parts = demand_sources(result, scenario.demand)
     parts["choice"] = inherited
     if options.choice_constant is not None:
-        parts["choice"] += f", but for the constant, {GIVEN}"
+        parts["choice"] += f", except for the constant, which is {GIVEN}"
     if choice := result.choice:
         parts["choice"] = f"fitted to {len(choice.vehicles):,} rows"
         if 0 < len(choice.fitted_hours) < 24:
@@ -281,7 +284,7 @@ def _sources(result: Calibration[Scenario]) -> dict[str, str]:
     if (speed := result.speed) and speed.from_capacity:
         parts["speed"] = (
             f"fitted to {len(speed.mph):,} points, and drawn to carry "
-            f"{lane_capacity(scenario):,.0f} vehicles an hour and lane"
+            f"{lane_capacity(scenario):,.0f} vehicles an hour in each lane"
         )
     elif speed:
         kept = [key for key in type(speed.speed).model_fields if key not in speed.standard_errors]

@@ -42,8 +42,8 @@ def road_changes(
         miles, shortest = options.length_miles or base.length_miles, speed.free_flow_mph / 60
         if not shortest <= miles <= 5 * MAX_SEGMENTS:
             raise ValueError(
-                f"--length-miles is {miles:g}; it must be from one minute's travel at the "
-                f"free-flow speed, {math.ceil(100 * shortest) / 100}, to {5 * MAX_SEGMENTS:,}"
+                f"--length-miles is {miles:g}; it must be from {math.ceil(100 * shortest) / 100} "
+                f"(one minute's travel at the free-flow speed) to {5 * MAX_SEGMENTS:,}"
             )
         road |= segments(miles, speed.free_flow_mph)
     incidents: dict[str, Any] = {}
@@ -55,7 +55,7 @@ def road_changes(
         if base.incidents.segment and max(base.incidents.segment) > road["segments"]:
             incidents["segment"] = np.minimum(base.incidents.segment, road["segments"])
     if incidents:
-        log.note(f"The base's incidents are cut to fit this road: {', '.join(incidents)}.")
+        log.note(f"The base scenario's incidents are cut to fit this road: {', '.join(incidents)}.")
     return {"road": road, "incidents": incidents}
 
 
@@ -75,7 +75,7 @@ def check_congestion(scenario: Scenario, log: FitLog) -> None:
     peaks = simulated_days(scenario.demand, 2000)[:, 3:].max(axis=1)
     free, both = capacity * road.free_lanes, capacity * (road.free_lanes + road.managed_lanes)
     peak = float(np.median(peaks))
-    usual = f"A usual day's busiest hour has {peak:,.0f} vehicles"
+    usual = f"A typical day's busiest hour has {peak:,.0f} vehicles"
     # With a peak a little over what the free lanes carry, as on SR 91, the toll matters.
     lanes, scale = round(peak / capacity / 1.15), 1.15 * free / max(peak, 1) * scenario.demand.scale
     remedy = (
@@ -93,7 +93,7 @@ def check_congestion(scenario: Scenario, log: FitLog) -> None:
         )
     else:
         log.note(
-            f"{usual}. The free lanes alone carry about {free:,.0f}, which demand passes on "
+            f"{usual}. The free lanes alone carry about {free:,.0f}, and demand exceeds that on "
             f"{np.mean(peaks > free):.0%} of days."
         )
 
@@ -109,9 +109,9 @@ def check_inherited_drivers(scenario: Scenario, log: FitLog) -> None:
     paying = share * scenario.demand.hourly_mean().max()
     if odds > lanes_odds and paying > _NEARLY_FULL * road.managed_lanes * lane_capacity(scenario):
         log.warn(
-            f"The inherited drivers would pay to be slower. Even with no time to save, {share:.0%} "
-            f"of them pay the toll that earns most, and crowd {road.managed_lanes} of "
-            f"{road.managed_lanes + road.free_lanes} lanes. Fit your own drivers, or give "
+            "The inherited drivers would pay a toll for a slower trip. Even with no time to save, "
+            f"{share:.0%} of them pay the toll that earns the most, and crowd {road.managed_lanes} "
+            f"of {road.managed_lanes + road.free_lanes} lanes. Fit your own drivers, or give "
             f"--choice-constant {math.log(lanes_odds / _SR91_LANES_ODDS):.2f}, which scales "
             "SR 91's odds of paying to your lanes."
         )

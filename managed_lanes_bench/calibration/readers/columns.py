@@ -130,8 +130,10 @@ def _narrowed(table: Table, role: str, indices: list[int], tolled: bool) -> list
     alike = len({tuple(_PLAIN_WORDS.sub("", name).split()) for name in names}) == 1
     if not totals and len(set(lanes)) == len(lanes) and alike:
         return indices
-    remedy = f"choose with {flag_of(role)}"
-    remedy += ", once for each to be added" * (role in ("volume", "managed", "free"))
+    remedy = f"choose one with {flag_of(role)}"
+    remedy += " (repeat the option to add several columns together)" * (
+        role in ("volume", "managed", "free")
+    )
     remedy += ", or name two roads with --managed-column and --free-column" * (
         role == "volume" and tolled
     )

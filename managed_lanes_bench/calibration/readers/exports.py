@@ -116,7 +116,10 @@ def _export(
         export.other_stations = sorted(set(map(tidy, names)) - {"", *map(tidy, options.station)})
     log.drop(table.passed_over, LEFT_OUT)
     for sheet in table.other_sheets:
-        log.warn(f"{sheet} is not read: it has no header with a known name (--sheet).")
+        log.warn(
+            f"{sheet} is not read, because its header has no known column name. To read it, give "
+            "--sheet."
+        )
     export.rows = len(next(iter(columns.values())).cells)
     if not export.rows:
         wanted = (
@@ -127,7 +130,8 @@ def _export(
         if not where:
             raise ValueError(f"{table.source} has a header and no rows of data")
         export.remarks = (
-            f"no row has {' and '.join(wanted)}; the first have {some(others) or 'empty cells'}"
+            f"no row has {' and '.join(wanted)}; the first rows have "
+            f"{some(others) or 'empty cells'}"
         )
         return export
 
@@ -169,7 +173,7 @@ def describe_table(
     if not roles.keys() & {*_MEASURES, "occupancy"}:
         raise ValueError(
             f"{table.source} has no column named like a volume, a speed or a toll; it has "
-            f"{table.listing()}, so say which with --volume-column or --speed-column"
+            f"{table.listing()}, so name the right one with --volume-column or --speed-column"
         )
     roles = {"time": when.date + when.clock} | roles
     names = {role: [table.names[index] for index in roles[role]] for role in roles if roles[role]}
@@ -233,8 +237,9 @@ def _check_addable(export: Export, clearinghouse: bool, wanted: Sequence[str]) -
     for name in wanted:
         if not column or tidy(name) not in column.distinct(str).values():
             raise ValueError(
-                f"{export.source} has no rows of station {name!r}; several --station are added, "
-                "so every file must have a column of stations with each of them"
+                f"{export.source} has no rows of station {name!r}. The counts of several --station "
+                "are added together, so every file must have a station column that includes each "
+                "of them"
             )
     export.station = " + ".join(wanted)
 
@@ -283,17 +288,25 @@ def _check_one_station(exports: list[Export], options: Options) -> None:
         (station,) = options.station
         for export in exports:
             if options.origin and export.rows and not export.station:
-                raise ValueError(f"{export.source} has no station, and no option names the file")
+                raise ValueError(
+                    f"{export.source} names no station, and no --origin or --off-ramp names the "
+                    "file"
+                )
             if export.station not in (None, tidy(station)):
-                export.rows, export.remarks = 0, f"it is of station {export.station}"
+                export.rows, export.remarks = 0, f"it is for station {export.station}"
                 export.other_stations = [export.station]
         if tidy(station) not in sources:
-            found = f"they are of {some(map(str, sources))}" if sources else "none names a station"
+            found = (
+                f"the files are for {some(map(str, sources))}"
+                if sources
+                else "none names a station"
+            )
             raise ValueError(f"--station is {station!r}, which no file has: {found}")
     elif len(sources) > 1:
         (one, first), (other, second) = list(sources.items())[:2]
         raise ValueError(
-            f"{first} is of station {one} and {second} of station {other}; choose with --station"
+            f"{first} is for station {one}, and {second} is for station {other}; choose one with "
+            "--station"
         )
 
 

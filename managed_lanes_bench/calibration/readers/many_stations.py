@@ -58,7 +58,7 @@ def read_station_rows(
     read, unlisted = _read_files(paths, listed, options, log)
     if not any(export.rows for export, _ in read):
         raise ValueError(
-            f"no row of the files is of a station in {listed.table.source}"
+            f"no row of the files is for a station in {listed.table.source}"
             + f"; the files have {exports.some(unlisted)}" * bool(unlisted)
             + f", and the list has {exports.some(each.name for each in listed.stations.values())}"
         )
@@ -111,7 +111,7 @@ def _read_files(
     named = options.column_names()
     unseen = {name: flag for name, flag in named.items() if listed.table.index(name) is None}
     places = {key: place for place, key in enumerate(listed.stations)}
-    read, unlisted, listing = [], dict[str, None](), "no file is given but the list"
+    read, unlisted, listing = [], dict[str, None](), "no data file is given, only the station list"
     with progress("reading", len(files)) as advance:
         for path in files.values():
             sheet, encoding = options.sheet, options.encoding
@@ -189,7 +189,10 @@ def _export(
     for reason, count in table.skipped.items():
         log.drop(count, f"lines that are {reason}")
     for sheet in table.other_sheets:
-        log.warn(f"{sheet} is not read: it has no header with a known name (--sheet).")
+        log.warn(
+            f"{sheet} is not read, because its header has no known column name. To read it, give "
+            "--sheet."
+        )
     export.rows = len(lines)
     if not export.rows:
         export.remarks = f"it has no row of a listed station{' that --where allows' * bool(where)}"
@@ -215,7 +218,7 @@ def _find_station(
     found = found or [key for key in map(station_key, re.findall(r"\d{5,}", name)) if key in places]
     if len(found) != 1:
         raise ValueError(
-            f"{table.source} does not say which station its rows are of; add a column called "
+            f"{table.source} does not say which station its rows are for; add a column called "
             "station, or put the station's name, and no other station's, in the name of the file"
         )
     return found[0]
@@ -237,7 +240,9 @@ def _frame(
     if "flow" in columns and units.flow_factor(export, "volume", step, options)[1]:
         lanes = 1 if "lane" in export.text else np.array([each.lanes for each in stations])[station]
         if np.isnan(lanes).any():
-            raise ValueError(f"{export.source} has volumes per lane, so the list needs lanes")
+            raise ValueError(
+                f"{export.source} has volumes per lane, so the station list needs a column of lanes"
+            )
         columns["flow"] *= lanes
     missing = np.full(export.rows, np.nan)
     observed = export.numbers.get("observed", [missing])[0]
@@ -248,7 +253,10 @@ def _frame(
         streams.check_lane_names(lane)
         labels = lane.distinct(lambda text: zlib.crc32(text.encode()) >> 1)
         content["lane"] = np.array([labels.get(cell, -1) for cell in lane.cells], np.int32)
-        log.note(f"Each station's rows for one time are added, over {quoted(lane.name)}.")
+        log.note(
+            "Each station's rows for the same time are added together, across the values of "
+            f"{quoted(lane.name)}."
+        )
     return pd.DataFrame(content, index=np.nan_to_num(seconds, nan=-1).astype(np.int64)), step
 
 
@@ -290,8 +298,9 @@ def _one_for_each_time(
         first = odd.loc[odd["station"] == worst, "time"].min()
         raise ValueError(
             f"station {quoted(stations[worst].name)} has differing {what} for the same times, the "
-            f"first at {spelt_time(first)}; if they are lanes, name their column lane, and if they "
-            "are directions, choose one with --where COLUMN=VALUE"
+            f"first at {spelt_time(first)}. If the rows are for different lanes, name the column "
+            "that shows this 'lane'. If they are for different directions, choose one with --where "
+            "COLUMN=VALUE"
         )
     if name == "flow":
         observations.warn_of_equal_lanes(repeated.sum(), len(rows), log)

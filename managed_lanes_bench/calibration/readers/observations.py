@@ -104,7 +104,7 @@ def _lanes(series: Sequence[Series]) -> int | None:
         (one, first), (other, second) = list(sources.items())[:2]
         raise ValueError(
             f"{first} counts {one} lanes and {second} counts {other}; give the files of one "
-            "station, or --station-lanes if their volumes do cover the same lanes"
+            "station, or give --station-lanes if their volumes really cover the same lanes"
         )
     return next(iter(sources), None)
 
@@ -117,7 +117,10 @@ def skipped_days(holidays: set[int], options: Options, log: FitLog) -> Ints:
     if options.skip_holidays and not holidays:
         raise ValueError("no file marks a holiday for --skip-holidays; list them with --skip-date")
     if holidays and not options.skip_holidays:
-        log.note(f"{len(holidays)} days are marked as holidays, and kept (--skip-holidays).")
+        log.note(
+            f"{len(holidays)} days are marked as holidays, and are kept. To leave them out, give "
+            "--skip-holidays."
+        )
     skipped = {*map(_day, options.skip_date), *(holidays if options.skip_holidays else ())}
     return np.array(sorted(skipped), dtype=np.int64)
 
@@ -164,8 +167,9 @@ def _one_for_each_time(tables: dict[str, pd.DataFrame], what: str, log: FitLog) 
         sources = [source for source, table in tables.items() if others[0] in table.index]
         raise ValueError(
             f"{' and '.join(sources[:2])}: {len(others):,} times have differing {what}, the first "
-            f"at {spelt_time(others[0])}; if these are several stations or directions, choose one "
-            "with --station or --where COLUMN=VALUE, and if it is a 12-hour clock, add AM and PM"
+            f"at {spelt_time(others[0])}. If these are several stations or directions, choose one "
+            "with --station or --where COLUMN=VALUE. If the times use a 12-hour clock, add AM and "
+            "PM"
         )
     log.drop(autumn.sum(), f"{what} in the hour that comes twice when clocks go back")
     log.drop(np.sum(clashing & ~autumn), f"{what} that differ from another for the same time")
@@ -252,7 +256,7 @@ def _summary(export: Export, series: Series | None) -> dict[str, Any]:
     if series is None:
         return summary | {"unused": export.remarks}
     if not len(series.detector.columns) + len(series.choices.columns):
-        return summary | {"unused": "no fit takes occupancy"}
+        return summary | {"unused": "no fit uses occupancy"}
     ignored = {"occupancy", "lane volumes", *(() if "flow" in series.detector else ("volume",))}
     ignored |= set() if len(series.choices.columns) else {"toll", "saving", "managed", "free"}
     summary["columns"] = {

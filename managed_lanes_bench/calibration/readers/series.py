@@ -85,7 +85,10 @@ def to_series(export: Export, orders: set[str], options: Options, log: FitLog) -
             lanes = options.station_lanes or (count if by_lane else None)
         if choices:
             frames[1] = _added_choices(frames[1], labels, count)
-        log.note(f"The {count} rows of each time are added, over {quoted(streams.name)}.")
+        log.note(
+            f"The {count} rows of each time are added together, across the values of "
+            f"{quoted(streams.name)}."
+        )
     if "flow" in frames[0]:
         _check_flow(export, frames[0]["flow"], lanes)
     holidays = marked_holidays(export, seconds)
@@ -186,9 +189,9 @@ def _check_flow(export: Export, flow: "pd.Series[float]", lanes: int | None) -> 
     busy = flow.quantile(0.99)
     if busy > _MOST_FOR_A_LANE * (lanes or _MOST_LANES):
         raise ValueError(
-            f"{export.source}: {quoted(export.names['volume'][0])} comes to {busy:,.0f} vehicles "
-            f"an hour, too many for {f'{lanes} lanes' if lanes else 'any road'}; give "
-            "--volume-unit vph if it is an hourly rate, or the right --station-lanes"
+            f"{export.source}: {quoted(export.names['volume'][0])} gives {busy:,.0f} vehicles an "
+            f"hour, which is too many for {f'{lanes} lanes' if lanes else 'any road'}; give "
+            "--volume-unit vph if it is an hourly rate, or correct --station-lanes"
         )
 
 

@@ -72,7 +72,7 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
     mileposts = read_numbers(columns["milepost"], options.decimal, neighbours=mark)
     if re.search(r"\b(km|kilomet\w+)\b", words(columns["milepost"].name)):
         mileposts /= KM_A_MILE
-        log.note("The list's kilometres are turned into miles. Options take mileposts in miles.")
+        log.note("The list's kilometres are converted to miles. Options take mileposts in miles.")
     lanes = np.full(len(names), np.nan)
     if "lanes" in columns:
         lanes = read_numbers(columns["lanes"], options.decimal, neighbours=mark)
@@ -87,7 +87,9 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
             log.warn(f"Station {quoted(name.strip())} has no milepost, and is left out.")
             continue
         if lanes[row] < 0 or lanes[row] > 20 or lanes[row] % 1 > 0:
-            raise columns["lanes"].refusal(columns["lanes"].cells[row], "which is not 1 to 20")
+            raise columns["lanes"].refusal(
+                columns["lanes"].cells[row], "which is not a whole number from 1 to 20"
+            )
         kind = _kind(columns["kind"], row) if "kind" in columns else MAINLINE
         parts = (columns[role].cells[row] for role in ("freeway", "direction") if role in columns)
         road = " ".join(part.strip() for part in parts if not is_missing(part))
@@ -142,4 +144,4 @@ def _kind(column: Column, row: int) -> str:
     for kind, pattern in _KINDS.items():
         if re.fullmatch(pattern, words(cell)):
             return kind
-    raise column.refusal(cell, f"which is no known type; use one of {', '.join(_KINDS)}")
+    raise column.refusal(cell, f"which is not a known type; use one of {', '.join(_KINDS)}")

@@ -79,12 +79,12 @@ def check_lane_names(column: Column) -> None:
     for cell, label in column.distinct(str).items():
         if rows[label] < _FEWEST_FOR_A_LANE * rows.total():
             raise column.refusal(
-                cell, "which is too rare to be a lane; correct it or leave it empty"
+                cell, "which appears in too few rows to be a lane; correct it or leave it empty"
             )
     if len(directions_in(labels)) > 1:
         raise _question(column, "which are in different directions")
     for label in sorted(labels & {"all", "total", "sum", "0"}) if len(labels) > 1 else ():
-        raise _question(column, f"of which {label!r} may be all lanes")
+        raise _question(column, f"of which {label!r} may be the total of all lanes")
 
 
 def _question(column: Column, why: str) -> ValueError:
@@ -94,8 +94,8 @@ def _question(column: Column, why: str) -> ValueError:
     example = shell.join([f"{column.name}={values[0]}"])
     return ValueError(
         f"{column.source} has {listing} under {quoted(column.name)}, {why}; choose one, as with "
-        f"--where {example if example.isprintable() else 'COLUMN=VALUE'}, or give --where for "
-        "each of those to be added"
+        f"--where {example if example.isprintable() else 'COLUMN=VALUE'}, or repeat --where to add "
+        "several together"
     )
 
 

@@ -36,7 +36,10 @@ def row_seconds(export: Export, orders: set[str], options: Options, log: FitLog)
     if stamps.order_matters():
         export.form += f", {_ORDERS[order]}"
     if options.timezone and not export.times.utc and np.isnan(stamps.offsets).all():
-        log.note("Times with no zone are taken as local already, whatever --timezone says.")
+        log.note(
+            "Times with no time zone are assumed to be local already, so --timezone does not "
+            "change them."
+        )
     return stamps.local_seconds(order, options.timezone, export.times.clock, utc=export.times.utc)
 
 
@@ -50,12 +53,12 @@ def on_grid(export: Export, seconds: Floats, options: Options, log: FitLog) -> t
             f"{export.source} has only one time"
             + (f", {spelt_time(seconds[known][0])}" if known.any() else "")
             + (f", for station {export.station}" if export.station else "")
-            + "; a fit takes a series of them, over 10 days for demand"
+            + "; a fit needs a series of times, and demand needs at least 10 days"
         )
     if HOUR % step:
         raise IrregularError(
-            f"{export.source} has a row every {spelt_step(step)}, and a fit takes one every hour "
-            "or a divisor of it; if a column has the time of day, name it with --time-column"
+            f"{export.source} has a row every {spelt_step(step)}, but a fit needs an interval that "
+            "divides an hour. If a column has the time of day, name it with --time-column"
             + ", or choose a --sheet"
             * export.source.endswith("]")
         )
@@ -69,7 +72,10 @@ def on_grid(export: Export, seconds: Floats, options: Options, log: FitLog) -> t
     starts = np.round((seconds - phase) / step) * step
     _drop_irregular(export, starts, np.abs(seconds - phase - starts) > step / 10, step, log)
     if phase:
-        log.note(f"Times are moved back {spelt_step(int(phase))}, onto the clock's own steps.")
+        log.note(
+            f"Times are moved back {spelt_step(int(phase))}, so that the intervals line up with "
+            "the hours."
+        )
     # A stamp such as 14:59 is inside its interval, whichever end it stands for.
     if _marks_ends(export, seconds, options) and phase < 0.75 * step:
         log.note("Times are taken as the ends of their intervals.")
@@ -104,6 +110,6 @@ def _marks_ends(export: Export, seconds: Floats, options: Options) -> bool:
     if (clock == DAY).any() and not (clock[np.isfinite(seconds)] == 0).any():
         raise ValueError(
             f"{export.source} has times up to 24:00 and none at 00:00, so each may be the end of "
-            "its interval; give --stamps end, or --stamps start if not"
+            "its interval; give --stamps end, or --stamps start if each is the start"
         )
     return False

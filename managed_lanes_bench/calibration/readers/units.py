@@ -58,8 +58,8 @@ def flow_factor(
         )
     if not (seconds := step or stated):
         raise ValueError(
-            f"{export.source} has no dates and times to tell the unit of {quoted(name)}; name "
-            "them with --time-column, or give --volume-unit vph or vphpl"
+            f"{export.source} has no dates and times to show the unit of {quoted(name)}; name "
+            "their column with --time-column, or give --volume-unit vph or vphpl"
         )
     return HOUR / seconds, per_lane
 
@@ -73,7 +73,7 @@ def check_counts(export: Export, volume: Floats, step: int, options: Options, lo
     if len(values) > 20 and not (values % multiple).any():
         raise ValueError(
             f"{export.source}: {quoted(name)} is always a multiple of {multiple}, as an hourly "
-            "rate would be; give --volume-unit vph, or count"
+            "rate would be; give --volume-unit vph, or --volume-unit count if it is a count"
         )
     log.note(
         f"{quoted(name)} has no unit and is taken as the count in {spelt_step(step)} "

@@ -126,8 +126,8 @@ def _shared_seconds(table: Table, runs: list[Intervals]) -> list[int]:
         )
     if seconds[-1] > DAY:
         raise ValueError(
-            f"{table.source} has columns that run past midnight, so the later ones could be of the "
-            "row's date or of the next; arrange each row from midnight to midnight"
+            f"{table.source} has columns that run past midnight, so the later ones could belong to "
+            "the row's date or to the next day; arrange each row from midnight to midnight"
         )
     return seconds
 

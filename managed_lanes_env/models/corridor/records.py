@@ -76,8 +76,8 @@ def new_state(settings: Settings, days: int, threads: int) -> State:
     day_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in parts)
     if days > (most := _MAX_STATE_BYTES // day_bytes):
         raise ValueError(
-            f"num_envs is {days:,}; it must be at most {most:,} for this scenario, which fills the "
-            "limit of 8 GiB"
+            f"num_envs is {days:,}; it must be at most {most:,} for this scenario, to stay within "
+            "the memory limit of 8 GiB"
         )
     return State(
         *(

@@ -50,8 +50,8 @@ def new_state(settings: Settings, days: int, cohorts: int | None = None) -> Stat
     pack_bytes = sum(rows * math.prod(shape) * dtype.itemsize for rows, shape, dtype in parts)
     if days > (most := PACK * (_MAX_STATE_BYTES // pack_bytes)):
         raise ValueError(
-            f"num_envs is {days:,}; it must be at most {most:,} for this scenario, which fills the "
-            "limit of 8 GiB"
+            f"num_envs is {days:,}; it must be at most {most:,} for this scenario, to stay within "
+            "the memory limit of 8 GiB"
         )
     shapes = (((math.ceil(days * rows / PACK), *shape), dtype) for rows, shape, dtype in parts)
     return State(*(_aligned_zeros(shape, dtype) for shape, dtype in shapes))

@@ -74,7 +74,7 @@ def test_a_second_run_builds_on_the_first(report):
 
 def test_a_fit_that_is_refused_can_be_left_out(refusal, report):
     week = "".join(STATION.splitlines(keepends=True)[:600])
-    assert "without it, give --fit speed" in refusal(week)
+    assert "without this fit, give --fit speed" in refusal(week)
     found = report(week, "--fit", "speed", "--keep-curve")
     assert found["speed_by_hour"]["lanes"] == 4
     assert found["origins"]["demand"] == "inherited from 'sr91-eastbound'"
@@ -119,7 +119,7 @@ def test_the_capacity_in_the_warnings_is_the_simulators(road):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--length-miles", "0.5"], "one minute's travel at the free-flow speed, 1.12"),
+        (["--length-miles", "0.5"], "from 1.12 (one minute's travel at the free-flow speed"),
         (["--length-miles", "nan"], "--length-miles is nan"),
         (["--days", "someday"], "weekdays, weekends, all"),
         (["--date-order", "day"], "--date-order is 'day'"),

@@ -104,7 +104,7 @@ def test_the_bottleneck_follows_the_lanes_that_are_asked_for(report):
     assert road.road.exits[0] - road.road.entrances[0] == 6
     passes = sr91.road.bottlenecks[0].vehicles_per_hour
     assert road.road.bottlenecks[0].vehicles_per_hour == pytest.approx(passes * 3 / 5, abs=1)
-    assert "nothing checks this" in found["warnings"][0]
+    assert "road cannot be checked" in found["warnings"][0]
 
 
 def test_a_station_that_never_jams_gets_no_bottleneck(report):
@@ -249,10 +249,10 @@ def test_a_road_that_cannot_carry_its_counts_is_the_first_thing_said(report, dis
         ([*ORIGINS, "--off-ramp", "Elm=403"], "counts of its own"),
         (["--origin", "start=402", "--off-ramp", "Birch=401"], "reach it"),
         ([*ORIGINS, "--last-date", "2024-01-12"], "at 06:00 the counts have 5"),
-        ([*ORIGINS, "--free-lanes", 3], "keeps its road"),
+        ([*ORIGINS, "--free-lanes", 3], "keeps its own road"),
         ([*ORIGINS, "--no-constant"], "--constant is for the paper's model"),
-        ([*ORIGINS, "--fit", "choice"], "its drivers never"),
-        (["--model", "paper"], "is of the model corridor"),
+        ([*ORIGINS, "--fit", "choice"], "its drivers are never fitted"),
+        (["--model", "paper"], "uses the model corridor"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused(refusal, district, options, words):
@@ -263,14 +263,14 @@ def test_a_file_that_no_place_claims_is_refused(refusal, district, stations):
     files = {f"{number}.csv": rows.to_csv(index=False) for number, rows in stations.items()}
     assert "names 404.csv" in refusal(files, "--base", "mine.toml", *ORIGINS)
     files = {"all.csv": district, "404.csv": None}
-    assert "404.csv has no station" in refusal(files, "--base", "mine.toml", *ORIGINS)
+    assert "404.csv names no station" in refusal(files, "--base", "mine.toml", *ORIGINS)
 
 
 def test_a_file_that_two_places_spell_differently_is_refused(refusal, district, stations):
     files = {"401.csv": stations[401].to_csv(index=False)}
     places = "--origin", "start=401", "--origin", "Alder=401.csv"
     said = refusal(files, "--base", "mine.toml", *places)
-    assert "named for the origin 'start' and the origin 'Alder'" in said
+    assert "given for the origin 'start' and the origin 'Alder'" in said
 
 
 def test_hourly_counts_keep_their_peak_in_a_period_from_half_past(report, tmp_path):

@@ -167,7 +167,7 @@ def test_workbooks_split_by_week_and_by_quantity(report, refusal, fits):
         for column in ("volume", "speed"):
             files |= save_workbook(f"{week}_{column}.xlsx", web_export(rows, column))
     stranger = save_workbook("other.xlsx", web_export(QUARTERS[:9], "speed", station=400999))
-    assert "station 400123 and other.xlsx of station 400999" in refusal(files | stranger)
+    assert "station 400123, and other.xlsx is for station 400999" in refusal(files | stranger)
     scenario = report(files | stranger, "--station", "400123")["scenario"]
     assert (scenario["demand"], scenario["speed"]) == fits
 
@@ -326,7 +326,7 @@ def test_choices_may_come_at_any_times(report):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (csv(HOURLY[:100]), "takes 10 days, and the counts have 3"),
+        (csv(HOURLY[:100]), "needs at least 10 days, and the counts have 3"),
         (csv(HOURLY[::24]), "has a row every day"),
         (csv(HOURLY[:1]), "has only one time"),
         (csv(HOURLY, header=False), "has no header"),

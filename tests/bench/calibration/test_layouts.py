@@ -137,7 +137,7 @@ def test_a_date_in_three_columns_of_any_name(report, refusal):
 
 def test_a_header_of_station_numbers_is_a_header(report, refusal):
     content = csv(HOURLY.assign(other=1)).replace("volume,other", "400123,400124")
-    assert "it has 'time', '400123', '400124', so say which" in refusal(content)
+    assert "it has 'time', '400123', '400124', so name the right one" in refusal(content)
     assert demand_in(report(content, "--volume-column", "400123")) == demand_of(HOURLY)
 
 
@@ -200,7 +200,7 @@ SPLIT = {
 @pytest.mark.slow
 @pytest.mark.parametrize("case", SPLIT)
 def test_a_column_that_splits_the_rows_is_asked_about(report, refusal, case):
-    advice = re.search("as with (.*), or give", refusal(csv(SPLIT[case])))[1]
+    advice = re.search("as with (.*), or repeat", refusal(csv(SPLIT[case])))[1]
     assert demand_in(report(csv(SPLIT[case]), *shlex.split(advice))) == demand_of(HOURLY)
 
 
@@ -294,7 +294,7 @@ def test_daytime_counts_inherit_the_night_and_say_so(run, report):
     wide = row_a_day(HOURLY, lambda n, a, b: f"{a:%H:%M}").iloc[:, [0, *range(7, 21)]]
     assert demand_in(report(csv(wide))) == demand_in(found)
     out = run(csv(daytime)).out
-    assert "do not count 20:00-06:00" in out.partition("\nRead\n")[0]
+    assert "have no counts for 20:00-06:00" in out.partition("\nRead\n")[0]
     assert "INHERITED from 'sr91-eastbound': the speed curve and" in out
 
 

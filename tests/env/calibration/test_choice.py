@@ -102,7 +102,7 @@ def test_a_constant_is_fitted_where_the_data_calls_for_one():
     ],
 )
 def test_a_share_that_does_not_fall_with_the_toll_is_refused(toll, options, why):
-    with pytest.raises(ValueError, match=f"cannot tell the effect of price: .*({why})"):
+    with pytest.raises(ValueError, match=f"does not show the effect of price: .*({why})"):
         fitted(choices("linear", 0, toll, constant=-1.4), **options)
 
 
@@ -119,17 +119,17 @@ def test_a_habit_of_the_hour_is_not_taken_for_the_tolls_effect():
     rows = choices("linear", 0.05, 0, constant=-1)
     late = (rows.minute - 840) / 360
     rows = rows.assign(free=rows.free * np.exp(2 * late), toll=rows.toll + 20 * late)
-    assert "barely tells the effect of price" in fitted(rows, hourly="none").notes[0]
+    assert "barely shows the effect of price" in fitted(rows, hourly="none").notes[0]
 
 
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({"toll": 0}, {}, "cannot tell the toll's effect"),
-        ({"saving": 0}, {}, "cannot tell the toll's effect"),
-        ({"toll": 2, "saving": 5}, {}, "cannot tell the toll's effect"),
-        ({"managed": 0}, {}, "both roads must have drivers"),
-        ({"toll": np.nan}, {}, "takes 20 rows .* has 0"),
+        ({"toll": 0}, {}, "cannot separate the toll's effect"),
+        ({"saving": 0}, {}, "cannot separate the toll's effect"),
+        ({"toll": 2, "saving": 5}, {}, "cannot separate the toll's effect"),
+        ({"managed": 0}, {}, "Both roads must have drivers"),
+        ({"toll": np.nan}, {}, "needs at least 20 rows .* has 0"),
         ({"toll": -1}, {}, r"toll_dollars\[0\] is -1"),
         ({"minute": 1440}, {}, "below 1,440"),
         ({"minute": 0}, {"hourly": "toll"}, "need the time of day"),

@@ -87,9 +87,9 @@ def test_choosing_days(options, days):
 
 def test_too_few_days_are_refused_with_both_numbers():
     counts = hourly_counts(12)
-    with pytest.raises(ValueError, match="takes 10 days, and the counts have 9"):
+    with pytest.raises(ValueError, match="needs at least 10 days, and the counts have 9"):
         fit_demand(counts.index, counts)
-    with pytest.raises(ValueError, match="takes 10 days, and the counts have 0"):
+    with pytest.raises(ValueError, match="needs at least 10 days, and the counts have 0"):
         fit_demand([], [])
 
 
@@ -105,7 +105,7 @@ def test_days_that_never_differ_give_that_day():
     [
         (["2024-01-01T00", "2024-01-01T00"], [1, 2], "2024-01-01 00:00 more than once"),
         (["2024-01-01", "2024-01-02"], [1, 2], "must divide an hour"),
-        (["2024-01-01T00:30", "2024-01-01T01:30"], [1, 2], "off the grid"),
+        (["2024-01-01T00:30", "2024-01-01T01:30"], [1, 2], "does not fit the regular steps"),
         (["2024-01-01T00", "2024-01-01T01"], [1, -2], r"vehicles\[1\] is -2"),
         (["2024-01-01T00"], [1, 2], "one for each row"),
         (["01/02/2024"], [1], "ISO text"),
@@ -136,7 +136,7 @@ def test_the_simulator_draws_days_like_those_observed_and_reported():
 def test_hours_that_are_never_counted_follow_the_base(base):
     counts = hourly_counts(200) / 2
     daytime = counts[(counts.index.hour >= 6) & (counts.index.hour < 22)]
-    with pytest.raises(ValueError, match="without a gap"):
+    with pytest.raises(ValueError, match="have no gap"):
         fit_demand(daytime.index, daytime)
     fit = fit_demand(daytime.index, daytime, days="all", base=base)
     assert fit.inherited_hours == (0, 1, 2, 3, 4, 5, 22, 23)

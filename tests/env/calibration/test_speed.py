@@ -69,7 +69,7 @@ def test_missing_and_impossible_points_are_left_out(fit):
 
 def test_bad_arguments_are_named():
     mph, density = speed_points(99)
-    with pytest.raises(ValueError, match=r"takes 100 points.* has 99"):
+    with pytest.raises(ValueError, match=r"needs at least 100 points.* has 99"):
         fit_speed(mph, density)
     with pytest.raises(TypeError, match="either density, or vehicles_per_hour and lanes"):
         fit_speed(mph, vehicles_per_hour=density)

@@ -86,7 +86,7 @@ def test_a_subclass_may_keep_a_price_before_it_is_built():
     env = Priced(3, delay_price=3)
     env.delay_price = 5
     assert (env.delay_price, env._settings.delay_price) == (5, 5)
-    with pytest.warns(UserWarning, match="delay_price reads 3, but the reward uses 0"):
+    with pytest.warns(UserWarning, match="delay_price is 3, but the reward uses 0"):
         assert Priced(3).delay_price == 3
 
 

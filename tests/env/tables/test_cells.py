@@ -114,8 +114,8 @@ def test_utc_follows_the_zones_clock_changes():
 @pytest.mark.parametrize(
     ("cells", "options", "message"),
     [
-        (["13/01/2024", "01/14/2024"], {}, "line 3: .* not in the rows above's order"),
-        (["13/01/2024"], {"order": "mdy"}, "no date under --date-order mdy"),
+        (["13/01/2024", "01/14/2024"], {}, "line 3: .* not in the same order as in the rows above"),
+        (["13/01/2024"], {"order": "mdy"}, "not a valid date with --date-order mdy"),
         (["24-01-13", "24-01-14"], {}, "--date-order dmy or ymd"),
         (["2024-01-01", "2024-02-01", "2024-03-01", "1/13/2024"], {}, "swapped days and months"),
         (["2024-01-01T00:00Z"], {}, "give --timezone"),

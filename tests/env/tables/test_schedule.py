@@ -98,7 +98,7 @@ def test_twelve_am_is_midnight(read):
         ("time,toll\n6:00,3,50\n", "line 2: 3 cells under 2 column names"),
         ("time,toll\n6:00,1\n3:00,2\n", "add AM and PM"),
         ("time,toll\n6.00,1\n14.30,2\n", "could be minutes or part of an hour"),
-        ("time,toll\n0,1\n600,2\n", "name the column minute"),
+        ("time,toll\n0,1\n600,2\n", "name the column 'minute'"),
         ("hour,toll\n" + "".join(f"{h},1\n" for h in range(1, 25)), "number them 0 to 23"),
         ("day,time,toll\nmon,6:00,1\nsat,14:00,2\n", "several values under 'day'"),
         ("time,toll\n6:00,1\nWeekends\n14:00,2\n", "a title on line 3"),
@@ -226,9 +226,12 @@ def test_one_column_serves_all_signs(read):
     [
         ("time,entrance 0,exit 9\n6:00,1,2\n", "one column for the sign 'exit 12.5'"),
         ("time,entrance 0\n6:00,1\n", "one column for the sign 'exit 12.5'"),
-        ("time,entrance 0,exit 12.5,exit 9\n6:00,1,2,3\n", "'exit 9', which is none of the signs"),
+        (
+            "time,entrance 0,exit 12.5,exit 9\n6:00,1,2,3\n",
+            "'exit 9', which is not one of the signs",
+        ),
         ("time,sign 1,sign 3\n6:00,1,2\n", "one column for the sign 'exit 12.5'"),
-        ("time,sign 1,sign 2,sign 3\n6:00,1,2,3\n", "'sign 3', which is none of the signs"),
+        ("time,sign 1,sign 2,sign 3\n6:00,1,2,3\n", "'sign 3', which is not one of the signs"),
         ("time,a,b,c\n6:00,1,2,3\n", "or one for each of the signs"),
     ],
 )

@@ -89,7 +89,7 @@ class Cells:
         for a, b in pairwise(points := sorted(points)):
             if a.boundary == b.boundary:
                 raise ValueError(
-                    f"{a.label} and {b.label} fall on one boundary between cells; "
+                    f"{a.label} and {b.label} fall on the same boundary between cells; "
                     f"{self.advice(b.mile - a.mile)}"
                 )
         return points
@@ -135,7 +135,9 @@ class Cells:
         entries = sorted(self._road.free_lanes, key=lambda entry: entry.from_mile)
         changes = self._points("free_lanes entry", [entry.from_mile for entry in entries])
         if changes[0].boundary > 0:
-            raise ValueError(f"road.free_lanes begins at mile {changes[0].mile:g}; begin it at 0")
+            raise ValueError(
+                f"road.free_lanes begins at mile {changes[0].mile:g}; it must begin at mile 0"
+            )
         self._check_apart(changes[-1], self.destinations[-1], 1)
         lengths = np.diff([*(change.boundary for change in changes), self.count])
         return list(np.repeat([entry.lanes for entry in entries], lengths).tolist())

@@ -42,5 +42,7 @@ class Drivers(Section):
                     "each of drivers.dollars_per_hour"
                 )
         if abs(sum(self.shares) - 1) > 0.01 + 1e-9:
-            raise ValueError(f"drivers.shares add up to {sum(self.shares):g}; they must make 1")
+            raise ValueError(
+                f"drivers.shares add up to {sum(self.shares):g}; they must add up to 1"
+            )
         return self

@@ -46,8 +46,8 @@ class Traffic(Section):
         if self.jam_density < least:
             raise ValueError(
                 f"traffic.jam_density is {self.jam_density:g}; with this lane_capacity_per_hour "
-                f"and free_flow_mph it must be at least {least:.4g} vehicles a mile and lane, or "
-                "a queue's waves would outrun the traffic"
+                f"and free_flow_mph it must be at least {least:.4g} vehicles per mile and lane, or "
+                "waves in a queue would move faster than the traffic"
             )
         return self
 
@@ -58,9 +58,10 @@ class Traffic(Section):
         most = max(summit, self.lane_capacity_per_hour)
         if (self.managed_lane_capacity_per_hour or 0) > most * (1 + 1e-9):
             raise ValueError(
-                f"traffic.managed_lane_capacity_per_hour is {self.managed_lane_capacity_per_hour:g}"
-                f"; it must be at most {most:g}, as no lane can carry more with these "
-                "lane_capacity_per_hour, jam_density and speeds"
+                "traffic.managed_lane_capacity_per_hour is "
+                f"{self.managed_lane_capacity_per_hour:g}; it must be at most {most:g}, because no "
+                "lane can carry more with these values of lane_capacity_per_hour, jam_density and "
+                "the speeds"
             )
         return self
 
@@ -130,7 +131,8 @@ class Road(Section):
                 if ramp.name in names:
                     raise ValueError(
                         f"road.{key} has the name {ramp.name!r} at mile {ramp.mile:g}, which is "
-                        f"taken; each must have its own, and neither {START!r} nor {END!r}"
+                        f"already in use; each ramp needs its own name, other than {START!r} and "
+                        f"{END!r}"
                     )
                 names.append(ramp.name)
         return self

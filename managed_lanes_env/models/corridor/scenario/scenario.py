@@ -204,7 +204,7 @@ class Corridor(BaseScenario):
                     f"{cells.advice(last.mile - first.mile)}"
                 )
             if (first, last) in seen:
-                raise ValueError(f"{trip.label} is given twice; add the two up")
+                raise ValueError(f"{trip.label} is given twice; add the two together in one trip")
             seen.add((first, last))
         reached, classes = len({trip.to for trip in self.trips}), len(self.drivers.shares)
         if reached * classes > MAX_GROUPS:
@@ -237,7 +237,8 @@ class Corridor(BaseScenario):
         stretches = self._cells.stretches
         if segment > len(stretches):
             raise ValueError(
-                f"{field}.segment is {segment}; it must be 1 to {len(stretches)}, a stretch of road"
+                f"{field}.segment is {segment}; it must be 1 to {len(stretches)}, the number of a "
+                "stretch of road"
             )
         if lanes_lost >= (lanes := self._cells.lanes[stretches[segment - 1][-1]]):
             raise ValueError(

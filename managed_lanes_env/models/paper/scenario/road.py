@@ -48,9 +48,9 @@ class SpeedCurve(Section):
             if not self.jam_mph <= mph <= self.free_flow_mph + 1e-6:
                 raise ValueError(
                     f"speed.{field} is {getattr(self, field):g}, which gives {mph:.1f} mph at the "
-                    f"breakpoint; that must lie between speed.jam_mph, {self.jam_mph:g}, and "
-                    f"speed.free_flow_mph, {self.free_flow_mph:g}; the two regimes meet at "
-                    f"span_mph = {self._continuous_span():.4g}"
+                    f"breakpoint. That speed must lie between speed.jam_mph, {self.jam_mph:g}, and "
+                    f"speed.free_flow_mph, {self.free_flow_mph:g}. The two parts of the curve meet "
+                    f"at span_mph = {self._continuous_span():.4g}"
                 )
         return self
 

@@ -101,8 +101,8 @@ def test_two_directions_need_a_choice(read):
 
 
 FAULTS = {
-    "dead": (lambda t: t.assign(volume=0), "flows and speeds", "dead"),
-    "stuck": (lambda t: t.assign(volume=200), "flows and speeds", "dead"),
+    "dead": (lambda t: t.assign(volume=0), "flows and speeds", "does not work"),
+    "stuck": (lambda t: t.assign(volume=200), "flows and speeds", "does not work"),
     "absent": (lambda t: t[:0], "flows and speeds", "no rows"),
     "imputed": (lambda t: t.assign(pct_observed=0), "flows and speeds", "100% of its rows"),
     "slow": (lambda t: t.assign(speed_mph=t.speed_mph * 0.7), "flows and speeds", "always slow"),
@@ -145,9 +145,9 @@ def test_ramp_counts_set_how_many_join_and_leave(read):
     ("change", "message"),
     [
         (lambda t: t.rename(columns={"mile": "where"}), "give --milepost-column"),
-        (lambda t: t.assign(type="tunnel"), "no known type"),
+        (lambda t: t.assign(type="tunnel"), "not a known type"),
         (lambda t: pd.concat([t, t[:1].assign(mile=9)]), "listed again"),
-        (lambda t: t.assign(station=range(len(t))), "no row of the files is of a station"),
+        (lambda t: t.assign(station=range(len(t))), "no row of the files is for a station"),
     ],
 )
 def test_a_bad_list_is_refused(read, change, message):

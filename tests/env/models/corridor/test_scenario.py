@@ -73,7 +73,8 @@ SHORTER = "a cell is 0.361 miles long, so move one of them, or use a shorter tra
     [
         (
             {"road": {"entrances": [1, 1.1]}},
-            f"mile 1 and the entrance at mile 1.1 fall on one boundary between cells; {SHORTER}",
+            "mile 1 and the entrance at mile 1.1 fall on the same boundary between cells; "
+            f"{SHORTER}",
         ),
         ({"road": {"exits": [11, 11]}}, "between cells; a cell is 0.361 miles long, so move one"),
         (
@@ -96,7 +97,10 @@ SHORTER = "a cell is 0.361 miles long, so move one of them, or use a shorter tra
         ),
         ({"road": {"entrances": [1, 10.6]}}, "between the entrance at mile 10.6 and the exit at"),
         ({"road": {"on_ramps": ramps(13)}}, "'R0' at mile 13 lies past the end; road.miles is 12"),
-        ({"road": {"off_ramps": ramps(3) * 2}}, "has the name 'R0' at mile 3, which is taken"),
+        (
+            {"road": {"off_ramps": ramps(3) * 2}},
+            "has the name 'R0' at mile 3, which is already in use",
+        ),
         ({"road": {"exits": []}}, "road.exits is []; it must be a list of 1 to 50 entries, not 0"),
         ({"road": {"free_lanes": [{"from_mile": 2, "lanes": 3}]}}, "free_lanes begins at mile 2"),
         ({"road": {"free_lanes": {"lanes": 3}}}, "road.free_lanes is {'lanes': 3}; it must be a"),
@@ -123,7 +127,7 @@ SHORTER = "a cell is 0.361 miles long, so move one of them, or use a shorter tra
         ),
         ({"trip_noise": {"day": 0.1}}, "no trip has vehicles_per_hour to vary"),
         ({"traffic": {"wave_mph": 70}}, "wave_mph is 70; it must not exceed traffic.free_flow_mph"),
-        ({"traffic": {"jam_density": 60}}, "it must be at least 61.54 vehicles a mile and lane"),
+        ({"traffic": {"jam_density": 60}}, "it must be at least 61.54 vehicles per mile and lane"),
         ({"traffic": {"step_seconds": 7}}, "traffic.step_seconds is 7; it must divide 60"),
         ({"drivers": {"shares": [0.5, 0.5]}}, "drivers.shares has 2 values; it must have 5"),
         ({"drivers": {"shares": [0.1] * 5}}, "drivers.shares add up to 0.5"),

@@ -67,7 +67,11 @@ def test_a_file_finds_its_table_and_is_saved_without_it(tmp_path):
         (",240", ",many", "which is not a number; correct it, or write 0"),
         (",240", ",#DIV/0!", "line 4: 'vehicles_per_hour' is '#DIV/0!', which is a spreadsheet's"),
         (",240", ",-240", "but it must be a number of vehicles, 0 or more"),
-        ("06:30", "06:25", "slices of 25 minutes from there do not fit the scenario's period"),
+        (
+            "06:30",
+            "06:25",
+            "slices of 25 minutes that start there do not fit the scenario's period",
+        ),
         ("06:00", "06:00-06:15", "but the next slice must start at 06:30"),
         ("vehicles_per_hour", "volume", "does not say what 'volume' counts"),
         ("vehicles_per_hour", "cars", "and no vehicles_per_hour"),
@@ -83,12 +87,12 @@ def test_a_slices_vehicles_are_not_squeezed_into_a_shorter_period(tmp_path):
     counts = CLEAN.replace("vehicles_per_hour", "vehicles")
     assert read(tmp_path, counts, 30)["start", "end"] == (6000,)
     assert read(tmp_path, CLEAN, 15)["start", "end"] == (3000,)
-    with pytest.raises(ValueError, match="slices of 30 minutes from there do not fit"):
+    with pytest.raises(ValueError, match="slices of 30 minutes that start there do not fit"):
         read(tmp_path, counts, 15)
 
 
 def test_times_under_another_name_are_not_to_be_added_up(tmp_path):
-    with pytest.raises(ValueError, match="put each one's start in a column named time"):
+    with pytest.raises(ValueError, match="put their start times in a column named time"):
         read(tmp_path, "from,to,hr,vph\nstart,end,6,900\nstart,end,7,800\n", 120)
 
 
@@ -110,10 +114,13 @@ def test_a_column_for_each_hour(tmp_path, times):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("from,to,6:00,6:30\nstart,end,1,2", "'vehicles 15:00' if they are those of 30 minutes"),
+        (
+            "from,to,6:00,6:30\nstart,end,1,2",
+            "'vehicles 15:00' if the numbers are counts for 30 minutes",
+        ),
         ("from,to,7:00,8:00\nstart,end,1,2", "no row for the trip from 'start' to 'end' at 06:00"),
-        ("from,to,cars 6:00,trucks 6:00\nstart,end,1,2", "one for each time, such as 15:00"),
-        ("from,to,6:00,later\nstart,end,1,2", "'later', which is no time"),
+        ("from,to,cars 6:00,trucks 6:00\nstart,end,1,2", "one column for each time, such as 15:00"),
+        ("from,to,6:00,later\nstart,end,1,2", "'later', which is not a time"),
         ("from,Elm,end\nstart,1,2\nAlder,3,4", "its columns must be from, to"),
         ("from,to,6:00\nstart,end,#REF!\nAlder,Elm,2", "line 2: .* a spreadsheet's error"),
         ("from,to,vph\nstart,end,#N/A\nAlder,Elm,2", "line 2: .* a spreadsheet's error"),
