@@ -49,8 +49,9 @@ class ZipAgent(Agent):
             self._env, givens = env, spaces_of(env)
         elif wrappers:
             warn(
-                f"the agent {path} has an unwrapped environment's spaces, so it was not trained "
-                f"under {' and '.join(wrappers)}; play it on an environment without that"
+                f"the agent {path} has the spaces of an unwrapped environment, so it was not "
+                f"trained under {' and '.join(wrappers)}; play it on an environment without these "
+                "wrappers"
             )
         for what, own, given in zip(("observations", "actions"), owns, givens, strict=True):
             if own != given:
@@ -60,8 +61,9 @@ class ZipAgent(Agent):
                 )
         if "VecNormalize" not in wrappers and sb3_traces.may_need_vec_normalize(sb3_model):
             warn(
-                f"the agent {path} seems to have been trained under VecNormalize; unless that was "
-                "for rewards alone, load it for VecNormalize.load(FILE, env)"
+                f"the agent {path} seems to have been trained under VecNormalize. Unless only "
+                "rewards were normalized, pass VecNormalize.load(FILE, env) as the environment "
+                "when you load it"
             )
 
     def predict(

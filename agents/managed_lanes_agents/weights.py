@@ -135,4 +135,6 @@ def _check_shapes(tensors: Tensors, fields: int, path: Path) -> None:
     for name in sorted(shapes.keys() | tensors.keys()):
         found, due = tensors[name].shape if name in tensors else None, shapes.get(name)
         if found != due:
-            raise ValueError(f"{path} is damaged: the shape of {name} is {found}, and not {due}")
+            raise ValueError(
+                f"{path} is damaged: the shape of {name} is {found}, but it must be {due}"
+            )

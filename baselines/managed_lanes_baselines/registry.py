@@ -123,7 +123,9 @@ def _definition(name: str, scenario: BaseScenario) -> PolicyDefinition:
     policies = catalog_for(scenario.model).policies
     if name not in policies:
         own = ", ".join(policies)
-        raise ValueError(f"{name} is not a policy of the {scenario.model} model, which has {own}")
+        raise ValueError(
+            f"{name} is not a policy of the {scenario.model} model, whose policies are {own}"
+        )
     return policies[name]
 
 
@@ -166,16 +168,16 @@ def _shipped(
     tuned = _for_prices(name, scenario, prices)
     if tuned is None:
         raise ValueError(
-            f"{name} ships tuned for other scenarios than {scenario.name!r}; "
+            f"the package has no {name} that is tuned for {scenario.name!r}; "
             f"{_how_to_tune(name, scenario)}"
         )
     # Where some names follow the prices, one that does not would pass for their like.
     if Prices.of(tuned) != prices and any(shipped_prices(each, scenario) for each in NAMES):
         others = " and for".join(map(Prices.flags, shipped_prices(name, scenario)))
-        offered = f"it also ships for{others}, and " if others else ""
+        offered = f". A tuned version also ships for{others}" if others else ""
         warn(
-            f"this {name} is tuned for revenue alone; {offered}"
-            f"managed-lanes tune makes it for{prices.flags()}"
+            f"this {name} is tuned for revenue alone; managed-lanes tune can tune it for your "
+            f"reward if you pass{prices.flags()}{offered}"
         )
     return _tuned_parameters(tuned, scenario, settings)
 
@@ -192,8 +194,8 @@ def _on_the_same_clock(
     """The parameters, unless their slices would fall at other times than on their own road."""
     if "tolls" in parameters and home.episode_minutes != settings.scenario.episode_minutes:
         raise ValueError(
-            f"this {name} follows the clock through the period of {home.name!r}, and "
-            f"{settings.scenario.name!r} has another period. Tune a policy for it with "
+            f"this {name} has tolls by time of day for the period of {home.name!r}, but "
+            f"{settings.scenario.name!r} has a different period. Tune a policy for it with "
             "managed-lanes tune"
         )
     return parameters
@@ -205,8 +207,8 @@ def _for_prices(name: str, scenario: BaseScenario, prices: Prices) -> Tuned | No
 
 def _how_to_tune(name: str, scenario: BaseScenario) -> str:
     return (
-        f"run managed-lanes tune {name} --scenario {scenario_argument(scenario)} and load the "
-        "file that it writes, or borrow another scenario's with --tuned-for or tuned_for=SCENARIO"
+        f"run managed-lanes tune {name} --scenario {scenario_argument(scenario)} and load the file "
+        "that it writes, or use another scenario's policy with --tuned-for or tuned_for=SCENARIO"
     )
 
 

@@ -196,7 +196,10 @@ def _bases(policy: str, tuners: Mapping[str, Tuner]) -> list[str]:
     chain = _chain(policy, tuners)
     if len(chain) == 1:
         later = ", ".join(name for name, tuner in tuners.items() if tuner.builds_on)
-        raise ValueError(f"{policy} builds on no other policy; base is for {later}")
+        raise ValueError(
+            f"{policy} builds on no other policy, so it cannot start from a tuned file; base is "
+            f"only for {later}"
+        )
     return chain if tuners[policy].resumes else chain[1:]
 
 
@@ -247,8 +250,8 @@ def _aimed(settings: Settings, aim: str | None) -> Settings:
         checks.one_of("aim", aim, ("revenue", "reward"))
     elif any(Prices.of(settings)):
         warn(
-            "tune aims at revenue, and leaves out the prices in this environment's reward; pass "
-            'aim="reward" to count them, or aim="revenue" to say that this is meant'
+            "tune maximizes revenue, and ignores the prices in this environment's reward; pass "
+            'aim="reward" to count them, or aim="revenue" to confirm that you want revenue alone'
         )
     return settings if aim == "reward" else unpriced(settings)
 

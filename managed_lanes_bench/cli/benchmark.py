@@ -15,7 +15,8 @@ from managed_lanes_env.utils.files import write_text
 def benchmark(
     context: Context,
     policy: Annotated[
-        list[str] | None, Option(help=f"{options.POLICY_HELP} Repeat it for several.")
+        list[str] | None,
+        Option(help=f"{options.POLICY_HELP} Repeat the option to compare several policies."),
     ] = None,
     scenario: options.OwnScenarioOption = None,
     days: Annotated[int, Option(help="How many days to play.")] = 1000,
@@ -46,8 +47,8 @@ def benchmark(
     bound: Annotated[
         bool | None,
         Option(
-            help="Compute the foresight bound, or leave it out. By default it is shown where "
-            "it is stored."
+            help="Compute the foresight bound, or leave it out. By default, it is shown only if "
+            "the package has stored values for these days."
         ),
     ] = None,
     csv: Annotated[

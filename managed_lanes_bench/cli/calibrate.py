@@ -37,7 +37,10 @@ def _date(meaning: str) -> Any:
 
 
 def _place(kind: str) -> Any:
-    return Option(metavar="NAME=ID", help=f"The station or file that counts {kind}. Repeatable.")
+    return Option(
+        metavar="NAME=ID",
+        help=f"The station or file that has the counts for {kind}. You can repeat this option.",
+    )
 
 
 def _milepost(meaning: str) -> Any:
@@ -62,35 +65,54 @@ def calibrate(
     ] = None,
     check: Annotated[
         str | None,
-        Option(metavar="SCENARIO", help="Compare this corridor with the stations. Fit nothing."),
+        Option(
+            metavar="SCENARIO", help="Compare this corridor with the stations, and fit nothing."
+        ),
     ] = None,
     entrance: Annotated[
         list[float] | None,
-        _milepost("An entrance to the managed lanes. Repeatable. Default: about every 4 miles."),
+        _milepost(
+            "An entrance to the managed lanes. You can repeat this option. By default, there is "
+            "one about every 4 miles."
+        ),
     ] = None,
     exit: Annotated[
         list[float] | None,
-        _milepost("An exit. Repeatable. Default: at each later entrance, and at the end."),
+        _milepost(
+            "An exit from the managed lanes. You can repeat this option. By default, there is one "
+            "at each entrance after the first, and one at the end."
+        ),
     ] = None,
-    min_milepost: Annotated[float | None, _milepost("Use no station below this milepost.")] = None,
-    max_milepost: Annotated[float | None, _milepost("Use no station above this milepost.")] = None,
-    start_milepost: Annotated[float | None, _milepost("Where the road's mile 0 is.")] = None,
+    min_milepost: Annotated[
+        float | None, _milepost("Leave out the stations below this milepost.")
+    ] = None,
+    max_milepost: Annotated[
+        float | None, _milepost("Leave out the stations above this milepost.")
+    ] = None,
+    start_milepost: Annotated[float | None, _milepost("The milepost of the road's mile 0.")] = None,
     mileposts: Annotated[
         str | None,
-        Option(help="Whether mileposts are rising or falling along the road. Default: found out."),
+        Option(
+            help="Whether mileposts are rising or falling in the direction of travel. By default, "
+            "this is found from the data."
+        ),
     ] = None,
     milepost_column: Annotated[str | None, _column("mileposts in the station list")] = None,
     skip_station: Annotated[
-        list[str] | None, Option(metavar="ID", help="Leave out this station. Repeatable.")
+        list[str] | None,
+        Option(metavar="ID", help="Leave out this station. You can repeat this option."),
     ] = None,
     model: Annotated[
-        str | None, Option(help="The model for one station: paper (the default) or corridor.")
+        str | None, Option(help="The model to fit to one station: paper (the default) or corridor.")
     ] = None,
     base: Annotated[
         str | None,
-        Option(help="The scenario that supplies what is not fitted. A corridor keeps its road."),
+        Option(
+            help="The base scenario, which supplies everything that is not fitted. If it is a "
+            "corridor, its road is kept."
+        ),
     ] = None,
-    origin: Annotated[list[str] | None, _place("the start or an on-ramp")] = None,
+    origin: Annotated[list[str] | None, _place("the start of the road or an on-ramp")] = None,
     off_ramp: Annotated[list[str] | None, _place("an off-ramp")] = None,
     free_lanes: Annotated[
         int | None, _lanes("The number of free lanes, for a fit to one station.")
@@ -101,13 +123,19 @@ def calibrate(
     length_miles: Annotated[
         float | None, Option(help="The road's length, for a fit to one station.")
     ] = None,
-    demand_scale: Annotated[float | None, Option(help="Multiply the demand by this.")] = None,
+    demand_scale: Annotated[
+        float | None, Option(help="Multiply the demand by this number.")
+    ] = None,
     fit: Annotated[
-        list[str] | None, Option(help="Fit only this: demand, speed or choice. Repeatable.")
+        list[str] | None,
+        Option(help="Fit only this part: demand, speed or choice. You can repeat this option."),
     ] = None,
     utility: Annotated[
         str | None,
-        Option(help="How drivers value time: linear, log or squared. Default: the best fit."),
+        Option(
+            help="How drivers value time: linear, log or squared. The default is the one that fits "
+            "best."
+        ),
     ] = None,
     hourly: Annotated[
         str | None,
@@ -117,57 +145,89 @@ def calibrate(
         bool | None,
         Option(
             "--constant/--no-constant",
-            help="Give the drivers' utility a constant. Default: if that fits better.",
+            help="Give the drivers' utility a constant. By default, it has one if that fits "
+            "better.",
         ),
     ] = None,
     choice_constant: Annotated[
         float | None,
-        Option(min=-100, max=100, help="The utility's constant, if drivers are not fitted."),
+        Option(
+            min=-100,
+            max=100,
+            help="The constant in the drivers' utility, for when the drivers are not fitted.",
+        ),
     ] = None,
     jam_density: Annotated[
-        float | None, Option(help="Vehicles per mile and lane in a standing jam.")
+        float | None,
+        Option(help="The jam density: vehicles per mile and lane when traffic stands still."),
     ] = None,
     entry: Annotated[
         str | None,
         Option(
-            help="How vehicles enter the paper's road: bunch or spread. Default: the better fit."
+            help="How vehicles enter the paper's road: bunch or spread. The default is the one "
+            "that fits better."
         ),
     ] = None,
     keep_curve: Annotated[
-        bool, Option("--keep-curve", help="Do not adjust the curve to match the speeds by hour.")
+        bool,
+        Option(
+            "--keep-curve",
+            help="Do not adjust the speed curve to match the measured speeds of each hour.",
+        ),
     ] = False,
     keep_counts: Annotated[
-        bool, Option("--keep-counts", help="Do not move the counts in jams to when they arrived.")
+        bool,
+        Option(
+            "--keep-counts",
+            help="Use the counts as the demand. By default, vehicles counted in a jam may be "
+            "moved earlier, to when they arrived.",
+        ),
     ] = False,
     days: Annotated[
         str, Option(help="The days to use, such as weekdays, weekends, all, tue-thu or mon,fri.")
     ] = "weekdays",
-    first_date: Annotated[datetime | None, _date("Use no earlier day.")] = None,
-    last_date: Annotated[datetime | None, _date("Use no later day.")] = None,
-    skip_date: Annotated[list[datetime] | None, _date("Leave out this day. Repeatable.")] = None,
+    first_date: Annotated[datetime | None, _date("Leave out the days before this date.")] = None,
+    last_date: Annotated[datetime | None, _date("Leave out the days after this date.")] = None,
+    skip_date: Annotated[
+        list[datetime] | None, _date("Leave out this day. You can repeat this option.")
+    ] = None,
     skip_holidays: Annotated[
         bool, Option("--skip-holidays", help="Leave out the days that a holiday column marks.")
     ] = False,
     keep_imputed: Annotated[
-        bool, Option("--keep-imputed", help="Keep the rows that are 0% observed.")
+        bool,
+        Option("--keep-imputed", help="Keep imputed rows, which the file marks as 0% observed."),
     ] = False,
     station: Annotated[
         list[str] | None,
-        Option(help="The station to use. Repeat it to add up detectors, such as one a lane."),
+        Option(
+            help="The station to use. Repeat the option to add several detectors together, such as "
+            "one for each lane."
+        ),
     ] = None,
-    station_lanes: Annotated[int | None, _lanes("The lanes that the volumes cover.")] = None,
+    station_lanes: Annotated[
+        int | None, _lanes("The number of lanes that the volumes cover.")
+    ] = None,
     where: Annotated[
         list[str] | None,
         Option(
-            metavar="COLUMN=VALUE", help="Use only such rows. Several values of a column are added."
+            metavar="COLUMN=VALUE",
+            help="Use only the rows that have this value in this column. If you give several "
+            "values for one column, their counts are added together.",
         ),
     ] = None,
     sheet: Annotated[str | None, Option(help="The sheet to read in each workbook.")] = None,
     time_column: Annotated[str | None, _column("timestamps, or of times of day")] = None,
     date_column: Annotated[
-        list[str] | None, _column("dates, if apart from the times; or three: year, month, day")
+        list[str] | None,
+        _column(
+            "dates, if they are separate from the times. Or give this option three times, for the "
+            "year, the month and the day"
+        ),
     ] = None,
-    volume_column: Annotated[list[str] | None, _column("volumes; several are added")] = None,
+    volume_column: Annotated[
+        list[str] | None, _column("volumes. If you give several columns, they are added together")
+    ] = None,
     speed_column: Annotated[str | None, _column("speeds")] = None,
     density_column: Annotated[str | None, _column("densities")] = None,
     managed_column: Annotated[list[str] | None, _column("the managed lanes' counts")] = None,
@@ -179,12 +239,13 @@ def calibrate(
     volume_unit: Annotated[
         str | None,
         Option(
-            help="The unit of volumes: count (per row), vph (per hour) or vphpl (and per lane)."
+            help="The unit of volumes: count (vehicles in the row's interval), vph (vehicles an "
+            "hour) or vphpl (vehicles an hour in each lane)."
         ),
     ] = None,
     speed_unit: Annotated[str | None, Option(help="The unit of speeds: mph or km/h.")] = None,
     density_unit: Annotated[
-        str | None, Option(help="The length in the unit of densities: mile or km.")
+        str | None, Option(help="Whether densities are per mile or per km: mile or km.")
     ] = None,
     saving_unit: Annotated[
         str | None, Option(help="The unit of time savings: minutes or seconds.")
@@ -196,12 +257,16 @@ def calibrate(
         str | None, Option(help="The road's time zone, if the times are in UTC.")
     ] = None,
     stamps: Annotated[
-        str | None, Option(help="Which end of its interval a time marks: start or end.")
+        str | None,
+        Option(help="Whether each time marks the start or the end of its interval: start or end."),
     ] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark: point or comma.")] = None,
     encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1250.")] = None,
     plot: Annotated[
-        Path | None, Option(help="Where to draw the fits. Default: road-fit.png for road.toml.")
+        Path | None,
+        Option(
+            help="The file for the picture of the fits. For road.toml, the default is road-fit.png."
+        ),
     ] = None,
     no_plot: Annotated[bool, Option("--no-plot", help="Draw nothing.")] = False,
     as_json: options.JsonOption = False,
@@ -253,7 +318,7 @@ def _check_task(
     out: Path | None, stations: Path | None, check: str | None, base: str | None
 ) -> None:
     if not (out or check):
-        raise ValueError("give --out, the scenario file to write, or --check with a corridor")
+        raise ValueError("give --out with the scenario file to write, or --check with a corridor")
     if check and not stations:
         raise ValueError("--check needs --stations, a list of the stations and their mileposts")
     if check and (out or base):

@@ -15,16 +15,37 @@ ScenarioOption = Annotated[
     str, Option("--scenario", help="A built-in scenario, an environment id or a TOML file.")
 ]
 TollIntervalOption = Annotated[
-    int, Option("--toll-interval", help="Minutes between toll changes; any divisor of 60.")
+    int, Option("--toll-interval", help="The minutes between toll changes. It must divide 60.")
 ]
-ObservationOption = Annotated[str, Option("--observation", help="sensors or paper.")]
-VehiclesOption = Annotated[str, Option("--vehicles", help="expected or sampled.")]
-SeedOption = Annotated[int, Option("--seed", min=0, help="Seed of the search.")]
+ObservationOption = Annotated[
+    str,
+    Option(
+        "--observation",
+        help="What the policy observes: sensors (all the readings) or paper (only the time of day "
+        "and the time saving).",
+    ),
+]
+VehiclesOption = Annotated[
+    str,
+    Option(
+        "--vehicles",
+        help="How drivers split between the lanes: expected (in exact shares) or sampled (each "
+        "vehicle chooses at random).",
+    ),
+]
+SeedOption = Annotated[int, Option("--seed", min=0, help="The random seed of the search.")]
 JobsOption = Annotated[
-    int | None, Option("--jobs", min=1, help="Local processes. All cores by default.")
+    int | None,
+    Option(
+        "--jobs", min=1, help="The number of processes on this machine. The default is all cores."
+    ),
 ]
 ClusterOption = Annotated[
-    str | None, Option("--cluster", help="Address of a running Dask scheduler to use instead.")
+    str | None,
+    Option(
+        "--cluster",
+        help="The address of a running Dask scheduler, to use instead of local processes.",
+    ),
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 TunedForOption = Annotated[
@@ -33,12 +54,13 @@ TunedForOption = Annotated[
 ]
 
 POLICY_HELP = (
-    "A shipped policy's name, fixed=DOLLARS, a tuned .json, a schedule .csv, a run folder, "
-    "a .safetensors agent, an SB3 .zip (which can run code), or module:callable. "
-    "Settings for this policy alone follow it, as in model.zip,toll_interval=60,name=mine. They "
-    "are name, env, wrapper, vec_normalize, toll_interval, observation, action and weekday. "
-    "For agents that each set one sign's toll, write each_sign=POLICY or "
-    "sign_1=POLICY,sign_2=POLICY and so on, and add sign_code=true or view=local if they need it."
+    "The policy to play. Give the name of a built-in policy, fixed=DOLLARS, a tuned .json file, a "
+    ".csv schedule, a run folder, a .safetensors agent, an SB3 .zip (which can run code), or "
+    "module:callable. You can add settings for this policy after commas, as in "
+    "model.zip,toll_interval=60,name=mine. The settings are name, env, wrapper, vec_normalize, "
+    "toll_interval, observation, action and weekday. For agents that each set one sign's toll, "
+    "write each_sign=POLICY or sign_1=POLICY,sign_2=POLICY and so on, and add sign_code=true or "
+    "view=local if they need it."
 )
 
 # Where a policy plays, these are left to it unless they are given.
@@ -54,14 +76,25 @@ OwnIntervalOption = Annotated[
     int | None,
     Option(
         "--toll-interval",
-        help="Minutes between toll changes; any divisor of 60. By default, the policy's own, or 5.",
+        help="The minutes between toll changes. It must divide 60. The default is the policy's "
+        "own interval, or else 5.",
     ),
 ]
 OwnObservationOption = Annotated[
-    str | None, Option("--observation", help="sensors (the default) or paper.")
+    str | None,
+    Option(
+        "--observation",
+        help="What the policy observes: sensors (all the readings, which is the default) or paper "
+        "(only the time of day and the time saving).",
+    ),
 ]
 OwnVehiclesOption = Annotated[
-    str | None, Option("--vehicles", help="expected or sampled. By default, the policy's own.")
+    str | None,
+    Option(
+        "--vehicles",
+        help="How drivers split between the lanes: expected (in exact shares) or sampled (each "
+        "vehicle chooses at random). The default is the policy's own setting.",
+    ),
 ]
 ActionOption = Annotated[
     str | None,

@@ -22,12 +22,16 @@ def check_outputs(
     taken[_identity(Path(scenario))] = "--scenario"
     taken |= dict.fromkeys(map(_identity, files), "one of the files to read")
     if (csv := paths.get("csv")) and csv.suffix.lower() in (".xlsx", ".xls"):
-        raise ValueError(f"cannot write {csv}: the file is CSV, so let its name end in .csv")
+        raise ValueError(
+            f"cannot write {csv}: the file is CSV, so give it a name that ends in .csv"
+        )
     for option, path in paths.items():
         if path is not None:
             first = taken.setdefault(_identity(check_writable(path)), f"--{option}")
             if first != f"--{option}":
-                raise ValueError(f"{first} and --{option} both name {path}; give each its own")
+                raise ValueError(
+                    f"{first} and --{option} both name {path}; give each of them a different file"
+                )
 
 
 def _identity(path: Path) -> object:

@@ -14,7 +14,9 @@ from managed_lanes_bench.evaluation import simulation
 def simulate(
     policy: Annotated[str, Option(help=options.POLICY_HELP)] = "myopic",
     scenario: options.OwnScenarioOption = None,
-    seed: Annotated[int, Option(help="The day. Test days are 1000000 and up.")] = 0,
+    seed: Annotated[
+        int, Option(help="The seed, which chooses the day. The test days start at 1000000.")
+    ] = 0,
     tuned_for: options.TunedForOption = None,
     toll_interval: options.OwnIntervalOption = None,
     observation: options.OwnObservationOption = None,
@@ -26,7 +28,8 @@ def simulate(
     delay_price: options.DelayPriceOption = None,
     slow_minute_price: options.SlowMinutePriceOption = None,
     csv: Annotated[
-        Path | None, Option("--csv", "--out", help="Write to this file, not to standard output.")
+        Path | None,
+        Option("--csv", "--out", help="Write the CSV to this file instead of standard output."),
     ] = None,
     plot: Annotated[
         Path | None, Option(help="Draw the day in this .png, .svg or .pdf file.")

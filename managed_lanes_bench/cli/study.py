@@ -30,9 +30,9 @@ def study(
         str, Argument(help="The study to run: incidents, delay, robustness, waves or compliance.")
     ],
     days: Annotated[int, Option(help="The number of test days.")] = 1000,
-    plot: Annotated[Path | None, Option(help="Draw the answer in this file.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the result in this file.")] = None,
     effort: Annotated[
-        float, Option(help="For waves only: a factor on the length of each search.")
+        float, Option(help="For waves only: multiply the length of each search by this number.")
     ] = 1.0,
     jobs: Annotated[
         int | None,

@@ -101,7 +101,7 @@ def train(
         if (fewer := run.recipe.environments) != recipe.environments:
             print(f"To save memory on this large road, {fewer} days run at once.", file=sys.stderr)
     again = shell.join(["managed-lanes", "train", "--out", run.folder, "--resume"])
-    advice = f"Carry on from the last checkpoint with: {again}"
+    advice = f"Continue from the last checkpoint with: {again}"
     try:
         from managed_lanes_agents.training import loop
 
@@ -173,8 +173,8 @@ def _print_table(run: Run, summary: Mapping[str, Any]) -> None:
     print(text_table.table(header, rows), end="\n\n")
     if start := summary["start"]:
         kept = all(each["best"] == start for each in summary["seeds"])
-        verdict = " No round beat it, so it is the agent that was kept." * kept
-        print(f"The start's reward was {_dollars(start['validation_reward'])}.{verdict}")
+        verdict = " No round of training did better, so the starting agent was kept." * kept
+        print(f"The starting agent's reward was {_dollars(start['validation_reward'])}.{verdict}")
     scenario = run.built_in_scenario() or str(run.folder / SCENARIO_FILE)
     command = ["managed-lanes", "benchmark", "--scenario", scenario, "--policy", str(run.folder)]
     print(f"Seed {summary['best_seed']} did best. Score it on the test days with:")

@@ -31,8 +31,8 @@ def tune(
     policy: Annotated[
         list[str],
         Argument(
-            help=f"One or more of {', '.join(TUNABLE)}. Or bound, which finds the best schedule "
-            "for each test day."
+            help=f"The policies to tune: one or more of {', '.join(TUNABLE)}. Or give bound, to "
+            "find the foresight bound of each test day."
         ),
     ],
     scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
@@ -46,26 +46,34 @@ def tune(
     ] = None,
     toll_interval: Annotated[
         list[int] | None,
-        Option(help="Minutes between toll changes. The default is 5. You can repeat it."),
+        Option(
+            help="The minutes between toll changes. The default is 5. Repeat the option for "
+            "several intervals."
+        ),
     ] = None,
     all_intervals: Annotated[
         bool, Option("--all-intervals", help="Tune for every toll interval that divides 60.")
     ] = False,
     base: Annotated[
-        Path | None, Option(help="The tuned file of a simpler policy, to start from.")
+        Path | None, Option(help="Start the search from this tuned file of a simpler policy.")
     ] = None,
     days: Annotated[
-        int | None, Option(help="Test days for the bound. The default is 1,000.")
+        int | None,
+        Option(help="The number of test days for the foresight bound. The default is 1,000."),
     ] = None,
     delay_price: Annotated[
         float, Option(help="Dollars taken off the revenue for each vehicle-hour of delay.")
     ] = Settings.delay_price,
     slow_minute_price: Annotated[
         float,
-        Option(help="Dollars taken off for each minute that the managed lanes are below 45 mph."),
+        Option(
+            help="Dollars taken off the revenue for each minute in which the managed lanes are "
+            "below 45 mph."
+        ),
     ] = Settings.slow_minute_price,
     effort: Annotated[
-        float, Option(help="Multiplies the length of each search. Use 0.1 for a quick look.")
+        float,
+        Option(help="Multiply the length of each search by this number. Use 0.1 for a quick try."),
     ] = 1.0,
     vehicles: options.VehiclesOption = "expected",
     seed: options.SeedOption = 0,
@@ -88,7 +96,7 @@ def tune(
         raise ValueError("--days is for the bound only; use --effort to shorten a search")
     road, prices = load_scenario(scenario), Prices(delay_price, slow_minute_price)
     if any(prices) and is_bound:
-        raise ValueError(f"the bound is on revenue alone; leave out{prices.flags()}")
+        raise ValueError(f"the foresight bound counts only revenue; leave out{prices.flags()}")
     intervals = toll_intervals_of(road) if all_intervals else toll_interval or [5]
     settings = Settings(road, intervals[0], vehicles=vehicles, **prices._asdict())
     names = policy if len(policy) == 1 else in_stages(policy, road.model)

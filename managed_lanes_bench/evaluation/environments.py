@@ -88,8 +88,9 @@ def _made(name: str, factory: Any, given: UserChoices, how: HowPlayed) -> tuple[
     """What a factory makes plays in the environment that the factory was given."""
     if _names(given.env):
         how.warn(
-            f"policy {name!r} is made for an environment with no wrappers, and plays there; to "
-            f"play through {_names(given.env)}, call it yourself and pass what it returns"
+            f"policy {name!r} is made for an environment with no wrappers, and plays without them. "
+            f"To use {_names(given.env)}, call the policy's function yourself with your "
+            "environment, and pass what it returns"
         )
     env = _built(name, given.settings, given, RunFiles(), how)
     env = ManagedLaneEnv(**given.settings.arguments()) if env is None else env
@@ -169,8 +170,8 @@ def _scales(settings: Settings) -> tuple[Any, ...]:
 def refuse_double_wrapping(given: UserChoices) -> None:
     if _names(given.env) and (given.wrapper or given.vec_normalize):
         raise ValueError(
-            f"the environment already has {_names(given.env)}; give either that, or wrapper and "
-            "vec_normalize with a scenario"
+            f"the environment already has {_names(given.env)}; pass either this environment, or a "
+            "scenario with wrapper and vec_normalize"
         )
 
 
@@ -188,8 +189,8 @@ def _built(
     """The wrappers that the user names, and those that were saved with the model, or None."""
     if files.wrappers and not given.wrapper:
         raise ValueError(
-            f"policy {name!r} was trained under {files.wrappers}; pass a function that adds that "
-            "with --wrapper or wrapper="
+            f"policy {name!r} was trained under {files.wrappers}; pass a function that adds these "
+            "wrappers with --wrapper or wrapper="
         )
     env = wrapped(ManagedLaneEnv(**settings.arguments()), given.wrapper) if given.wrapper else None
     statistics = Path(given.vec_normalize).expanduser() if given.vec_normalize else files.statistics
@@ -207,8 +208,8 @@ def _warn_of_other_wrappers(
     name, env, settings = setup.name, setup.env, setup.settings
     if offered is not None and env is not offered:
         setup.how.warn(
-            f"policy {name!r} has other spaces than {_names(offered)} gives, so it plays through "
-            f"{_names(env) or 'no wrappers'}"
+            f"policy {name!r} does not fit the spaces that {_names(offered)} gives, so it plays "
+            f"through {_names(env) or 'no wrappers'}"
         )
     elif own_env is not None and _names(own_env) != _names(env):
         setup.how.warn(
@@ -226,5 +227,6 @@ def warn_of_shared_wrappers(name: str, names: list[str], how: HowPlayed) -> None
     how.assumed.append("wrappers")
     how.warn(
         f"policy {name!r} plays through {' and '.join(names)}, like the other policies, but shows "
-        f"no sign of needing that; {sb3_checks.how_to_state('wrapper', 'module:function')}"
+        "no sign of needing these wrappers; "
+        f"{sb3_checks.how_to_state('wrapper', 'module:function')}"
     )

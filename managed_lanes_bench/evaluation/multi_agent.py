@@ -164,8 +164,8 @@ def set_up_signs(name: str, policy: PerSignPolicy, given: UserChoices) -> Policy
     ):
         key = "wrapper" if "wrapper" in given.shared else "vec_normalize"
         raise ValueError(
-            f"policy {name!r} has an agent for each sign, and cannot share {key} with others; "
-            f"{sb3_checks.how_to_state(key, '...')}"
+            f"policy {name!r} has an agent for each sign, and cannot share {key} with other "
+            f"policies; {sb3_checks.how_to_state(key, '...')}"
         )
     observe, members = SignObservations(settings, **options), _members(name, policy, settings)
     given = dataclasses.replace(given, settings=settings, env=None, wrapper=None)
@@ -174,8 +174,8 @@ def set_up_signs(name: str, policy: PerSignPolicy, given: UserChoices) -> Policy
         label, spec = name if policy.is_shared else f"{name}, {sign}", as_spec(member)
         if spec != PolicySpec(spec.policy, vec_normalize=spec.vec_normalize, weekday=spec.weekday):
             raise ValueError(
-                f"policy {label!r} may have only vec_normalize and weekday of its own; the signs "
-                "share one environment, so give its other settings to all of them together"
+                f"policy {label!r} may have only vec_normalize and weekday of its own. The signs "
+                "share one environment, so give its other settings to all the signs together"
             )
         if is_ours(spec.policy):
             agents.append(_our_agent(label, spec, given, env, how))
@@ -326,7 +326,9 @@ def _users_agent(
         if wrappers.is_a(layer, "VecNormalize"):
             statistics = statistics or layer
         elif not (wrappers.is_passive(type(layer)) or wrappers.is_a(layer, "SB3VecEnvWrapper")):
-            how.warn(f"policy {name!r} was trained under {type(layer).__name__}, and plays without")
+            how.warn(
+                f"policy {name!r} was trained under {type(layer).__name__}, but plays without it"
+            )
     if statistics and "VecNormalize" not in how.wrappers:
         how.wrappers.append("VecNormalize")
     sb3_checks.check_statistics(name, owner, statistics, own_env, given, files, how)

@@ -77,5 +77,7 @@ def _fixed_toll(text: str, settings: Settings) -> float:
         if 0 <= (toll := float(text.removeprefix("fixed=").removeprefix("$"))) <= cap:
             return toll
     raise ValueError(
-        checks.refusal("policy", text, f"like fixed=4.50, from 0 to the cap of {cap:g}")
+        checks.refusal(
+            "policy", text, f"like fixed=4.50, with a toll from 0 to the toll cap of {cap:g}"
+        )
     )

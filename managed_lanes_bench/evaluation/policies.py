@@ -59,7 +59,9 @@ def read_arguments(
     given = UserChoices(settings, frozenset(stated), env=env, **others)
     members = [it for spec in specs for it in _with_members(spec)]
     if given.weekday is not None and not any(is_schedule(it.policy) for it in members):
-        raise ValueError("weekday picks the day of a schedule file, and no policy here is one")
+        raise ValueError(
+            "weekday picks the day of a schedule file, but none of the policies is a schedule file"
+        )
     return dataclasses.replace(given, shared=_shared(given, specs))
 
 
@@ -77,8 +79,8 @@ def _shared(given: UserChoices, specs: Sequence[PolicySpec]) -> frozenset[str]:
         reached = sum(getattr(each, key) is value for each in users)
         if not reached and key != "env":
             raise ValueError(
-                f"{key} is for an SB3 model or your own code that has no {key} of its own, and no "
-                "policy here is one; our own policies play with no wrappers"
+                f"{key} applies to none of these policies. It is for an SB3 model or your own code "
+                f"that has no {key} of its own. The built-in policies play with no wrappers"
             )
         if reached > 1:
             shared.add(key)
@@ -145,7 +147,8 @@ def set_up_policies(
         setups[MYOPIC] = set_up_policy(MYOPIC, MYOPIC, settings)
     elif not named:
         raise ValueError(
-            f"no policy ships for {settings.scenario.name!r}; name some, such as --policy fixed=2"
+            f"the package has no policy for {settings.scenario.name!r}; name at least one, such as "
+            "--policy fixed=2"
         )
     order = []
     for name, policy in named:
@@ -175,8 +178,8 @@ def set_up_policy(
     if is_ours(policy):
         if spec.wrapper or spec.vec_normalize or (spec.env and changing_wrappers(spec.env)):
             raise ValueError(
-                f"policy {name!r} is made for an environment with no wrappers; they are for an SB3 "
-                ".zip, an SB3 model or your own code"
+                f"policy {name!r} is made for an environment with no wrappers; wrappers are only "
+                "for an SB3 .zip, an SB3 model or your own code"
             )
         given = dataclasses.replace(given, env=None, wrapper=None, vec_normalize=None)
     if isinstance(policy, PerSignPolicy):
@@ -209,11 +212,12 @@ def _warn_of_scenario(
     if trained.fingerprint not in [each.fingerprint() for each in meant]:
         changed = " as changed here" * (trained.name == scenario.name)
         setup.how.warn(
-            f"policy {setup.name!r} was made for {trained.name!r}, and plays on {scenario.name!r}"
-            f"{changed}; if that is meant, name its own scenario with --tuned-for or tuned_for="
+            f"policy {setup.name!r} was made for {trained.name!r}, but plays on "
+            f"{scenario.name!r}{changed}; if you intend this, name the policy's own scenario with "
+            "--tuned-for or tuned_for="
         )
     if trained.vehicles not in (None, vehicles):
         setup.how.warn(
-            f"policy {setup.name!r} was made for {trained.vehicles} vehicles, and plays with "
-            f"{vehicles} ones"
+            f"policy {setup.name!r} was made for {trained.vehicles} vehicles, but plays with "
+            f"{vehicles} vehicles"
         )

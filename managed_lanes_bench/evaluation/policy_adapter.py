@@ -20,7 +20,8 @@ from managed_lanes_env.utils.warning import warn
 
 _STATE_NAMES = ("state", "states", "hidden", "hidden_state", "lstm_state", "lstm_states", "hx")
 _FORMS = (
-    "an object with predict(), a function of one observation, or one of `env` that makes either"
+    "an object with predict(), a function of one observation, or a function of `env` that returns "
+    "one of these"
 )
 Form = Callable[[Any], Any]
 
@@ -195,8 +196,9 @@ class PolicyAdapter:
             self._form = form
             if self._state is not None and self._unfilled:
                 warn(
-                    f"policy {self._name!r} returns a second value, which it is not given back; if "
-                    f"that is its state, name its parameter `state`, not `{self._unfilled[0]}`"
+                    f"policy {self._name!r} returns a second value, which is not passed back to "
+                    "it; if that value is its state, name its parameter `state`, not "
+                    f"`{self._unfilled[0]}`"
                 )
             return actions
         # A module's complaint about an array says less than that about a tensor.
@@ -236,7 +238,7 @@ class PolicyAdapter:
         if _squeezed(shape) != [signs + 1, signs]:
             warn(
                 f"policy {self._name!r} plays {signs} days at once on {signs} signs, and each row "
-                "of its action is taken to be one day"
+                "of its action is assumed to be one day"
             )
 
     def _forms(self) -> Iterator[Form]:

@@ -246,7 +246,9 @@ def _parsed(text: str) -> PolicySpec:
     for part in (head, *values):
         if (match := re.search(r",\s*([\w-]+)=", part)) and not os.path.exists(part):  # noqa: PTH110
             known = ", ".join([*_OPTIONS, *_SIGN_OPTIONS, "sign_1, sign_2 and so on"])
-            raise ValueError(f"policy {text!r} has no setting {match[1]!r}; there are {known}")
+            raise ValueError(
+                f"policy {text!r} has no setting {match[1]!r}; the settings are {known}"
+            )
     for key, value in zip(keys, values, strict=True):
         if keys.count(key) > 1 or not value:
             raise ValueError(f"policy {text!r} must give {key} exactly one value")

@@ -70,8 +70,8 @@ class Scores:
         if len(self.seeds) == 1 or self._has_enough_days:
             return None
         return (
-            f"{len(self.seeds)} days are too few for 95% intervals, because they may lack the rare "
-            f"days that earn the most; play {statistics.ENOUGH_DAYS} or more"
+            f"{len(self.seeds)} days are too few for 95% intervals, because they may not include "
+            f"the rare days that earn the most; play {statistics.ENOUGH_DAYS} or more"
         )
 
     def gain(self, policy: str, over: str | None = None) -> dict[str, float | None] | None:

@@ -224,15 +224,15 @@ def _replayed_steps(
             yield info
     if not np.allclose(totals, [recording.revenue, recording.arrivals], 1e-9):
         raise UnplayableError(
-            f"policy {setup.name!r} plays through {wrappers_of(setup)}, which changes "
-            "the day's seed, options or road; every policy must get the same days, so pass an "
-            "environment whose reset hands on its seed and options as they are"
+            f"policy {setup.name!r} plays through {wrappers_of(setup)}, which changes the day's "
+            "seed, options or road; every policy must get the same days, so pass an environment "
+            "whose reset passes on its seed and options unchanged"
         )
 
 
 def _warn_of_dollars(setup: PolicySetup, lowest: float) -> None:
     if setup.settings.action == "normalized" and lowest > _SURELY_DOLLARS:
         setup.how.warn(
-            f"the action of {setup.name!r} is far above 1, which asks for the highest toll; "
-            'if it is in dollars, pass --action dollars or action="dollars"'
+            f"the action of {setup.name!r} is far above 1, and 1 already means the highest toll; "
+            'if the action is in dollars, pass --action dollars or action="dollars"'
         )

@@ -19,7 +19,7 @@ from managed_lanes_env.seam import Settings
 
 def how_to_state(key: str, value: str) -> str:
     return (
-        f"give each policy its own, with --policy POLICY,{key}={value} or "
+        f"set this for each policy separately, with --policy POLICY,{key}={value} or "
         f"PolicySpec(policy, {key}=...)"
     )
 
@@ -32,7 +32,7 @@ def misfit(policy: Any, *spaces: gym.Space[Any]) -> str | None:
         own = getattr(policy, f"{key}_space", None)
         by_shape = key == "observation" and not is_sb3s and isinstance(own, gym.spaces.Box)
         if isinstance(own, gym.Space) and (own.shape != space.shape if by_shape else own != space):
-            return " ".join(f"has the {key} space {own}, but it is {space}".split())
+            return " ".join(f"has the {key} space {own}, but the environment has {space}".split())
     return None
 
 
@@ -102,11 +102,11 @@ def check_statistics(
         if env is None and own_env is None and sb3_traces.saw_rescaled_observations(sb3_model):
             raise ValueError(
                 f"policy {name!r} was trained on rescaled observations, as under VecNormalize; "
-                f"{advice}, or its wrappers with --wrapper"
+                f"{advice}, or name its wrappers with --wrapper"
             )
         how.warn(
-            f"policy {name!r} seems to have been trained under VecNormalize; unless that was for "
-            f"rewards alone, {advice}"
+            f"policy {name!r} seems to have been trained under VecNormalize. Unless only rewards "
+            f"were normalized, {advice}"
         )
     if used is None or used is own or not used.norm_obs:
         return
@@ -114,9 +114,12 @@ def check_statistics(
     is_shared = ("vec_normalize" if given.vec_normalize else "env") in given.shared
     is_shared = is_shared and bool(given.vec_normalize or _vec_normalize(given.env))
     if has_traces and not needs_one:
-        fault = f"policy {name!r} shows no sign of training under VecNormalize, but is given one"
+        fault = (
+            f"policy {name!r} shows no sign of training under VecNormalize, but is given "
+            "VecNormalize statistics"
+        )
         if is_shared:
-            raise ValueError(f"{fault} with the other policies; {remedy}")
+            raise ValueError(f"{fault} that it shares with the other policies; {remedy}")
         how.warn(fault)
     elif is_shared:
         how.assumed.append("vec_normalize")
@@ -126,8 +129,9 @@ def check_statistics(
         )
     if files.is_from_mid_run:
         how.notes.append(
-            f"policy {name!r} was saved during training, but a run's VecNormalize statistics are "
-            "usually saved at its end; with those it may earn more or less than when it was saved"
+            f"policy {name!r} was saved during training, but VecNormalize statistics are usually "
+            "saved at the end of a run. With those statistics, it may earn more or less than it "
+            "did when it was saved"
         )
 
 

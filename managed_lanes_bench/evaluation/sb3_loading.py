@@ -58,8 +58,8 @@ def find_run_files(path: Path) -> RunFiles:
     except (KeyError, TypeError, ValueError) as error:
         settings = None  # an id of the user's own, perhaps
         warn(
-            f"{zoo / 'args.yml'} names no environment of ours ({error}), so only the scenario and "
-            "settings that you give are used"
+            f"{zoo / 'args.yml'} does not name a managed-lanes environment ({error}), so only the "
+            "scenario and settings that you give are used"
         )
     named = [str(config[key]) for key in ("env_wrapper", "vec_env_wrapper") if config.get(key)]
     statistics = statistics or (zoo / "vecnormalize.pkl" if config.get("normalize") else None)
@@ -79,7 +79,7 @@ def _zoo_folder(path: Path) -> Path | None:
     if len(found) > 1:
         raise ValueError(
             f"{' and '.join(map(str, found))} each hold a run's settings, and {path} may belong to "
-            "either; move it into a folder that holds only its own"
+            "either; move it into a folder that holds only its own run's settings"
         )
     return found[0] if found else None
 
@@ -114,7 +114,9 @@ def _normalized(env: Any, statistics: Path | None) -> Any:
     if statistics is None:
         return envs
     if vec_env.is_vecenv_wrapped(envs, vec_env.VecNormalize):
-        raise ValueError(f"both {statistics} and the wrapper give a VecNormalize; drop one")
+        raise ValueError(
+            f"both {statistics} and the wrapper give a VecNormalize; leave out one of them"
+        )
     try:
         return vec_env.VecNormalize.load(str(statistics), envs)
     except Exception as error:  # a pickle may raise anything

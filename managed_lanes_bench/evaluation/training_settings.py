@@ -35,15 +35,15 @@ def training_env(policy: Any) -> Any:
     remotes = list(filter(wrappers.is_remote, wrappers.layers(env)))
     reason = "environments ran in processes that are closed"
     if not any(each.closed for each in remotes):
-        reason = "environment is neither ours nor a wrapper of it"
+        reason = "environment is not a managed-lanes environment or a wrapper of one"
         with contextlib.suppress(TypeError, AttributeError):
             # A worker dies of a question that it cannot answer.
             if all(each.has_attr("_settings") for each in filter(wrappers.is_sb3, remotes)):
                 settings_of(env)
                 return env
     warn(
-        f"the {type(owner_of(policy)).__name__} model's {reason}, so the scenario, settings and "
-        "wrappers that it was trained with are unknown, and only those that you give are used"
+        f"the {type(owner_of(policy)).__name__} model's {reason}. So the scenario, settings and "
+        "wrappers that it was trained with are unknown. Only those that you give are used"
     )
     return None
 

@@ -32,14 +32,17 @@ _RANDOM: Any = (np.random.BitGenerator, np.random.RandomState, random.Random)
 _CODE = (type, types.ModuleType, types.FunctionType, types.BuiltinFunctionType, logging.Logger)
 _NOT_PLAYED_ON = ("_simulator", "_renderer", "class_attributes", "results_writer")
 _KEEP_OUT = (
-    "if that wrapper records episodes, keep these days out of your training data, and pass the "
-    "environment without it"
+    "if that wrapper records episodes, remove the evaluation's days from your training data, and "
+    "pass the environment without the wrapper"
 )
 _LEARNING_FLAGS = ("training", "update_running_mean", "_update_running_mean")
 
 
 class UnplayableError(ValueError):
-    """A policy's wrappers cannot play the benchmark's days."""
+    """A policy's wrappers cannot play the benchmark's days.
+
+    The message is "cause; remedy". `leave_out` repeats only the part before the semicolon.
+    """
 
 
 def leave_out(env: Any, settings: Settings, fault: UnplayableError, how: HowPlayed) -> None:
@@ -68,9 +71,9 @@ def refuse_unplayable(name: str, env: Any, settings: Settings) -> None:
             )
     if not (env_wrappers.is_road(innermost) or env_wrappers.is_remote(innermost)):
         raise ValueError(
-            f"policy {name!r} cannot play through {type(innermost).__name__}, which is neither "
-            "Gymnasium's nor SB3's; pass a scenario, and a function that does what it does, or "
-            "PerSignPolicy(policy) if it was trained in the PettingZoo environment"
+            f"policy {name!r} cannot play through {type(innermost).__name__}, which is not a "
+            "Gymnasium or SB3 class. Pass a scenario, and a function that does the same work. If "
+            "the policy was trained in the PettingZoo environment, pass PerSignPolicy(policy)"
         )
     own = settings_of(env)
     shapes = [
@@ -78,8 +81,9 @@ def refuse_unplayable(name: str, env: Any, settings: Settings) -> None:
     ]
     if shapes[0] != shapes[1]:
         raise ValueError(
-            f"policy {name!r} plays through {wrappers}, made for other observations or actions "
-            f"than {settings.scenario.name!r} has here; wrap an environment with these settings"
+            f"policy {name!r} plays through {wrappers}, which was made for observations or actions "
+            f"that differ from those of {settings.scenario.name!r} here; wrap an environment with "
+            "these settings"
         )
 
 
@@ -166,8 +170,9 @@ def _freeze(layer: Any, how: HowPlayed) -> None:
             each.update = lambda *_, **__: None
             if key == "obs_rms" and getattr(each, "count", 1) < 1 and own.get("norm_obs", True):
                 how.warn(
-                    f"{type(layer).__name__} has seen no observations, and is frozen for play; "
-                    "pass the environment that the policy was trained on, or load its statistics"
+                    f"{type(layer).__name__} has seen no observations, and its statistics are not "
+                    "updated during the evaluation; pass the environment that the policy was "
+                    "trained on, or load its statistics"
                 )
 
 
@@ -236,7 +241,7 @@ def _own_steps(it: Any) -> Iterator[Undo]:
     elif isinstance(it, _RANDOM):
         yield functools.partial(it.__setstate__, it.__getstate__())
     elif isinstance(it, io.IOBase) or not (_parts(it) or _is_value(it)):
-        raise TypeError(f"the state of a {type(it).__name__} is out of reach")
+        raise TypeError(f"the state of a {type(it).__name__} cannot be saved and restored")
     for slot, value in _slots(it):
         yield functools.partial(slot.__set__, it, value)
 

@@ -59,8 +59,8 @@ def episode_loop(setup: PolicySetup) -> Iterator["EpisodeLoop"]:
         and trained not in (loop.choices, setup.settings.steps_a_day)
     ):
         setup.how.warn(
-            f"policy {setup.name!r} was trained on episodes of {trained} steps, and a day "
-            f"has {loop.choices} here; check the toll interval"
+            f"policy {setup.name!r} was trained on episodes of {trained} steps, and a day has "
+            f"{loop.choices} steps here; check the toll interval"
         )
 
 
@@ -148,8 +148,8 @@ class EpisodeLoop:
 
     def _refusal(self, fault: str) -> UnplayableError:
         return UnplayableError(
-            f"policy {self._setup.name!r} plays through {wrappers_of(self._setup)}, "
-            f"which {fault}; only whole days compare, so pass an environment that plays them"
+            f"policy {self._setup.name!r} plays through {wrappers_of(self._setup)}, which {fault}; "
+            "only whole days can be compared, so pass an environment that plays whole days"
         )
 
     def _reset(self, seed: int, options: dict[str, Any] | None) -> Any:

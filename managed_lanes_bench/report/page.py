@@ -59,20 +59,20 @@ def _ranking(results: Scores) -> Markup:
     header, rows = results._revenue_table()
     header[header.index("Interval")] = "Toll set every"  # not to be taken for the 95% interval
     notes = (
-        "A gain's interval is paired by day, and in percentage points. A day is won by earning "
-        f"more than {results._over} on it."
+        "The interval of a gain is paired by day, and is in percentage points. A policy wins a day "
+        f"if it earns more than {results._over} on that day."
     )
     if results._caution:
         notes += f" {results._caution}."
     if results.reference == MYOPIC:
         notes += (
-            " Myopic sets the toll that earns most from the drivers arriving now, with no thought "
-            "for later."
+            " Myopic sets the toll that earns the most right now, and ignores the effect on later "
+            "traffic."
         )
     if results.bound is not None:
         notes += (
-            " The foresight bound is the best hourly schedule found for each day, knowing its "
-            "demand; a policy that changes tolls more often may pass it."
+            " The foresight bound is the best hourly schedule that a search finds when it knows "
+            "the day's demand in advance. A policy that changes tolls more often may earn more."
         )
     gains = charts.rows_chart(results, comparison.draw_ranking, "The table's gains, as bars")
     spread = charts.rows_chart(results, comparison.draw_spread, "Histograms of daily revenue")
@@ -89,8 +89,8 @@ def _ranking(results: Scores) -> Markup:
 def _road(results: Scores) -> Markup:
     scenario = results._settings.scenario
     notes = (
-        "Traffic drives upward. The numbers are signs: each has its own toll, which buys the way "
-        "to the next exit of the managed lanes."
+        "Traffic moves upward. The numbers mark the toll signs. Each sign has its own toll, which "
+        "pays for the trip to the next exit of the managed lanes."
     )
     cards = [_card("Signs, ramps and bottlenecks", charts.road_chart(scenario))]
     if classes := sketch_of(scenario).classes:
@@ -106,7 +106,7 @@ def _hours(results: Scores) -> Markup:
     )
     notes = f"{comparison.HOURLY_KEY} Dashes are {results._over}'s means."
     if len(results._settings.scenario.signs) > 1:
-        notes += " Each step's toll is the mean over those who paid at any sign."
+        notes += " Each step's toll is the mean over the drivers who paid at any sign."
     return _section("Tolls and revenue by hour", notes, tag("div", *cards, class_="cards"))
 
 
@@ -129,14 +129,15 @@ def _one_day(results: Scores) -> Markup:
     among = f" among the first {count:,}" * (count < len(results.seeds))
     notes = (
         f"This is seed {seed}, the median day for {names[0]}{among}. Traffic enters at mile 0 and "
-        "drives up the two diagrams, where dark means slow. "
+        "moves upward in the two speed maps, where dark means slow. "
     )
     notes += (
-        "A queue hangs from its bottleneck, and its lower edge is its tail. Figures by class are "
-        "for this day, and count the diverted among the trips."
+        "A queue starts at its bottleneck and grows downward, so its lower edge is the back of the "
+        "queue. The figures by class are for this day, and their trips include drivers who took "
+        "another route."
         if _is_corridor(results)
-        else "To jam and harvest is to price drivers out of the managed lanes until the free lanes "
-        "jam, and then to sell the time saved."
+        else "A policy can jam and harvest. It charges a high toll until the free lanes jam, and "
+        "then sells the time that the managed lanes save."
     )
     return _section("The same day under each policy", notes, tag("div", *cards, class_="cards"))
 
@@ -144,9 +145,10 @@ def _one_day(results: Scores) -> Markup:
 def _drivers(results: Scores) -> Markup:
     header, rows = results._service_table()
     notes = (
-        "Daily means. Delay is in vehicle-hours, and throughput in vehicles. The toll paid is the "
-        "mean over those who paid. Peak at 45 mph is the share of peak minutes in which the "
-        "managed lanes kept that speed. Slow minutes are all those in which they did not."
+        "These are daily means. Delay is in vehicle-hours, and throughput in vehicles. The toll "
+        "paid is the mean over the drivers who paid. Peak at 45 mph is the share of peak minutes "
+        "in which the managed lanes kept that speed. Slow minutes are all the minutes in which "
+        "they did not."
     )
     return _section("What drivers get", notes, table(header, _in_rank_order(results, rows)))
 

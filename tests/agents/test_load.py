@@ -162,7 +162,7 @@ def with_log_std(values):
         (newer, "upgrade managed-lanes-env"),
         (undescribed, "damaged: scenario: Field required"),
         (with_log_std([np.nan]), "log_std must hold finite"),
-        (with_log_std([0, 0]), r"shape of action_net.bias is \(1,\), and not \(2,\)"),
+        (with_log_std([0, 0]), r"shape of action_net.bias is \(1,\), but it must be \(2,\)"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(weights, tmp_path, make, cause):

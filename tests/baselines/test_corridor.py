@@ -110,7 +110,7 @@ def test_bad_parameters_are_named(name, parameters, message):
 
 
 def test_a_schedule_is_not_stretched_over_another_period():
-    with pytest.raises(ValueError, match="follows the clock"):
+    with pytest.raises(ValueError, match="has tolls by time of day"):
         load("time-of-use", ManagedLaneEnv(LBJ), tuned_for="sr91-eastbound")
 
 
@@ -144,7 +144,7 @@ def test_a_period_that_begins_off_the_hour_is_tuned(name, start, interval):
 
 
 def test_a_toll_interval_that_skips_slices_is_warned_of():
-    with pytest.warns(UserWarning, match="24 slices, but an episode has only 8 steps"):
+    with pytest.warns(UserWarning, match="24 time slices, but an episode has only 8 steps"):
         load("time-of-use", ManagedLaneEnv(LBJ, toll_interval=15))
 
 

@@ -124,7 +124,7 @@ def test_training_learns_and_its_run_is_benchmarked(cli, tmp_path):
         (lambda: gym.make(ID).reset(options={"incidents": []}), "the options are none"),
         (lambda: ManagedLaneEnv(ID).toll_to_action([1, 2, 3]), "a last axis of 2"),
         (lambda: benchmark("lap", ID), "lap is not a policy of the bridge model"),
-        (lambda: benchmark(None, ID), "no policy ships for 'bridge'"),
+        (lambda: benchmark(None, ID), "has no policy for 'bridge'"),
         (lambda: benchmark("fixed=1", ID, days=1, bound=True), "bound is for the paper's model"),
         (lambda: BRIDGE.replace(model="paper"), "model cannot change"),
         (lambda: load_scenario({"model": "ferry"}), "model is 'ferry'; it must be .*'paper'"),

@@ -29,7 +29,7 @@ def train(
 
     def saved() -> str:
         counts = (f"{finished(seed)} of {len(rounds)} for seed {seed}" for seed in run.seeds)
-        return f"Rounds that are saved in {run.folder}: {', '.join(counts)}"
+        return f"Training rounds saved in {run.folder}: {', '.join(counts)}"
 
     unfinished = [seed for seed in run.seeds if finished(seed) < len(rounds)]
     unscored = [seed for seed in unfinished if seed not in latest or not latest[seed].start]

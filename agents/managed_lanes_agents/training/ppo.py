@@ -112,7 +112,7 @@ def load_ppo(
     """
     settings = settings_of(env)
     if registry.is_zip(name_or_path):
-        raise ValueError(f"{name_or_path} is SB3's own kind of file; open it with PPO.load")
+        raise ValueError(f"{name_or_path} is a file in SB3's own format; open it with PPO.load")
     weights = registry.find(name_or_path, settings, trained_for)
     warn_of_wrappers(f"the agent {name_or_path}", env)
     tensors = dict(weights.tensors)

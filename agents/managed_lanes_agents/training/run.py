@@ -76,7 +76,7 @@ class Run:
         folder = self.folder
         if (folder / RUN_FILE).exists():
             raise ValueError(
-                f"{folder} already holds a run; carry it on with --resume, or choose another --out"
+                f"{folder} already holds a run; continue it with --resume, or choose another --out"
             )
         start = None if self.start_from is None else find_start(self.start_from, self.settings)
         if folder.exists() and not (
@@ -130,7 +130,7 @@ class Run:
         recipe = _parsed(Recipe, content, "recipe", path)
         seeds = _parsed(_SEEDS, content, "seeds", path)
         if seeds != tuple(range(seeds[0], seeds[0] + len(seeds))):
-            raise ValueError(f"{path} is damaged: seeds: they must count up by one")
+            raise ValueError(f"{path} is damaged: its seeds must be consecutive numbers")
         environment = _parsed(dict[str, Any], content, "environment", path)
         try:
             for name in environment:
@@ -304,7 +304,7 @@ def _check_record(run: Run, begun: bool) -> None:
         usual = recipe_for(run.settings.scenario, fine_tuning=run.start_from is not None)
         days, validation_days = run.recipe.days, run.recipe.validation_days
         if run.recipe != dataclasses.replace(usual, days=days, validation_days=validation_days):
-            raise _edited(path, "its recipe is not one that train writes")
+            raise _edited(path, "its recipe is not one that managed-lanes train writes")
 
 
 def _check_seed(run: Run, seed: int, checkpoint: Checkpoint | None) -> None:
@@ -330,7 +330,9 @@ def _check_seed(run: Run, seed: int, checkpoint: Checkpoint | None) -> None:
     if days != _days_by_round(run)[: len(days)]:
         raise ValueError(f"{checkpoint_path} does not hold the rounds of this run; {way_out}")
     if agent and not _belong_together(agent, checkpoint):
-        raise ValueError(f"{agent_path} is not the best agent of {checkpoint_path}; {way_out}")
+        raise ValueError(
+            f"{agent_path} is not the best agent recorded in {checkpoint_path}; {way_out}"
+        )
 
 
 def _check_agent(run: Run, seed: int, agent: Weights, path: Path) -> None:
@@ -343,7 +345,7 @@ def _check_agent(run: Run, seed: int, agent: Weights, path: Path) -> None:
                 "undo the change, or start a new run with another --out"
             )
     if ("--start-from" in agent.description.command) != (run.start_from is not None):
-        raise _edited(run.folder / RUN_FILE, f"its start_from is not that of {path}")
+        raise _edited(run.folder / RUN_FILE, f"its start_from does not match {path}")
 
 
 def _belong_together(agent: Weights, checkpoint: Checkpoint) -> bool:

@@ -50,7 +50,10 @@ class ManagedLaneVecEnv(VecEnv):
         **arguments: Any,
     ) -> None:
         if "autoreset_mode" in arguments:
-            raise TypeError("unexpected keyword argument 'autoreset_mode'; SB3 has its own rule")
+            raise TypeError(
+                "unexpected keyword argument 'autoreset_mode'; SB3 resets environments in its own "
+                "way"
+            )
         self._native = native = ManagedLaneVectorEnv(num_envs, scenario, **arguments)
         self._step_info = step_info
         self._actions = np.zeros((native.num_envs, len(native.signs)), np.float32)
@@ -115,8 +118,8 @@ class ManagedLaneVecEnv(VecEnv):
     ) -> list[Any]:
         if method_name not in ("read_observation", "toll_to_action"):
             raise NotImplementedError(
-                f"cannot call {method_name} on each environment, as they only run together; "
-                "read_observation and toll_to_action can be called"
+                f"cannot call {method_name} on each environment, because they all run in one "
+                "simulator; only read_observation and toll_to_action can be called"
             )
         method = getattr(self._native, method_name)
         return [method(*args, **kwargs) for _ in self._get_indices(indices)]

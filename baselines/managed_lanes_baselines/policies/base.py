@@ -74,8 +74,9 @@ class SchedulePolicy(Policy):
                 raise ValueError(checks.refusal(f"a toll of {name}", tolls, allowed))
         if settings.steps_a_day < len(parts) < minutes:  # a table of times has one for each minute
             warn(
-                f"{name} has {len(parts)} slices, but an episode has only {settings.steps_a_day} "
-                f"steps, so some are skipped; tune it for toll_interval {settings.toll_interval}"
+                f"{name} has {len(parts)} time slices, but an episode has only "
+                f"{settings.steps_a_day} steps, so some slices are skipped; tune it for "
+                f"toll_interval {settings.toll_interval}"
             )
         table = np.array([np.broadcast_to(tolls, signs) for tolls in parts], float)
         by_minute = table[np.arange(minutes) * len(table) // minutes]

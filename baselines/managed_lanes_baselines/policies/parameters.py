@@ -26,7 +26,8 @@ def must_be(allowed: str) -> WrapValidator:
 Amount = Annotated[Number, Field(ge=0, le=1e6)]
 Exponent = Annotated[Number, Field(ge=0, le=20)]
 BySign = Annotated[
-    Amount | tuple[Amount, ...], must_be("from 0 to 1,000,000, or a list of such by sign")
+    Amount | tuple[Amount, ...],
+    must_be("from 0 to 1,000,000, or a list with one such number for each sign"),
 ]
 Schedule = Annotated[tuple[BySign, ...], Field(min_length=1)]
 

@@ -47,8 +47,8 @@ def demand(work: Work) -> ComparisonTable:
             "autocorrelation": ("Correlation with the hour before", "number"),
         },
         rows,
-        "The paper shows these only in a figure. Its columns here are worked out from its Tables "
-        "7 to 10, without the floor at zero vehicles.",
+        "The paper shows these only in a figure. The paper's columns here are computed from its "
+        "Tables 7 to 10, without raising negative volumes to zero.",
     )
 
 

@@ -55,8 +55,8 @@ def lap_gap(work: Work) -> ComparisonTable:
             "over_schedule": ("Over Time-of-Use", "share"),
         },
         rows,
-        "Every policy is tuned for its own demand. α act in hours 16 to 19 unless a row says all "
-        "hours; Joint LAP has all hours and its own base tolls.",
+        "Every policy is tuned for its own demand. The α apply in hours 16 to 19, unless a row "
+        "says all hours. Joint LAP has an α for every hour, and its own base tolls.",
     )
 
 

@@ -48,7 +48,7 @@ def table_6(work: Work) -> ComparisonTable:
         {"gap": ("Gap", "share"), "gain": ("Over Myopic", "share")},
         rows,
         f"The gap is 1 − Myopic / Time-of-Use. Its mean error is {error:.1f} points, and its rank "
-        f"correlation with the paper's is {correlation:.2f} for peaks of {_HIGH_PEAK:,} and up.",
+        f"correlation with the paper's is {correlation:.2f} for peaks of {_HIGH_PEAK:,} or more.",
         {"mean_error_points": error, "high_peak_rank_correlation": correlation},
     )
 

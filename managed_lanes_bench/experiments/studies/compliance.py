@@ -54,6 +54,7 @@ def study(seeds: Sequence[int]) -> Finding:
     header = ["Policy", "Peak at 45 mph", "Keeps the rule", "Delay, veh-h", "Over the lowest toll"]
     title = (
         f"I-210 over {len(seeds):,} test days, ± 95% intervals\n"
-        "The hours after a name are the delay that its reward accepts to avoid one slow minute"
+        "The hours after a policy's name are the delay that its reward accepts to avoid one slow "
+        "minute"
     )
     return Finding(title, estimates, [*header, "Revenue"], rows)

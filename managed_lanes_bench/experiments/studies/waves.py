@@ -45,7 +45,7 @@ def study(seeds: Sequence[int], effort: float = 1.0, jobs: int | None = None) ->
     retuned = "retuned for each road" + f" at effort {effort:g}" * (effort != 1)
     title = (
         f"Daily means over {len(seeds):,} test days, {retuned}, ± 95% intervals\n"
-        "Delay and the diverted are under Myopic → under Time-of-Use"
+        "Delay and Diverted show the value under Myopic → the value under Time-of-Use"
     )
     rows = [[name, *_cells(found)] for name, found in estimates.items()]
     return Finding(title, estimates, [*header, "Delay, veh-h", "Diverted"], rows)

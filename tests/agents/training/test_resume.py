@@ -168,7 +168,7 @@ def test_a_best_agent_that_is_gone_is_no_success(cli, tmp_path, monkeypatch):
 def test_another_runs_checkpoint_is_refused(cli, run, tmp_path):
     assert cli("train", *SHORT, "--out", tmp_path / "other").status == 0
     shutil.copy(tmp_path / "other" / CHECKPOINT, run / CHECKPOINT)
-    assert "is not the best agent of" in refusal(cli, run)
+    assert "is not the best agent recorded in" in refusal(cli, run)
 
 
 def test_a_disk_that_fills_at_any_write_costs_no_weights(cli, finished, tmp_path, monkeypatch):
@@ -211,7 +211,7 @@ def test_a_folder_left_by_a_kill_before_the_run_began_is_reused(cli, tmp_path):
 
 def test_fine_tuning_keeps_its_start_if_no_round_beats_it(cli, tmp_path, monkeypatch):
     spoil_rounds(monkeypatch, float)
-    assert "No round beat it" in cli("train", *FINE, "--out", tmp_path).out
+    assert "No round of training did better" in cli("train", *FINE, "--out", tmp_path).out
     start = registry.find("ppo", Settings("sr91-eastbound"))
     np.testing.assert_equal(tensors(tmp_path, AGENT), start.tensors)
 
@@ -228,7 +228,7 @@ def test_fine_tuning_keeps_its_start_if_no_round_beats_it(cli, tmp_path, monkeyp
 
 def test_fine_tuning_keeps_a_round_that_beats_its_start(cli, tmp_path, monkeypatch):
     spoil_rounds(monkeypatch, lambda rounds: 1e9 * rounds)
-    assert "No round beat it" not in cli("train", *FINE, "--out", tmp_path).out
+    assert "No round of training did better" not in cli("train", *FINE, "--out", tmp_path).out
     np.testing.assert_equal(tensors(tmp_path, AGENT), Run.open(tmp_path).checkpoint(0).policy)
 
 

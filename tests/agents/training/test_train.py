@@ -155,7 +155,7 @@ def test_a_users_scenario_trains_and_the_advice_runs(cli, tmp_path, monkeypatch)
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ([], "already holds a run; carry it on with --resume"),
+        ([], "already holds a run; continue it with --resume"),
         (["--resume", "--days", 9], "--days is 9, but the run in"),
         (["--resume", "--toll-interval", 5], "--toll-interval is 5, but"),
         (["--resume", "--scenario", "stylized"], "--scenario is stylized"),
@@ -233,7 +233,7 @@ def test_a_lost_scheduler_is_named_and_the_run_carries_on(finished, cli, tmp_pat
             options = ["--seed", 1, "--out", tmp_path, "--cluster", cluster.scheduler_address]
             outcome = cli("train", *SHORT, *options)
     assert outcome.status == 2
-    assert re.search(r"Dask scheduler.* 1 of 3 for seed 1\. Carry on .* --resume", outcome.err)
+    assert re.search(r"Dask scheduler.* 1 of 3 for seed 1\. Continue .* --resume", outcome.err)
     cli("train", "--out", tmp_path, "--resume")
     assert_same_training(finished, tmp_path)
 

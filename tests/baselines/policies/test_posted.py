@@ -46,5 +46,5 @@ def test_a_changed_road_may_borrow_them_unless_its_period_differs():
     road = load_scenario(EASTBOUND[0])
     narrow = ManagedLaneEnv(road.replace(road={"managed_lanes": 1}))
     assert max(load("posted", narrow, tuned_for=road).parameters["tolls"]) == 7.9
-    with pytest.raises(ValueError, match="follows the clock"):
+    with pytest.raises(ValueError, match="has tolls by time of day"):
         load("posted", ManagedLaneEnv(road.replace(period={"minutes": 120})), tuned_for=road)

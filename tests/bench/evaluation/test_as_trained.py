@@ -183,7 +183,7 @@ def test_a_model_brings_its_road_interval_and_wrappers():
 
     assert scored(model) == plain_loop(act, menu(hourly())) == scored(model, hourly())
     assert "sr91-westbound" in str(benchmark(model, days=1))
-    with pytest.warns(UserWarning, match="made for 'sr91-westbound', and plays on 'sr91-east"):
+    with pytest.warns(UserWarning, match="made for 'sr91-westbound', but plays on 'sr91-east"):
         assert scored(model, EAST) == plain_loop(act, menu(hourly(EAST)))
     with pytest.warns(UserWarning, match="trained with toll_interval=60, and plays with 30"):
         assert scored(model, toll_interval=30) == plain_loop(
@@ -246,7 +246,7 @@ def test_a_zip_in_rl_zoos_layout(cli, tmp_path):
     mean = json.loads(outcome.out)["policies"][str(path)]["revenue"]["mean"]
     assert mean == pytest.approx(np.mean(expected), rel=1e-5)
     (folder / "args.yml").write_text(yaml.dump(arguments | {"env": "Mine-v0"}))
-    with pytest.warns(UserWarning, match="names no environment of ours"):
+    with pytest.warns(UserWarning, match="does not name a managed-lanes environment"):
         assert scored(path, hourly()) == expected
     (folder / "args.yml").write_text("")
     assert "args.yml is damaged: it holds no settings" in cli("benchmark", "--policy", path).err
@@ -283,7 +283,10 @@ def test_a_zip_with_its_statistics_and_wrapper(cli, tmp_path, monkeypatch):
     assert scored(managed_lanes_agents.load("model.zip", envs)) == expected
     with pytest.warns(UserWarning, match="episodes of 24 steps, and a day has 288"):
         scored("model.zip", WEST, wrapper="my_wrappers:wrap", vec_normalize="statistics.pkl")
-    assert "no policy here" in cli("benchmark", "--wrapper", "my_wrappers:wrap").err
+    assert (
+        "wrapper applies to none of these policies"
+        in cli("benchmark", "--wrapper", "my_wrappers:wrap").err
+    )
     assert "not a VecNormalize" in cli("benchmark", *flags, "--vec-normalize", "model.zip").err
 
 
@@ -432,7 +435,7 @@ def test_load_warns_only_of_wrappers_that_change_observations_or_actions(load, n
         (DummyVecEnv([lambda: menu(hourly())]), "TransformAction"),
         (VecNormalize(ManagedLaneVecEnv(2)), "VecNormalize"),
     ):
-        with pytest.warns(UserWarning, match=f"which {wrapper} may change"):
+        with pytest.warns(UserWarning, match=f"but {wrapper} may change them"):
             load(name, env)
     load(name, Monitor(wrappers.ClipReward(wrappers.TimeLimit(hourly(), 5), 0, 1)))
     load(name, VecNormalize(make_vec_env(hourly, 2), norm_obs=False))
@@ -542,7 +545,7 @@ class Shapes(gym.Wrapper):
 def test_wrappers_that_only_aid_training_are_left_out_with_a_warning(make, name):
     model = lively(PPO("MlpPolicy", make(), **SMALL))
     expected = sb3_loop(model, DummyVecEnv([hourly]))
-    with pytest.warns(UserWarning, match=f"{name}.*plays with no wrappers"):
+    with pytest.warns(UserWarning, match=f"{name}[^.;]*; it plays with no wrappers"):
         assert scored(model, WEST) == expected
     with pytest.warns(UserWarning, match="plays with no wrappers"):
         day = simulate(model, seed=SEEDS[0])
@@ -565,7 +568,9 @@ class Holds(gym.Env):
 )
 def test_a_model_whose_environment_hides_ours_gets_a_warning(kind):
     model = PPO("MlpPolicy", kind([Holds]), **SMALL)
-    with pytest.warns(UserWarning, match="environment is neither ours nor a wrapper"):
+    with pytest.warns(
+        UserWarning, match="environment is not a managed-lanes environment or a wrapper"
+    ):
         scored(model, hourly())
     assert model.env.get_attr("action_space") == [model.action_space]
     model.env.close()

@@ -262,7 +262,7 @@ def test_a_users_own_callable(cli, tmp_path, monkeypatch, name):
         (["--policy", "numpy:copy"], "it must be one number, but has shape (27,)"),
         (["--policy", "operator:add"], "a function of one observation"),
         (["--policy", "mine.py"], "it must be like mine:my_policy"),
-        (["--policy", "fixed=101"], "to the cap of 100"),
+        (["--policy", "fixed=101"], "to the toll cap of 100"),
         (["--policy", "a.csv", "--csv", "a.csv"], "--policy and --csv both name a.csv"),
         (["--policy", "fixed=x"], "it must be like fixed=4.50"),
         (["--policy", "myopic@7"], "toll_interval is 7"),

@@ -151,10 +151,10 @@ def test_a_renamed_run_folder_keeps_its_statistics(saved):
     results = benchmark({"it": path}, **DAYS)
     assert revenues(results)["it"] == saved["normalized.zip"]
     assert results.summary()["it"]["played"]["assumed"] == []
-    assert "statistics are usually saved at its end" in str(results)
-    assert "saved at its end" not in str(benchmark(path.rename(path.with_name("last.zip")), **DAYS))
+    assert "statistics are usually saved at the end" in str(results)
+    assert "saved at the end" not in str(benchmark(path.rename(path.with_name("last.zip")), **DAYS))
     path = path.with_name("last.zip").rename(path.with_name("rl_model_48_steps.zip"))
-    assert "saved at its end" in str(benchmark(path, **DAYS))
+    assert "saved at the end" in str(benchmark(path, **DAYS))
     (other := folder.with_name("Other-v0")).mkdir()
     (other / "args.yml").write_text("env: Other-v0")
     with pytest.raises(ValueError, match="may belong to either"):
@@ -248,7 +248,7 @@ def test_a_known_recorder_gets_no_day_and_another_gets_a_warning(tmp_path):
     assert not path.exists()
     env = type("Logger", (gym.Wrapper,), {"reset": DataCollector.reset})(hourly())
     env.path = path
-    with pytest.warns(ManagedLanesWarning, match="Logger holds the path .* out of your training"):
+    with pytest.warns(ManagedLanesWarning, match="Logger holds the path .* from your training"):
         scored(rule, env)
 
 

@@ -111,14 +111,19 @@ class RulePolicy(Policy):
         return tolls if np.ndim(observation) > 1 else np.asarray(tolls[0])
 
 
-_SOME, _ROWS = Field(min_length=1), "or a list by slice, each one such number or a list by sign"
+_SOME = Field(min_length=1)
+_ROWS = (
+    "or a list with an entry for each time slice. An entry is one such number, or a list with one "
+    "for each sign"
+)
 _Savings = Number | Annotated[tuple[Number | tuple[Number, ...], ...], _SOME]
 POLICIES = standard_policies(
     RulePolicy,
     (_myopic, _linear_adjustment, _density, _feedback),
     amount=BySign,
     exponent=Annotated[
-        Exponent | tuple[Exponent, ...], must_be("from 0 to 20, or a list of such by sign")
+        Exponent | tuple[Exponent, ...],
+        must_be("from 0 to 20, or a list with one such number for each sign"),
     ],
     schedule=Schedule,
     by_slice=Annotated[Amount | Schedule, must_be(f"from 0 to 1,000,000, {_ROWS}")],
