@@ -1,4 +1,4 @@
-"""Each recipe of docs/extending.md, read from the page and followed."""
+"""Each recipe for a policy or a model of one's own, read from the manual and followed."""
 
 import json
 import os
@@ -15,7 +15,7 @@ import managed_lanes_baselines
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
-OWN_POLICY, RULE, TUNER = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+RULE, TUNER = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 NAMED_POLICY, OWN_MODEL = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)
 SHORTER = {"tune": "--effort 0.01", "benchmark": "--days 4 --json", "train": "--days 64"}
 
@@ -36,7 +36,8 @@ def run(line, folder, first_on_path):
 
 
 def test_a_policy_of_ones_own_is_scored(capsys):
-    exec(OWN_POLICY, {})
+    page = (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8")
+    exec(re.search(r"(?s)## Score your own code.*?```python\n(.*?)```", page)[1], {})
     assert re.search(r"mine .*\$\d", capsys.readouterr().out)
 
 

@@ -15,7 +15,6 @@ from PIL.PngImagePlugin import PngInfo
 from managed_lanes_bench import simulate
 from managed_lanes_bench.plots.animation import scene_at
 from managed_lanes_env import Corridor
-from managed_lanes_env.models.settings import toll_intervals_of
 from managed_lanes_env.rendering.frame import draw_frame
 from managed_lanes_env.rendering.labels import clock
 from managed_lanes_env.utils.seeds import seeds_for
@@ -89,9 +88,8 @@ def action(env):
     tolls = env.scenario.tolls
     middle = max(tolls.from_normalized(np.zeros(1)).item(), tolls.min_dollars)
     scale = (
-        f"The scale is logarithmic: −1 gives ${tolls.min_dollars:.2f}, 0 gives ${middle:.2f} and 1 "
-        f"gives ${tolls.max_dollars:.2f}.\n`env.unwrapped.toll_to_action(dollars)` converts a toll "
-        "to [an action](../environment.md#action)."
+        f"[The scale](../environment.md#action) is logarithmic: −1 gives ${tolls.min_dollars:.2f}, "
+        f"0 gives ${middle:.2f} and 1 gives ${tolls.max_dollars:.2f}."
     )
     if len(env.signs) == 1:
         return f"The action is the toll for the next step.\n{scale}"
@@ -106,25 +104,23 @@ def observation(env):
         name = span(f"`{names[0]}`", f"`{names[-1]}`")
         rows.append((span(indices[0], indices[-1]), name, MEANINGS[kind]))
     page = "corridor-format" if isinstance(env.scenario, Corridor) else "environment"
-    return (
-        f"Each field is [scaled](../{page}.md#observation) to lie between −1 and 1.\n"
-        "`env.unwrapped.read_observation(observation)` converts the fields back to minutes, "
-        f"dollars and vehicles.\n\n{table(('Index', 'Field', 'Meaning'), rows)}"
+    return f"Each field is [scaled](../{page}.md#observation) to lie between −1 and 1.\n\n" + table(
+        ("Index", "Field", "Meaning"), rows
     )
 
 
 def reward(env):
     return (
         f"The reward is the step's revenue in dollars, times {env.reward_scale}.\n"
-        "`info` also reports the delay, and the minutes in which the managed lanes were below "
-        "45 mph.\nYou can [put a price on either](../environment.md#reward-and-info)."
+        "You can also [put a price on delay](../environment.md#reward-and-info), or on slow "
+        "managed lanes."
     )
 
 
 def episode(env):
     minutes = env.scenario.episode_minutes
     seed = (
-        "The seed decides all that is random in the day, whatever the actions are."
+        "The seed decides the day, whatever the actions are."
         if env.scenario.days_differ
         else "Every seed gives the same day."
     )
@@ -136,13 +132,9 @@ def episode(env):
 
 
 def arguments(env):
-    *others, last = toll_intervals_of(env.scenario)
     sampled = "sampled" in env.scenario.vehicle_kinds
-    return (
-        "The environment takes [the common arguments](../environment.md#arguments)"
-        + ("." if sampled else ', except for `vehicles="sampled"`.')
-        + f"\nIts `toll_interval` may be {', '.join(map(str, others))} or {last} minutes."
-    )
+    ending = "." if sampled else ', except for `vehicles="sampled"`.'
+    return f"The environment takes [the common arguments](../environment.md#arguments){ending}"
 
 
 def updated(page):
