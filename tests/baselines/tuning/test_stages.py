@@ -97,6 +97,17 @@ def test_a_search_stops_at_the_known_best_toll():
     assert point == pytest.approx([best] * 2, abs=0.06)
 
 
+def test_a_search_that_first_loses_ground_has_not_converged(monkeypatch):
+    search = CorridorTask("time-of-use", Settings(BUSY)).at(30)
+    search = search.evolution({"tolls": [1, 1]}, ["tolls"])
+    checks = iter([100, 97, 98, 99, 100, 101, 102, 103, *[103] * 20])
+    monkeypatch.setattr(type(search), "revenue", lambda *_: [next(checks)])
+    monkeypatch.setattr(type(search), "_path", lambda _, point, plan: [point] * len(plan))
+    _, stopping = search.converge(search.space.start, 1000, slice(4))
+    assert stopping.converged
+    assert stopping.dollars[-5:] == (103,) * 5
+
+
 def test_a_price_on_slow_minutes_buys_a_faster_managed_lane(tmp_path, monkeypatch):
     road = BUSY.replace(road={"managed_lanes": 1}, period={"minutes": 120})
     monkeypatch.setattr(tuned_files, "SHIPPED_FOLDER", tmp_path)

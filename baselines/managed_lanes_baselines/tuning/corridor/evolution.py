@@ -41,7 +41,7 @@ class Evolution(Search):
         width, horizon, rounds, converged = _FIRST_WIDTH, _HORIZON_MINUTES[0], 0, False
         while rounds < most_rounds and not converged:
             count = min(_ROUNDS_A_CHECK, most_rounds - rounds)
-            path = self._path(point, [(width, 1, horizon)] * count)
+            path, narrowest = self._path(point, [(width, 1, horizon)] * count), width == _LAST_WIDTH
             # The mean of the last steps has less of their noise than the last one has.
             point, mean = path[-1], np.mean(path[count // 2 :], axis=0)
             rounds, found = rounds + count, float(self.revenue(mean, days)[0])
@@ -51,11 +51,13 @@ class Evolution(Search):
             best = mean if found > max(dollars) else best
             dollars.append(found)
             earlier = max(dollars[:-_PATIENCE], default=None)
-            converged = earlier is not None and max(dollars) - earlier <= _TOLERANCE * abs(earlier)
+            level = earlier is not None and max(dollars) - earlier <= _TOLERANCE * abs(earlier)
+            # Wide moves can lose ground for several checks, and that is no sign of a peak.
+            converged = level and narrowest
         rule = (
             f"check every {_ROUNDS_A_CHECK} rounds on {min(days.stop, len(self.rollouts))} tuning "
-            f"days; stop when {_PATIENCE} checks in a row have together gained at most "
-            f"{_TOLERANCE:.1%}, or after {most_rounds} rounds"
+            f"days; stop when the moves are at their smallest and {_PATIENCE} checks in a row have "
+            f"together gained at most {_TOLERANCE:.1%}, or after {most_rounds} rounds"
         )
         checks = tuple(round(each, 2) for each in dollars)
         return best, Stopping(rule=rule, converged=converged, rounds=rounds, dollars=checks)
