@@ -100,7 +100,7 @@ def test_a_search_stops_at_the_known_best_toll():
 def test_a_search_that_first_loses_ground_has_not_converged(monkeypatch):
     search = CorridorTask("time-of-use", Settings(BUSY)).at(30)
     search = search.evolution({"tolls": [1, 1]}, ["tolls"])
-    checks = iter([100, 97, 98, 99, 100, 101, 102, 103, *[103] * 20])
+    checks = iter([100, 93, 93, 93, 93, *range(93, 103), *[103] * 20])
     monkeypatch.setattr(type(search), "revenue", lambda *_: [next(checks)])
     monkeypatch.setattr(type(search), "_path", lambda _, point, plan: [point] * len(plan))
     _, stopping = search.converge(search.space.start, 1000, slice(4))

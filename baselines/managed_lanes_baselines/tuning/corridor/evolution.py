@@ -50,10 +50,9 @@ class Evolution(Search):
                 width, horizon = max(0.7 * width, _LAST_WIDTH), 1.5 * horizon
             best = mean if found > max(dollars) else best
             dollars.append(found)
-            earlier = max(dollars[:-_PATIENCE], default=None)
-            level = earlier is not None and max(dollars) - earlier <= _TOLERANCE * abs(earlier)
-            # Wide moves can lose ground for several checks, and that is no sign of a peak.
-            converged = level and narrowest
+            # Wide moves can lose ground. Winning it back is progress, even below the best so far.
+            earlier, *recent = dollars[-_PATIENCE - 1 :]
+            converged = narrowest and max(recent) - earlier <= _TOLERANCE * abs(earlier)
         rule = (
             f"check every {_ROUNDS_A_CHECK} rounds on {min(days.stop, len(self.rollouts))} tuning "
             f"days; stop when the moves are at their smallest and {_PATIENCE} checks in a row have "
