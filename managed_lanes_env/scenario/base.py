@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 import tomli_w
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from managed_lanes_env.scenario.demand import DEMAND_KINDS, Demand
 from managed_lanes_env.scenario.fields import Section, as_builtins, checked
@@ -79,6 +79,7 @@ class BaseScenario(Section):
     model: ClassVar[str]
     vehicle_kinds: ClassVar[tuple[str, ...]] = ("expected",)
     _shorthands: ClassVar[tuple[str, ...]] = ("base", "format_version", "model")
+    _has_price_lock: ClassVar[bool] = False
 
     name: Annotated[str, Field(strict=True, min_length=1, max_length=255)] = "custom"
     tolls: Tolls = Tolls()
@@ -87,6 +88,15 @@ class BaseScenario(Section):
         super().__init_subclass__(**keywords)
         if "model" in vars(cls):
             MODELS[cls.model] = cls
+
+    @model_validator(mode="after")
+    def _price_lock_applies(self) -> Self:
+        if self.tolls.price_lock_minutes and not self._has_price_lock:
+            raise ValueError(
+                f"tolls.price_lock_minutes is only for corridors, and not for the {self.model} "
+                "model; leave it out"
+            )
+        return self
 
     def __hash__(self) -> int:
         try:

@@ -3,7 +3,7 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from managed_lanes_env.scenario.fields import Number, Section, Whole
 from managed_lanes_env.utils.arrays import Floats
@@ -11,6 +11,10 @@ from managed_lanes_env.utils.arrays import Floats
 MAX_LOCK_MINUTES = 60
 
 _Dollars = Annotated[Number, Field(ge=0.01, le=10_000)]
+# Zero becomes None, so that it changes neither a fingerprint nor a saved file.
+_LockMinutes = Annotated[
+    Whole, Field(ge=0, le=MAX_LOCK_MINUTES), AfterValidator(lambda minutes: minutes or None)
+]
 
 
 class Tolls(Section):
@@ -21,7 +25,7 @@ class Tolls(Section):
     max_change_dollars: _Dollars | None = None
     step_dollars: _Dollars | None = None
     # At an exit's sign, drivers pay the lowest toll that it has shown in so many minutes.
-    price_lock_minutes: Annotated[Whole, Field(ge=0, le=MAX_LOCK_MINUTES)] | None = None
+    price_lock_minutes: _LockMinutes | None = None
 
     @model_validator(mode="after")
     def _terms_agree(self) -> Self:

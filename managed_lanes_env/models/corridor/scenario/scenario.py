@@ -60,6 +60,7 @@ class Corridor(BaseScenario):
     """
 
     model: ClassVar[str] = "corridor"
+    _has_price_lock: ClassVar[bool] = True
 
     period: Period = Period()
     traffic: Traffic = Traffic()
@@ -147,14 +148,12 @@ class Corridor(BaseScenario):
         return busiest_hours(np.where(counts > 0, vehicles / np.maximum(counts, 1), -1))
 
     def fingerprint(self) -> str:
-        # These defaults mean the same whether they are spelt out or left out.
+        # These two defaults mean the same whether they are spelt out or left out.
         plain, traffic = self, self.traffic
         if traffic.managed_lane_capacity_per_hour == traffic.lane_capacity_per_hour:
             plain = plain.replace(traffic={"managed_lane_capacity_per_hour": None})
         if self.drivers.may_enter and all(self.drivers.may_enter):
             plain = plain.replace(drivers={"may_enter": None})
-        if self.tolls.price_lock_minutes == 0:
-            plain = plain.replace(tolls={"price_lock_minutes": None})
         return BaseScenario.fingerprint(plain)
 
     @property

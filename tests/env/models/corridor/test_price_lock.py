@@ -1,4 +1,4 @@
-"""Drivers in the managed lanes pay no more than the tolls for which they entered."""
+"""An exit's sign charges the lowest toll that it has shown lately."""
 
 import pickle
 
@@ -87,6 +87,13 @@ def test_a_copy_remembers_the_tolls_and_a_new_day_forgets_them():
 def test_no_lock_has_the_fingerprint_of_a_road_that_does_not_mention_it():
     unsaid = METRO_V1.replace(tolls={"price_lock_minutes": None})
     assert UNLOCKED.fingerprint() == unsaid.fingerprint() != LOCKED.fingerprint()
+
+
+def test_the_papers_model_refuses_a_lock_but_takes_zero():
+    paper = load_scenario("sr91-eastbound")
+    assert paper.replace(tolls={"price_lock_minutes": 0}).fingerprint() == paper.fingerprint()
+    with pytest.raises(ValueError, match="price_lock_minutes is only for corridors"):
+        paper.replace(tolls={"price_lock_minutes": 15})
 
 
 @pytest.mark.parametrize("minutes", [-1, 61, 2.5, True])
