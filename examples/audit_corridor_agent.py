@@ -57,7 +57,7 @@ def revenue_shares(road, own):
     worth = own["time_saving"][..., None] * values / 60
     parts = {
         "while some toll is under $0.50": own["revenue"][tolls.min(axis=-1) < 0.5],
-        "at the toll cap": by_sign[tolls > 0.99 * road.tolls.max_dollars],
+        "while the sign shows the toll cap": by_sign[tolls > 0.99 * road.tolls.max_dollars],
         "at signs that save under a minute": by_sign[own["time_saving_by_sign"] < 1],
         "from drivers whose time is worth less": by_class[own["toll"][..., None] > worth],
         "from the class that values time most": by_class[..., values.argmax()],

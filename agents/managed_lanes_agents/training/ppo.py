@@ -102,7 +102,8 @@ def load_ppo(
             or an agent file. For a `.zip` file, use `PPO.load` instead.
         env: The environment to train in.
         trained_for: The scenario that the agent was trained for, if it is not that of `env`.
-        **arguments: Arguments of `PPO`. They replace defaults that suit a trained agent.
+        **arguments: Arguments of `PPO`. They replace defaults that suit a trained agent: no
+            discount, rollouts of whole episodes, and a learning rate of 3e-5.
 
     Returns:
         A model with the agent's actor and critic.
