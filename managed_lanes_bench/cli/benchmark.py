@@ -59,7 +59,7 @@ def benchmark(
     ] = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Compare policies with Myopic on the same days.
+    """Compare policies with a reference policy on the same days.
 
     With no --policy, it compares the policies that ship for the scenario.
     """

@@ -10,9 +10,27 @@ from typing import Annotated, Any
 from typer import Option
 
 DEFAULT_SCENARIO = "sr91-eastbound"
+_SUPERSEDED = ("corridor-sr91", "corridor-metro")
+
+
+def _name_a_newer_version(scenario: str | None) -> str | None:
+    """These names look current beside corridor-lbj, so a user can choose one by mistake."""
+    if scenario in _SUPERSEDED:
+        print(
+            f"managed-lanes: {scenario} is the old version of this road, whose drivers are not "
+            f"realistic. For new work, use {scenario}-v1.",
+            file=sys.stderr,
+        )
+    return scenario
+
 
 ScenarioOption = Annotated[
-    str, Option("--scenario", help="A built-in scenario, an environment id or a TOML file.")
+    str,
+    Option(
+        "--scenario",
+        help="A built-in scenario, an environment id or a TOML file.",
+        callback=_name_a_newer_version,
+    ),
 ]
 TollIntervalOption = Annotated[
     int, Option("--toll-interval", help="The minutes between toll changes. It must divide 60.")
@@ -70,6 +88,7 @@ OwnScenarioOption = Annotated[
         "--scenario",
         help="A built-in scenario, an environment id or a TOML file. The default is the one that "
         f"the policies record, or else {DEFAULT_SCENARIO}.",
+        callback=_name_a_newer_version,
     ),
 ]
 OwnIntervalOption = Annotated[

@@ -49,3 +49,10 @@ def test_the_benchmarks_mean_toll_is_what_a_managed_trip_paid(cli):
     table = cli("benchmark", "--scenario", ROADS / "sese.toml", "--policy", "fixed=2", "--days", 2)
     assert "$6,281" in table.out
     assert "$2.00" in table.out
+
+
+@pytest.mark.parametrize(("road", "is_old"), [("corridor-sr91", True), ("corridor-sr91-v1", False)])
+def test_the_name_of_an_old_road_points_to_the_new_one(cli, road, is_old):
+    outcome = cli("benchmark", "--scenario", road, "--policy", "fixed=4", "--days", 2)
+    assert outcome.status == 0
+    assert ("use corridor-sr91-v1" in outcome.err) == is_old
