@@ -8,7 +8,7 @@ from managed_lanes_baselines.tuned_files import shipped_prices
 from managed_lanes_bench.evaluation.policies import set_up_policy
 from managed_lanes_bench.evaluation.policy_spec import PolicySetup
 from managed_lanes_bench.evaluation.rollouts import play_each
-from managed_lanes_bench.evaluation.statistics import daily_gains, mean
+from managed_lanes_bench.evaluation.statistics import Estimate, daily_gains, mean
 from managed_lanes_bench.experiments.studies.finding import Finding
 from managed_lanes_env import load_scenario
 from managed_lanes_env.seam import Settings
@@ -33,6 +33,13 @@ def _setups() -> list[PolicySetup]:
     return setups
 
 
+def keeps_the_rule(share: Estimate) -> str:
+    """The answer is unclear while the interval of the mean share includes the required one."""
+    if share.margin is None or abs(share.value - REQUIRED_SHARE) < share.margin:
+        return "unclear"
+    return "yes" if share.value >= REQUIRED_SHARE else "no"
+
+
 def study(seeds: Sequence[int]) -> Finding:
     played = play_each("compliance", _setups(), seeds)
     delay = {name: days.delay_hours() for name, days in played.items()}
@@ -45,10 +52,7 @@ def study(seeds: Sequence[int]) -> Finding:
             "revenue": mean(days.daily("revenue")),
         }
         share, hours, added, revenue = own.values()
-        at_speed = [
-            share.percent().removeprefix("+"),
-            "yes" if share.value >= REQUIRED_SHARE else "no",
-        ]
+        at_speed = [share.percent().removeprefix("+"), keeps_the_rule(share)]
         added_text = "" if name == LOWEST_TOLL else added.percent()
         rows.append([name, *at_speed, hours.number(), added_text, revenue.dollars()])
     header = ["Policy", "Peak at 45 mph", "Keeps the rule", "Delay, veh-h", "Over the lowest toll"]
