@@ -55,5 +55,5 @@ class Window:
 
 def _advise(reason: str) -> None:
     # Not an error or a Python warning: Gymnasium's checker tries every mode, on servers too.
-    message = 'render_mode="human" cannot open a window, as %s; %s'
+    message = 'managed-lanes: render_mode="human" cannot open a window, as %s; %s'
     logging.getLogger("managed_lanes_env").warning(message, reason, _INSTEAD)
