@@ -106,7 +106,7 @@ def _hours(results: Scores) -> Markup:
     )
     notes = f"{comparison.HOURLY_KEY} Dashes are {results._over}'s means."
     if len(results._settings.scenario.signs) > 1:
-        notes += " Each step's toll is the mean over the drivers who paid at any sign."
+        notes += " Each step's toll is the mean over the drivers who used the managed lanes."
     return _section("Tolls and revenue by hour", notes, tag("div", *cards, class_="cards"))
 
 
@@ -146,9 +146,9 @@ def _drivers(results: Scores) -> Markup:
     header, rows = results._service_table()
     notes = (
         "These are daily means. Delay is in vehicle-hours, and throughput in vehicles. The toll "
-        "paid is the mean over the drivers who paid. Peak at 45 mph is the share of peak minutes "
-        "in which the managed lanes kept that speed. Slow minutes are all the minutes in which "
-        "they did not."
+        "paid is the mean over all drivers in the managed lanes, including any who ride free. Peak "
+        "at 45 mph is the share of peak minutes in which the managed lanes kept that speed. Slow "
+        "minutes are all the minutes in which they did not."
     )
     return _section("What drivers get", notes, table(header, _in_rank_order(results, rows)))
 

@@ -1,7 +1,7 @@
 """Every tutorial runs from top to bottom, with fewer steps and days.
 
 The site shows a notebook's stored outputs. To renew them, run `pip install nbclient ipykernel` and
-then `jupyter execute --inplace docs/tutorials/*.ipynb`.
+then `jupyter execute --inplace docs/tutorials/*.ipynb`. Delete the files that they write there.
 """
 
 import json

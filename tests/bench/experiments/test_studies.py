@@ -81,7 +81,13 @@ def test_compliance_has_the_agent_and_the_rules_for_the_operators_problem(study)
 
 @pytest.mark.parametrize(
     ("share", "margin", "answer"),
-    [(0.92, 0.01, "yes"), (0.88, 0.01, "no"), (0.905, 0.01, "unclear"), (1.0, None, "unclear")],
+    [
+        (0.92, 0.01, "yes"),
+        (0.88, 0.01, "no"),
+        (0.905, 0.01, "unclear"),
+        (0.895, 0.01, "unclear"),
+        (1.0, None, "unclear"),
+    ],
 )
 def test_the_rule_is_kept_only_if_the_whole_interval_keeps_it(share, margin, answer):
     assert keeps_the_rule(Estimate(share, margin)) == answer
