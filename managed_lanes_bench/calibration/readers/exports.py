@@ -99,6 +99,17 @@ def refuse_unseen(unseen: dict[str, str], listing: str) -> None:
         raise ValueError(f"{flag} names the column {name!r}, which no file has; {listing}")
 
 
+def log_unread(table: Table, log: FitLog) -> None:
+    """Report the lines and sheets that were skipped. Call it after the rows have been read."""
+    for reason, count in table.skipped.items():
+        log.drop(count, f"lines that are {reason}")
+    for sheet in table.other_sheets:
+        log.warn(
+            f"{sheet} is not read, because its header has no known column name. To read it, give "
+            "--sheet."
+        )
+
+
 def _export(
     table: Table, clearinghouse: bool, totals: list[int] | None, options: Options, log: FitLog
 ) -> Export:
@@ -109,17 +120,11 @@ def _export(
     if not clearinghouse:
         export.unused = [name for i, name in enumerate(table.names) if name and i not in used]
     columns = table.columns(sorted(used), where)
-    for reason, count in table.skipped.items():
-        log.drop(count, f"lines that are {reason}")
+    log_unread(table, log)
     if options.lists_other_stations and options.station and "station" in roles:
         names = {row[roles["station"][0]] for _, row in table.data_rows()}
         export.other_stations = sorted(set(map(tidy, names)) - {"", *map(tidy, options.station)})
     log.drop(table.passed_over, LEFT_OUT)
-    for sheet in table.other_sheets:
-        log.warn(
-            f"{sheet} is not read, because its header has no known column name. To read it, give "
-            "--sheet."
-        )
     export.rows = len(next(iter(columns.values())).cells)
     if not export.rows:
         wanted = (

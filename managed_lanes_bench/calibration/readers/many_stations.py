@@ -186,13 +186,7 @@ def _export(
     unlisted |= {station_key(name): None for name, at in place_of.items() if at < 0 and tidy(name)}
     log.drop(not_listed, "rows of stations that are not in the list")
     log.drop(not_chosen, "rows that --where leaves out")
-    for reason, count in table.skipped.items():
-        log.drop(count, f"lines that are {reason}")
-    for sheet in table.other_sheets:
-        log.warn(
-            f"{sheet} is not read, because its header has no known column name. To read it, give "
-            "--sheet."
-        )
+    exports.log_unread(table, log)
     export.rows = len(lines)
     if not export.rows:
         export.remarks = f"it has no row of a listed station{' that --where allows' * bool(where)}"
