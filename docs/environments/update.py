@@ -104,9 +104,8 @@ def observation(env):
         name = span(f"`{names[0]}`", f"`{names[-1]}`")
         rows.append((span(indices[0], indices[-1]), name, MEANINGS[kind]))
     page = "corridor-format" if isinstance(env.scenario, Corridor) else "environment"
-    return f"Each field is [scaled](../{page}.md#observation) to lie between −1 and 1.\n\n" + table(
-        ("Index", "Field", "Meaning"), rows
-    )
+    scaled = f"Each field is [scaled](../{page}.md#observation) to lie between −1 and 1."
+    return f"{scaled}\n\n{table(('Index', 'Field', 'Meaning'), rows)}"
 
 
 def reward(env):

@@ -41,7 +41,8 @@ class Evolution(Search):
         width, horizon, rounds, converged = _FIRST_WIDTH, _HORIZON_MINUTES[0], 0, False
         while rounds < most_rounds and not converged:
             count = min(_ROUNDS_A_CHECK, most_rounds - rounds)
-            path, narrowest = self._path(point, [(width, 1, horizon)] * count), width == _LAST_WIDTH
+            narrowest = width == _LAST_WIDTH
+            path = self._path(point, [(width, 1, horizon)] * count)
             # The mean of the last steps has less of their noise than the last one has.
             point, mean = path[-1], np.mean(path[count // 2 :], axis=0)
             rounds, found = rounds + count, float(self.revenue(mean, days)[0])
