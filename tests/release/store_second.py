@@ -131,9 +131,9 @@ def store_objects(env):
     }
 
 
-def defining_modules():
+def defining_modules(modules=MODULES):
     """Where a pickle of each public class or function says that it is."""
-    modules = map(importlib.import_module, MODULES)
+    modules = map(importlib.import_module, modules)
     things = ((f"{m.__name__}:{name}", getattr(m, name)) for m in modules for name in m.__all__)
     places = {path: getattr(thing, "__module__", "") for path, thing in things}
     return {path: place for path, place in places.items() if place.startswith("managed_lanes")}

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 from release.store_first import offered
-from release.store_second import MODULES
+from release.store_third import MODULES
 
 KEYWORDS_ONLY = {"Scenario", "Corridor", "BaseScenario", "Section"}
 
 
-@pytest.mark.parametrize("release", ["first", "second"])
+@pytest.mark.parametrize("release", ["first", "second", "third"])
 def test_nothing_is_gone_or_reordered(release):
     then = json.loads((Path(__file__).parent / release / "offered.json").read_text())
     now = offered(MODULES)
