@@ -88,7 +88,7 @@ def benchmark(
         Each policy's results on each day. Print them to see the tables.
 
     Raises:
-        ValueError: If a policy cannot be loaded, does not fit its environment, or has wrappers
+        InputError: If a policy cannot be loaded, does not fit its environment, or has wrappers
             that cannot play the same whole days as the other policies.
         TypeError: If an argument is unknown.
 

@@ -9,10 +9,12 @@ from managed_lanes_env.models.paper.scenario.scenario import Scenario
 from managed_lanes_env.multi_agent import agent_observations
 from managed_lanes_env.scenario.loading import load_scenario
 from managed_lanes_env.scenario.loading import register_built_in as _register
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.warning import ManagedLanesWarning
 
 __all__ = [
     "Corridor",
+    "InputError",
     "ManagedLaneEnv",
     "ManagedLaneVectorEnv",
     "ManagedLanesWarning",

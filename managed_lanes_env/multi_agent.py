@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from managed_lanes_env.models.corridor.scenario.scenario import Corridor
 from managed_lanes_env.models.settings import Settings, settings_of
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 
 VIEWS = ("whole", "local")
 _COMMON = ("time_of_day", "clock_sin", "clock_cos", "arrivals_surprise")
@@ -56,7 +57,7 @@ def agent_observations(
         An array of shape (signs, size) for one observation, or (n, signs, size) for a batch.
 
     Raises:
-        ValueError: If the observations do not fit `env`, or its model has no local view.
+        InputError: If the observations do not fit `env`, or its model has no local view.
 
     Examples:
         >>> from managed_lanes_env import ManagedLaneVectorEnv, agent_observations
@@ -77,7 +78,7 @@ def _local_sources(settings: Settings) -> dict[str, list[str | None]]:
         if len(signs) == 1:
             return {name: [name] for name in whole}
         if settings.observation == "sensors":
-            raise ValueError(
+            raise InputError(
                 f"view is 'local', but the model {scenario.model!r} does not say which sensors "
                 "belong to which sign; use view='whole' or observation='paper'"
             )

@@ -17,6 +17,7 @@ from managed_lanes_env.models.simulator import REVENUE_BY_SIGN
 from managed_lanes_env.multi_agent import SignObservations
 from managed_lanes_env.scenario.loading import ScenarioLike
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 
 try:
     from pettingzoo import ParallelEnv
@@ -80,7 +81,7 @@ class ManagedLaneParallelEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo s
             attributes that may be set at any time.
 
     Raises:
-        ValueError: If an argument has a value that is not allowed.
+        InputError: If an argument has a value that is not allowed.
         TypeError: If an argument is unknown.
 
     Examples:
@@ -171,7 +172,7 @@ class ManagedLaneParallelEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo s
             The action, with the shape (1,).
 
         Raises:
-            ValueError: If `dollars` is not one finite number.
+            InputError: If `dollars` is not one finite number.
         """
         toll = checks.finite_array("toll", dollars, [(), (1,)], "one number of dollars").item()
         return self._road.toll_to_action(toll)[:1]
@@ -228,7 +229,7 @@ class ManagedLaneParallelEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo s
         checks.one_of("revenue", revenue, ("own", "shared"))
         is_known = len(self.signs) == 1 or REVENUE_BY_SIGN in self._road._simulator.extra_info
         if revenue == "own" and not is_known:
-            raise ValueError(
+            raise InputError(
                 f"revenue is 'own', but the info of {self.scenario.name!r} has no "
                 f"{REVENUE_BY_SIGN}; pass revenue='shared'"
             )
@@ -237,7 +238,7 @@ class ManagedLaneParallelEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo s
         if not isinstance(actions, Mapping) or actions.keys() != set(self.agents):
             given = list(actions) if isinstance(actions, Mapping) else actions
             allowed = f"a dict with exactly the keys {', '.join(self.agents)}"
-            raise ValueError(checks.refusal("actions", given, allowed))
+            raise InputError(checks.refusal("actions", given, allowed))
         return [
             checks.finite_array(
                 f"{agent}'s action", actions[agent], [(1,), ()], "one number"

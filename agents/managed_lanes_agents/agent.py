@@ -54,7 +54,7 @@ class Agent(abc.ABC):
                 agent is recurrent.
 
         Raises:
-            ValueError: If the observation does not have the environment's shape.
+            InputError: If the observation does not have the environment's shape.
         """
 
     def __repr__(self) -> str:

@@ -10,6 +10,7 @@ from managed_lanes_agents.agent import Agent, NumpyAgent
 from managed_lanes_env.envs.wrappers import warn_of_wrappers
 from managed_lanes_env.seam import ScenarioLike, settings_of
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 
@@ -30,7 +31,7 @@ def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None =
         An agent with Stable-Baselines3's `predict`.
 
     Raises:
-        ValueError: If there is no such agent, or it has other observations or actions than `env`.
+        InputError: If there is no such agent, or it has other observations or actions than `env`.
 
     Examples:
         >>> import gymnasium as gym
@@ -55,4 +56,4 @@ def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None =
 
 def require_training_extra(what: str, *modules: str) -> None:
     if not all(map(importlib.util.find_spec, modules)):
-        raise ValueError(checks.needs_extra(what, "train"))
+        raise InputError(checks.needs_extra(what, "train"))

@@ -10,6 +10,7 @@ from managed_lanes_env import load_scenario
 from managed_lanes_env.scenario.loading import NAME_BY_ID
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 SHIPPED = "ppo"
@@ -22,7 +23,7 @@ def is_available(settings: Settings) -> bool:
     """Whether `load("ppo", settings)` has an agent to give."""
     try:
         find(SHIPPED, settings)
-    except ValueError:
+    except InputError:
         return False
     return True
 
@@ -56,7 +57,7 @@ def find(source: PathLike, settings: Settings, trained_for: ScenarioLike | None 
         refuse_trained_for(trained_for)
         weights = _read(source)
     if reason := _mismatch(weights.description, settings):
-        raise ValueError(f"the agent {source} does not suit this environment: {reason}")
+        raise InputError(f"the agent {source} does not suit this environment: {reason}")
     return weights
 
 
@@ -66,13 +67,13 @@ def find_start(source: str, settings: Settings) -> Weights:
         return find(SHIPPED, Settings(settings.scenario, observation=settings.observation), source)
     if source == SHIPPED or is_zip(source) or not Path(source).expanduser().exists():
         allowed = "a built-in scenario's name, a run folder or a .safetensors file"
-        raise ValueError(f"start_from is {source!r}; it must be {allowed}")
+        raise InputError(f"start_from is {source!r}; it must be {allowed}")
     return find(source, settings)
 
 
 def refuse_trained_for(trained_for: ScenarioLike | None) -> None:
     if trained_for is not None:
-        raise ValueError(
+        raise InputError(
             f'trained_for chooses among the built-in "{SHIPPED}" agents; leave it out when you '
             "load a file"
         )
@@ -93,7 +94,7 @@ def _choose_shipped(scenario: BaseScenario, settings: Settings) -> Weights:
     if not candidates:
         names = sorted({each.description.scenario for each in shipped()})
         changed = " as changed here" if scenario.name in names else ""
-        raise ValueError(
+        raise InputError(
             f"there is no trained agent for the scenario {scenario.name!r}{changed}. Train one "
             "with `managed-lanes train --scenario ...`. To use another scenario's agent, name that "
             f'scenario with --tuned-for or load("{SHIPPED}", env, trained_for=...). These '
@@ -111,7 +112,7 @@ def _choose_shipped(scenario: BaseScenario, settings: Settings) -> Weights:
         return " and ".join(f"{k}={v!r}" for k, v in unusual(arguments).items()) or "the defaults"
 
     flags = "".join(f" --{k.replace('_', '-')} {v}" for k, v in unusual(asked).items())
-    raise ValueError(
+    raise InputError(
         f"there is no trained agent for {scenario.name!r} with {words(asked)}. There is one "
         f"with {', and one with '.join(sorted(map(words, offers)))}. Train one with "
         f"`managed-lanes train --scenario {candidates[0].description.scenario}{flags}`"
@@ -127,10 +128,10 @@ def _read(source: PathLike) -> Weights:
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
         return Weights.read(path)
     if not os.path.isdir(path):  # noqa: PTH112
-        raise ValueError(f"agent is {os.fspath(source)!r}; it must be {allowed}")
+        raise InputError(f"agent is {os.fspath(source)!r}; it must be {allowed}")
     files = [*path.glob(AGENT_FILE), *sorted(path.glob(f"seed-*/{AGENT_FILE}"))]
     if not files:
-        raise ValueError(
+        raise InputError(
             f"{path} holds no {AGENT_FILE}: it is not a run folder, or has no checkpoint yet"
         )
     return max(map(Weights.read, files), key=lambda each: each.description.validation_reward)

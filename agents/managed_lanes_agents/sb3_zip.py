@@ -14,6 +14,7 @@ from managed_lanes_agents import sb3_traces
 from managed_lanes_agents.agent import Agent
 from managed_lanes_env.envs.wrappers import changing_wrappers, spaces_of
 from managed_lanes_env.seam import settings_of
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.warning import warn
 
 # Acting needs none of these, and pickled functions often fail under another Python.
@@ -55,7 +56,7 @@ class ZipAgent(Agent):
             )
         for what, own, given in zip(("observations", "actions"), owns, givens, strict=True):
             if own != given:
-                raise ValueError(
+                raise InputError(
                     f"the agent {path} does not suit this environment: its {what} are {own}, "
                     f"and the environment's are {given}"
                 )
@@ -106,9 +107,9 @@ def _is_from_sbx(path: Path) -> bool:
 def _read(path: Path) -> tuple[BasePolicy, dict[str, Any]]:
     if not zipfile.is_zipfile(path):
         why = "is not a zip file" if path.exists() else "does not exist"
-        raise ValueError(f"the agent {path} {why}")
+        raise InputError(f"the agent {path} {why}")
     if _is_from_sbx(path):
-        raise ValueError(
+        raise InputError(
             f"{path} was saved by SBX, and only SBX can open it; load it with the class that "
             f"trained it, as in sbx.PPO.load({str(path)!r}), and pass that model to benchmark, or "
             "name it with --policy module:name"
@@ -116,7 +117,7 @@ def _read(path: Path) -> tuple[BasePolicy, dict[str, Any]]:
     try:
         data, parameters, _ = load_from_zip_file(path, custom_objects=_SKIPPED, device="cpu")
         if not data or "policy" not in parameters:
-            raise ValueError("it holds no policy")
+            raise InputError("it holds no policy")
         kind, arguments = data["policy_class"], dict(data["policy_kwargs"])
         if issubclass(kind, ActorCriticPolicy):
             arguments["use_sde"] = data["use_sde"]
@@ -127,5 +128,5 @@ def _read(path: Path) -> tuple[BasePolicy, dict[str, Any]]:
         policy.load_state_dict(cast("dict[str, Any]", parameters["policy"]))
     except Exception as error:  # a pickle may raise anything
         reason = " ".join(str(error).split())
-        raise ValueError(f"Stable-Baselines3 cannot load {path}: {reason}") from error
+        raise InputError(f"Stable-Baselines3 cannot load {path}: {reason}") from error
     return policy, data

@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import files
+from managed_lanes_env.utils.errors import InputError
 
 Tensors: TypeAlias = dict[str, NDArray[np.float32]]
 
@@ -75,7 +76,7 @@ class Weights:
             description = Description.model_validate(content)
         except ValidationError as error:
             first = error.errors()[0]
-            raise ValueError(f"{path} is damaged: {first['loc'][0]}: {first['msg']}") from None
+            raise InputError(f"{path} is damaged: {first['loc'][0]}: {first['msg']}") from None
         _check_shapes(tensors, len(description.observation_fields), path)
         return cls(tensors, description)
 
@@ -98,19 +99,19 @@ def write_tensors(path: Path, kind: str, tensors: Tensors, content: Mapping[str,
 def read_tensors(path: Path, kind: str) -> tuple[Tensors, dict[str, Any]]:
     """Read what `write_tensors` wrote, refusing another kind of file or a newer format."""
     if path.stat().st_size > _MAX_FILE_BYTES:
-        raise ValueError(f"{path} is larger than the limit of {_MAX_FILE_BYTES:,} bytes")
+        raise InputError(f"{path} is larger than the limit of {_MAX_FILE_BYTES:,} bytes")
     try:
         with safetensors.safe_open(path, "numpy") as file:
             content = json.loads((file.metadata() or {}).get(_METADATA_KEY, "{}"))
             if not isinstance(content, dict) or content.get("format") != f"managed-lanes-{kind}":
-                raise ValueError(f"{path} is not the {kind} file of a `managed-lanes train` run")
+                raise InputError(f"{path} is not the {kind} file of a `managed-lanes train` run")
             files.check_version(content.get("format_version"), FORMAT_VERSION, path)
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except (safetensors.SafetensorError, json.JSONDecodeError, TypeError) as error:
-        raise ValueError(f"{path} is damaged, or is not a safetensors file: {error}") from None
+        raise InputError(f"{path} is damaged, or is not a safetensors file: {error}") from None
     for name, tensor in tensors.items():
         if tensor.dtype != np.float32 or not np.isfinite(tensor).all():
-            raise ValueError(f"{path} is damaged: {name} must hold finite float32 numbers")
+            raise InputError(f"{path} is damaged: {name} must hold finite float32 numbers")
     return tensors, content
 
 
@@ -135,6 +136,6 @@ def _check_shapes(tensors: Tensors, fields: int, path: Path) -> None:
     for name in sorted(shapes.keys() | tensors.keys()):
         found, due = tensors[name].shape if name in tensors else None, shapes.get(name)
         if found != due:
-            raise ValueError(
+            raise InputError(
                 f"{path} is damaged: the shape of {name} is {found}, but it must be {due}"
             )

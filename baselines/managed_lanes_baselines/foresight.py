@@ -51,7 +51,7 @@ def foresight_bound(
         The revenue of each day, in dollars.
 
     Raises:
-        ValueError: If the scenario is not of the paper's model, or an option is out of range.
+        InputError: If the scenario is not of the paper's model, or an option is out of range.
     """
     settings, effort = unpriced(settings_of(env)), check_effort(effort)
     warn_of_wrappers("the foresight bound", env)

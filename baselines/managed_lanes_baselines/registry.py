@@ -22,6 +22,7 @@ from managed_lanes_env.scenario.loading import registered_name
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 from managed_lanes_env.tables.schedule import read_schedule
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.warning import warn
 
@@ -53,7 +54,7 @@ def load(
         A policy with the `predict` method of Stable-Baselines3.
 
     Raises:
-        ValueError: If the policy is unknown, was made for another scenario or toll interval, or is
+        InputError: If the policy is unknown, was made for another scenario or toll interval, or is
             given a value that is out of range.
         TypeError: If the policy has no parameter of a given name.
 
@@ -84,7 +85,7 @@ def load(
 
 def check_scenario(tuned: Tuned, scenario: BaseScenario) -> None:
     if tuned.fingerprint != scenario.fingerprint():
-        raise ValueError(
+        raise InputError(
             f"this {tuned.policy} was tuned for {tuned.scenario!r} ({tuned.fingerprint}), a "
             f"different scenario from {scenario.name!r} ({scenario.fingerprint()}); "
             f"{_how_to_tune(tuned.policy, scenario)}"
@@ -123,7 +124,7 @@ def _definition(name: str, scenario: BaseScenario) -> PolicyDefinition:
     policies = catalog_for(scenario.model).policies
     if name not in policies:
         own = ", ".join(policies)
-        raise ValueError(
+        raise InputError(
             f"{name} is not a policy of the {scenario.model} model, whose policies are {own}"
         )
     return policies[name]
@@ -143,7 +144,7 @@ def _as_tuned(source: PathLike | Tuned) -> Tuned | None:
         raise TypeError(checks.refusal("policy", source, allowed))
     path = Path(source).expanduser()
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
-        raise ValueError(f"policy is {os.fspath(source)!r}; it must be {allowed}")
+        raise InputError(f"policy is {os.fspath(source)!r}; it must be {allowed}")
     return read_tuned(path) if path.suffix.lower() == ".json" else None
 
 
@@ -157,7 +158,7 @@ def _shipped(
     if definition.scenarios:
         if registered_name(scenario) not in definition.scenarios:
             own = definition.scenarios
-            raise ValueError(
+            raise InputError(
                 f"{name} is only for {', '.join(own)}, and not for {scenario.name!r}. To try it "
                 f'there anyway, pass --tuned-for {own[0]}, or in Python tuned_for="{own[0]}"'
             )
@@ -167,7 +168,7 @@ def _shipped(
     prices = Prices.of(settings)
     tuned = _for_prices(name, scenario, prices)
     if tuned is None:
-        raise ValueError(
+        raise InputError(
             f"the package has no {name} that is tuned for {scenario.name!r}; "
             f"{_how_to_tune(name, scenario)}"
         )
@@ -193,7 +194,7 @@ def _on_the_same_clock(
 ) -> dict[str, Any]:
     """The parameters, unless their slices would fall at other times than on their own road."""
     if "tolls" in parameters and home.episode_minutes != settings.scenario.episode_minutes:
-        raise ValueError(
+        raise InputError(
             f"this {name} has tolls by time of day for the period of {home.name!r}, but "
             f"{settings.scenario.name!r} has a different period. Tune a policy for it with "
             "managed-lanes tune"

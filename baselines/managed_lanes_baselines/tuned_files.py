@@ -16,6 +16,7 @@ from managed_lanes_env.scenario.fields import Number, Section, Whole, checked
 from managed_lanes_env.scenario.loading import name_in_commands, registered_name
 from managed_lanes_env.seam import BaseScenario
 from managed_lanes_env.utils import checks, files, shell
+from managed_lanes_env.utils.errors import InputError
 
 SHIPPED_FOLDER = Path(__file__).with_name("tuned")
 _KIND, _FORMAT_VERSION = "policy", 1
@@ -55,7 +56,7 @@ class Tuned(Section):
         checks.one_of("policy", self.policy, catalog.tuners)
         chosen = [trial.toll_interval for trial in self.trials if trial.chosen]
         if not chosen or len(set(chosen)) < len(chosen):
-            raise ValueError("trials must have one chosen trial for each toll interval")
+            raise InputError("trials must have one chosen trial for each toll interval")
         for index, trial in enumerate(self.trials):
             checks.one_of("toll_interval", trial.toll_interval, (None, *TOLL_INTERVALS))
             catalog.policies[self.policy].checked(self._parameters_of(trial), f"trials[{index}]")
@@ -68,7 +69,7 @@ class Tuned(Section):
             path: The file to write. Its name must end in .json for them to recognise it.
 
         Raises:
-            ValueError: If the file cannot be written there.
+            InputError: If the file cannot be written there.
         """
         files.write_text(path, self._text())
 
@@ -101,7 +102,7 @@ class Tuned(Section):
     def _parameters(self, toll_interval: int) -> dict[str, Any]:
         trial = self._chosen(toll_interval)
         if trial is None:
-            raise ValueError(
+            raise InputError(
                 f"this {self.policy} was tuned for toll_interval "
                 f"{', '.join(map(str, self._intervals()))}, not {toll_interval}; run managed-lanes "
                 f"tune {self.policy} with --toll-interval {toll_interval}"

@@ -24,6 +24,7 @@ from managed_lanes_env.envs.wrappers import warn_of_wrappers
 from managed_lanes_env.models.settings import TOLL_INTERVALS
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks, shell
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.jobs import core_count, run_jobs
 from managed_lanes_env.utils.progress import progress
@@ -75,7 +76,7 @@ def tune(
         The parameters and how they were found. Pass it to `load`, or call its `save`.
 
     Raises:
-        ValueError: If the policy cannot be tuned on this model, an option is out of range, or
+        InputError: If the policy cannot be tuned on this model, an option is out of range, or
             `base` is the wrong policy or was tuned for another scenario.
 
     Examples:
@@ -196,7 +197,7 @@ def _bases(policy: str, tuners: Mapping[str, Tuner]) -> list[str]:
     chain = _chain(policy, tuners)
     if len(chain) == 1:
         later = ", ".join(name for name, tuner in tuners.items() if tuner.builds_on)
-        raise ValueError(
+        raise InputError(
             f"{policy} builds on no other policy, so it cannot start from a tuned file; base is "
             f"only for {later}"
         )
@@ -214,7 +215,7 @@ def _starting_point(task: TuningTask) -> Found:
 
 def check_effort(effort: float) -> float:
     if checks.amount("effort", effort, positive=True) > MAX_EFFORT:
-        raise ValueError(checks.refusal("effort", effort, f"at most {MAX_EFFORT}"))
+        raise InputError(checks.refusal("effort", effort, f"at most {MAX_EFFORT}"))
     return float(effort)
 
 
@@ -223,12 +224,12 @@ def read_base(source: PathLike | Tuned, settings: Settings, policies: Collection
     if not isinstance(source, Tuned):
         path = Path(source).expanduser()
         if not path.is_file():
-            raise ValueError(f"base is {source}, which is not a file; {allowed}")
+            raise InputError(f"base is {source}, which is not a file; {allowed}")
         if path.suffix.lower() != ".json":
-            raise ValueError(f"base is {source}; {allowed}")
+            raise InputError(f"base is {source}; {allowed}")
         source = read_tuned(path)
     if source.policy not in policies:
-        raise ValueError(f"base is {source.policy}; {allowed}")
+        raise InputError(f"base is {source.policy}; {allowed}")
     check_scenario(source, settings.scenario)
     return source
 
@@ -260,7 +261,7 @@ def _intervals(settings: Settings, asked: Iterable[int] | None) -> list[int]:
     asked = [settings.toll_interval] if asked is None else asked
     checked = sorted({Settings(settings.scenario, each).toll_interval for each in asked})
     if not checked:
-        raise ValueError("toll_intervals is empty; it must hold at least one interval")
+        raise InputError("toll_intervals is empty; it must hold at least one interval")
     return checked
 
 

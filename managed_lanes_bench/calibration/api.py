@@ -13,6 +13,7 @@ from managed_lanes_bench.calibration.freeway.report import check_measures
 from managed_lanes_bench.calibration.options import Options
 from managed_lanes_env import Corridor
 from managed_lanes_env.seam import ScenarioLike
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, check_writable, write_text
 from managed_lanes_env.utils.warning import warn
 
@@ -66,7 +67,7 @@ class CorridorFit:
             path: The file to write, such as `road.toml`.
 
         Raises:
-            ValueError: If the file cannot be written there.
+            InputError: If the file cannot be written there.
         """
         write_text(check_writable(path), scenario_file.scenario_text(self._outcome))
 
@@ -95,7 +96,7 @@ def calibrate(
         `ManagedLanesWarning`.
 
     Raises:
-        ValueError: If a file cannot be read or is ambiguous, or an option has a wrong value.
+        InputError: If a file cannot be read or is ambiguous, or an option has a wrong value.
         TypeError: If there is no such option.
 
     Examples:
@@ -108,7 +109,7 @@ def calibrate(
         check_writable(out)
         scenario_file.check_replaceable(Path(out), "out")
         if Path(out).resolve() in {Path(each).resolve() for each in (*paths, stations)}:
-            raise ValueError(f"out is {out}, which is one of the files to read")
+            raise InputError(f"out is {out}, which is one of the files to read")
     name = "fitted" if out is None else Path(out).stem
     result = _warned(fit.fit_corridor(paths, stations, name, _options(options)))
     if out is not None:
@@ -135,7 +136,7 @@ def check(
         `ManagedLanesWarning`.
 
     Raises:
-        ValueError: If the scenario is not a corridor, a file cannot be read or is ambiguous, or an
+        InputError: If the scenario is not a corridor, a file cannot be read or is ambiguous, or an
             option has a wrong value.
         TypeError: If there is no such option.
     """
@@ -170,6 +171,6 @@ def _options(given: dict[str, Any]) -> Options:
         if name == "skip_station":
             values = list(map(str, values))
         if defaults.get(name, ()) != () and len(values) != 1:
-            raise ValueError(f"{name} is {value!r}; it must be one value")
+            raise InputError(f"{name} is {value!r}; it must be one value")
         flags[name] = values if defaults.get(name, ()) == () else values[0]
     return Options.from_flags(flags)

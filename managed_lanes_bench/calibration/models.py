@@ -10,6 +10,7 @@ from managed_lanes_bench.calibration.paper.fit import fit_paper_model
 from managed_lanes_bench.calibration.result import Calibration
 from managed_lanes_env import Corridor, load_scenario
 from managed_lanes_env.models.paper.scenario.scenario import paper_scenario
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 _BASES = {"paper": "sr91-eastbound", "corridor": "corridor-sr91-v1"}
@@ -28,7 +29,7 @@ def fit_model(
         options.refuse(FOR_A_STATION_LIST, "is for a whole corridor, which needs --stations")
     base = load_scenario(base_name or _BASES[options.model or "paper"])
     if options.model not in (None, base.model):
-        raise ValueError(
+        raise InputError(
             f"--model is {options.model}, but --base {base.name!r} uses the model {base.model}; "
             "leave out one of them"
         )
@@ -36,7 +37,7 @@ def fit_model(
     if not (is_corridor and base_name):
         options.refuse(("origin", "off_ramp"), "is for a corridor of your own, given as --base")
     if station_list and not (is_corridor and options.origin):
-        raise ValueError(
+        raise InputError(
             "--base keeps its own road, so it is unclear what --stations is for. To fit a new "
             "road, leave out --base. To compare your corridor with the stations, give it as "
             "--check. To fit its trips and then compare it, add --origin"
@@ -51,7 +52,7 @@ def fit_model(
         )
     possible = {"demand"} if base_name else {"demand", "speed"}
     if options.fit and not {"demand"} <= set(options.fit) <= possible:
-        raise ValueError(
+        raise InputError(
             "a corridor's demand is always fitted, and its drivers are never fitted. Its speeds "
             "are fitted only when there is no --base. Give --fit demand, or leave out --fit"
         )

@@ -13,6 +13,7 @@ from managed_lanes_env.calibration.days import days_of_week
 from managed_lanes_env.tables.dates import DATE_ORDERS
 from managed_lanes_env.tables.numbers import DECIMAL_MARKS
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 
 FOR_A_STATION_LIST = (
     *("milepost_column", "mileposts", "min_milepost", "max_milepost", "start_milepost"),
@@ -106,7 +107,7 @@ class Options:
         """An option that cannot be honoured is never passed over."""
         for name in names:
             if getattr(self, name) != getattr(Options, name):
-                raise ValueError(f"--{name.replace('_', '-')} {reason}; leave it out")
+                raise InputError(f"--{name.replace('_', '-')} {reason}; leave it out")
 
     def __post_init__(self) -> None:
         for name, allowed in _CHOICES.items():
@@ -119,19 +120,19 @@ class Options:
             checks.one_of("--fit", fit, FITS)
         for condition in self.where:
             if "=" not in condition:
-                raise ValueError(checks.refusal("--where", condition, "COLUMN=VALUE"))
+                raise InputError(checks.refusal("--where", condition, "COLUMN=VALUE"))
         days_of_week(self.days)
         if self.managed_lanes is not None:
             checks.whole("--managed-lanes", self.managed_lanes, 1, 20)
         for name in ("min_milepost", "max_milepost", "start_milepost", "entrance", "exit"):
             for value in np.ravel(getattr(self, name) or ()).tolist():
                 if not isinstance(value, int | float) or not math.isfinite(value):
-                    raise ValueError(
+                    raise InputError(
                         checks.refusal(f"--{name.replace('_', '-')}", value, "a number")
                     )
         if len(dates := self.columns.get("date", ())) not in (0, 1, 3):
             wanted = "one column, or three: the year's, the month's and the day's"
-            raise ValueError(checks.refusal("--date-column", dates, wanted))
+            raise InputError(checks.refusal("--date-column", dates, wanted))
 
     def conditions(self) -> dict[str, list[str]]:
         """The values that a row may have under each column of `where`."""

@@ -8,6 +8,7 @@ from typing import Any
 from managed_lanes_bench.calibration.freeway.fit import Outcome
 from managed_lanes_bench.calibration.result import Calibration
 from managed_lanes_env.seam import BaseScenario
+from managed_lanes_env.utils.errors import InputError
 
 _NUMBERS_A_LINE, _QUARTERS_A_LINE, _MOST_NAMES = 6, 12, 20
 
@@ -15,7 +16,7 @@ _NUMBERS_A_LINE, _QUARTERS_A_LINE, _MOST_NAMES = 6, 12, 20
 def check_replaceable(out: Path, option: str) -> None:
     # Under a shell's wildcard, a forgotten name would make a data file the output.
     if out.is_file() and out.suffix.lower() != ".toml":
-        raise ValueError(f"{option} is {out}, which exists and is not a .toml file")
+        raise InputError(f"{option} is {out}, which exists and is not a .toml file")
 
 
 def scenario_text(result: Calibration[Any] | Outcome) -> str:

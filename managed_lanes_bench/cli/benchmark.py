@@ -9,6 +9,7 @@ from typer import Context, Option
 from managed_lanes_bench import benchmarking
 from managed_lanes_bench.cli import options
 from managed_lanes_bench.cli.outputs import check_outputs, command_line, write_each
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import write_text
 
 
@@ -66,7 +67,7 @@ def benchmark(
     inputs = [*(policy or []), reference or "", str(vec_normalize or "")]
     check_outputs(inputs, scenario or "", csv=csv, report=report)
     if report and report.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(f"cannot write {report}: a report must end in .html")
+        raise InputError(f"cannot write {report}: a report must end in .html")
     with options.playing():
         if not as_json:  # the tables say so themselves
             warnings.filterwarnings("ignore", r"\d+ days are too few")

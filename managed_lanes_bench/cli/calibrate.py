@@ -13,6 +13,7 @@ from typer.core import TyperCommand
 from managed_lanes_bench.cli import options
 from managed_lanes_bench.cli.outputs import check_outputs
 from managed_lanes_env.utils.checks import needs_extra
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import atomic_path
 from managed_lanes_env.utils.warning import warn
 
@@ -280,7 +281,7 @@ def calibrate(
     """
     flags = dict(locals())
     if not importlib.util.find_spec("pandas"):
-        raise ValueError(needs_extra("calibrate", "data"))
+        raise InputError(needs_extra("calibrate", "data"))
     from managed_lanes_bench.calibration import models, options, report, scenario_file
     from managed_lanes_bench.calibration.freeway import fit as freeway
 
@@ -318,11 +319,11 @@ def _check_task(
     out: Path | None, stations: Path | None, check: str | None, base: str | None
 ) -> None:
     if not (out or check):
-        raise ValueError("give --out with the scenario file to write, or --check with a corridor")
+        raise InputError("give --out with the scenario file to write, or --check with a corridor")
     if check and not stations:
-        raise ValueError("--check needs --stations, a list of the stations and their mileposts")
+        raise InputError("--check needs --stations, a list of the stations and their mileposts")
     if check and (out or base):
-        raise ValueError(f"--check fits nothing; leave out {'--out' if out else '--base'}")
+        raise InputError(f"--check fits nothing; leave out {'--out' if out else '--base'}")
 
 
 def _check_paths(files: list[Path], out: Path | None, picture: Path | None) -> None:

@@ -8,6 +8,7 @@ from typer import Context
 
 from managed_lanes_bench.evaluation.policy_spec import files_in
 from managed_lanes_env.utils import shell
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import check_writable, reason_of, write_text
 
 
@@ -22,14 +23,14 @@ def check_outputs(
     taken[_identity(Path(scenario))] = "--scenario"
     taken |= dict.fromkeys(map(_identity, files), "one of the files to read")
     if (csv := paths.get("csv")) and csv.suffix.lower() in (".xlsx", ".xls"):
-        raise ValueError(
+        raise InputError(
             f"cannot write {csv}: the file is CSV, so give it a name that ends in .csv"
         )
     for option, path in paths.items():
         if path is not None:
             first = taken.setdefault(_identity(check_writable(path)), f"--{option}")
             if first != f"--{option}":
-                raise ValueError(
+                raise InputError(
                     f"{first} and --{option} both name {path}; give each of them a different file"
                 )
 

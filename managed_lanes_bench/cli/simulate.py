@@ -9,6 +9,7 @@ from typer import Option
 from managed_lanes_bench.cli import options
 from managed_lanes_bench.cli.outputs import check_outputs, write_each, write_or_show
 from managed_lanes_bench.evaluation import simulation
+from managed_lanes_env.utils.errors import InputError
 
 
 def simulate(
@@ -42,7 +43,7 @@ def simulate(
     """
     check_outputs([policy, str(vec_normalize or "")], scenario or "", csv=csv, plot=plot, gif=gif)
     if gif and gif.suffix.lower() != ".gif":
-        raise ValueError(f"cannot write {gif}: an animation must end in .gif")
+        raise InputError(f"cannot write {gif}: an animation must end in .gif")
     if plot or gif:
         from managed_lanes_bench import plots
         from managed_lanes_env.rendering import style

@@ -13,6 +13,7 @@ from managed_lanes_bench.evaluation.results import versions
 from managed_lanes_bench.experiments.studies import compliance, delay, incidents, robustness, waves
 from managed_lanes_bench.experiments.studies.finding import Finding
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import json_text
 from managed_lanes_env.utils.seeds import seeds_for
 
@@ -59,7 +60,7 @@ def study(
     if question == "waves":
         answer = functools.partial(waves.study, effort=check_effort(effort), jobs=jobs)
     elif effort != 1 or jobs is not None:
-        raise ValueError(
+        raise InputError(
             f"--effort and --jobs are for waves only, because {question} does no tuning"
         )
     if plot:

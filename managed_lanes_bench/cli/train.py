@@ -25,6 +25,7 @@ from managed_lanes_bench.cli import options
 from managed_lanes_env import load_scenario
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import checks, files, shell
+from managed_lanes_env.utils.errors import InputError
 
 _MAX_SEEDS = 1000
 
@@ -141,7 +142,7 @@ def _reopened(asked: Run, context: typer.Context) -> Run:
     for name, value in as_options(asked).items():
         source = context.get_parameter_source(name)
         if source and source.name == "COMMANDLINE" and value != own[name]:
-            raise ValueError(
+            raise InputError(
                 f"--{name.replace('_', '-')} is {value}, but the run in {stored.folder} began "
                 f"with {own[name]}; leave it out to resume, or start a new run with another --out"
             )

@@ -20,6 +20,7 @@ from managed_lanes_env import load_scenario
 from managed_lanes_env.models.settings import toll_intervals_of
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import check_writable
 from managed_lanes_env.utils.seeds import FIRST_TEST_SEED
 
@@ -88,15 +89,15 @@ def tune(
     for name in policy:
         checks.one_of("policy", name, _CHOICES)
     if len(policy) > 1 and (output or base or as_json or "bound" in policy):
-        raise ValueError("--out, --base, --json and bound work with only one policy at a time")
+        raise InputError("--out, --base, --json and bound work with only one policy at a time")
     if all_intervals and toll_interval:
-        raise ValueError("give --toll-interval or --all-intervals, not both")
+        raise InputError("give --toll-interval or --all-intervals, not both")
     is_bound = policy == ["bound"]
     if days is not None and not is_bound:
-        raise ValueError("--days is for the bound only; use --effort to shorten a search")
+        raise InputError("--days is for the bound only; use --effort to shorten a search")
     road, prices = load_scenario(scenario), Prices(delay_price, slow_minute_price)
     if any(prices) and is_bound:
-        raise ValueError(f"the foresight bound counts only revenue; leave out{prices.flags()}")
+        raise InputError(f"the foresight bound counts only revenue; leave out{prices.flags()}")
     intervals = toll_intervals_of(road) if all_intervals else toll_interval or [5]
     settings = Settings(road, intervals[0], vehicles=vehicles, **prices._asdict())
     names = policy if len(policy) == 1 else in_stages(policy, road.model)
@@ -124,9 +125,9 @@ def _output_path(output: Path | None, scenario: str, policy: str) -> Path:
     if output is None:
         output = Path(re.sub(r"[^\w-]+", "-", f"{scenario[:60]}-{policy}").strip("-") + ".json")
         if output.exists():
-            raise ValueError(f"{output} exists; name it with --out to replace it")
+            raise InputError(f"{output} exists; name it with --out to replace it")
     if output.suffix.lower() != ".json":
-        raise ValueError(f"--out is {output}; its name must end in .json")
+        raise InputError(f"--out is {output}; its name must end in .json")
     return check_writable(output)
 
 

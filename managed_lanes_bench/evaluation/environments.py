@@ -37,6 +37,7 @@ from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env.envs import wrappers
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 
 _MOST_ENVS = 250
 
@@ -46,7 +47,7 @@ def choose_environment(name: str, policy: Any, given: UserChoices) -> PolicySetu
     (policy, files), how = open_policy(policy), HowPlayed()
     refuse_double_wrapping(given)
     if wrappers.is_pettingzoo(_if_wrapped(given.env)):
-        raise ValueError(f"policy {name!r} has PettingZoo's wrappers, so it needs a PerSignPolicy")
+        raise InputError(f"policy {name!r} has PettingZoo's wrappers, so it needs a PerSignPolicy")
     if is_factory(policy):
         policy, given = _made(name, policy, given, how)
     policy = as_policy(name, policy)
@@ -146,12 +147,12 @@ def _as_loaded(name: str, loaded: Settings, given: UserChoices) -> Settings:
     settings = dataclasses.replace(given.settings, **kept)
     for key, value in given.own.items():
         if value != kept[key]:
-            raise ValueError(
+            raise InputError(
                 f"policy {name!r} was loaded for {key}={kept[key]!r}; load it for an environment "
                 f"with {key}={value!r}"
             )
     if _scales(loaded) != _scales(settings):
-        raise ValueError(
+        raise InputError(
             f"policy {name!r} was loaded for {loaded.scenario.name!r}, whose toll cap, lanes, "
             f"segments or speeds differ from those of {settings.scenario.name!r}; "
             "load it for an environment with that scenario"
@@ -169,7 +170,7 @@ def _scales(settings: Settings) -> tuple[Any, ...]:
 
 def refuse_double_wrapping(given: UserChoices) -> None:
     if _names(given.env) and (given.wrapper or given.vec_normalize):
-        raise ValueError(
+        raise InputError(
             f"the environment already has {_names(given.env)}; pass either this environment, or a "
             "scenario with wrapper and vec_normalize"
         )
@@ -179,7 +180,7 @@ def wrapped(env: Any, wrapper: Any) -> Any:
     result = wrapper(env)
     if result is None or not any(layer is env for layer in wrappers.layers(result)):
         allowed = "the environment that it was given, wrapped"
-        raise ValueError(checks.refusal("what the wrapper returned", result, allowed))
+        raise InputError(checks.refusal("what the wrapper returned", result, allowed))
     return result
 
 
@@ -188,7 +189,7 @@ def _built(
 ) -> Any:
     """The wrappers that the user names, and those that were saved with the model, or None."""
     if files.wrappers and not given.wrapper:
-        raise ValueError(
+        raise InputError(
             f"policy {name!r} was trained under {files.wrappers}; pass a function that adds these "
             "wrappers with --wrapper or wrapper="
         )

@@ -41,6 +41,7 @@ from managed_lanes_env.envs import wrappers
 from managed_lanes_env.multi_agent import SignObservations
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 
 _DEFAULT_VIEW: dict[str, Any] = {"sign_code": False, "view": "whole"}
 
@@ -163,7 +164,7 @@ def set_up_signs(name: str, policy: PerSignPolicy, given: UserChoices) -> Policy
         given.vec_normalize and not policy.is_shared
     ):
         key = "wrapper" if "wrapper" in given.shared else "vec_normalize"
-        raise ValueError(
+        raise InputError(
             f"policy {name!r} has an agent for each sign, and cannot share {key} with other "
             f"policies; {sb3_checks.how_to_state(key, '...')}"
         )
@@ -173,7 +174,7 @@ def set_up_signs(name: str, policy: PerSignPolicy, given: UserChoices) -> Policy
     for sign, member in members.items():
         label, spec = name if policy.is_shared else f"{name}, {sign}", as_spec(member)
         if spec != PolicySpec(spec.policy, vec_normalize=spec.vec_normalize, weekday=spec.weekday):
-            raise ValueError(
+            raise InputError(
                 f"policy {label!r} may have only vec_normalize and weekday of its own. The signs "
                 "share one environment, so give its other settings to all the signs together"
             )
@@ -200,7 +201,7 @@ def _common_environment(
     settings, env, own_envs = given.settings, given.env, training_envs_of(policy)
     names = [] if env is None else wrappers.changing_wrappers(env)
     if names and (not wrappers.is_pettingzoo(env) or wrappers.is_a(env, "AECEnv")):
-        raise ValueError(
+        raise InputError(
             f"policy {name!r} has an agent for each sign, so its wrappers must be those of "
             f"PettingZoo's parallel API, and not {' and '.join(names)}"
         )
@@ -252,7 +253,7 @@ def _view_options(name: str, policy: PerSignPolicy, env: Any) -> dict[str, Any]:
         stated = getattr(policy, key)
         options[key] = (stated or default) if env is None else getattr(env.unwrapped, key)
         if stated not in (None, options[key]):
-            raise ValueError(
+            raise InputError(
                 f"policy {name!r} is given {key}={stated!r}, but its environment has "
                 f"{key}={options[key]!r}; leave it out"
             )
@@ -268,7 +269,7 @@ def _members(name: str, policy: PerSignPolicy, settings: Settings) -> dict[str, 
         members = {f"sign_{i + 1}": member for i, member in enumerate(members)}
     if members.keys() != set(signs):
         allowed = f"exactly those of {settings.scenario.name!r}, which are {', '.join(signs)}"
-        raise ValueError(checks.refusal(f"the list of signs of {name!r}", list(members), allowed))
+        raise InputError(checks.refusal(f"the list of signs of {name!r}", list(members), allowed))
     return {sign: members[sign] for sign in signs}
 
 
@@ -285,7 +286,7 @@ def _agent_spaces(
 def _our_agent(name: str, spec: PolicySpec, given: UserChoices, env: Any, how: HowPlayed) -> _Agent:
     settings = given.settings
     if env is not None or spec.vec_normalize or given.vec_normalize:
-        raise ValueError(f"policy {name!r} is made for an environment with no wrappers")
+        raise InputError(f"policy {name!r} is made for an environment with no wrappers")
     own = {key: getattr(settings, key) for key in INTERFACE}
     given = dataclasses.replace(given, own=own, weekday=spec.weekday or given.weekday)
     set_up = load_named if isinstance(spec.policy, str) else choose_environment
@@ -313,7 +314,7 @@ def _users_agent(
         policy = policy(env=_parallel_env(settings, options))
     policy = as_policy(name, policy)
     if fault := sb3_checks.misfit(policy, *spaces):
-        raise ValueError(
+        raise InputError(
             f"policy {name!r} {fault} for one sign of {settings.scenario.name!r}; give the "
             "scenario, sign_code, view, observation, action and wrapper that it was trained with"
         )
@@ -340,6 +341,6 @@ def _users_agent(
             f"{settings.toll_interval} gives {settings.steps_a_day}"
         )
         if "toll_interval" in how.assumed:
-            raise ValueError(f"{fault}; {sb3_checks.how_to_state('toll_interval', 'MINUTES')}")
+            raise InputError(f"{fault}; {sb3_checks.how_to_state('toll_interval', 'MINUTES')}")
         how.warn(fault)
     return _Agent(name, policy, spaces[1], statistics)

@@ -15,6 +15,7 @@ from managed_lanes_bench.evaluation.training_settings import warn_of_interval
 from managed_lanes_env.models.settings import toll_intervals_of
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 
 SHIPPED_AGENTS: dict[str, Any] = {"action": "normalized"}
 
@@ -49,7 +50,7 @@ def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
         settings = adapted(SHIPPED_AGENTS)
         policy = managed_lanes_agents.load(text, settings, trained_for=tuned_for)
     elif suffix == ".py":
-        raise ValueError(checks.refusal("policy", text, f"like {path.stem}:my_policy"))
+        raise InputError(checks.refusal("policy", text, f"like {path.stem}:my_policy"))
     elif is_schedule(text):
         how.weekday = given.weekday
         policy = managed_lanes_baselines.load(text, settings, day=given.weekday)
@@ -64,7 +65,7 @@ def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
         policy = managed_lanes_agents.load(path, settings)
     else:
         names = ", ".join([*baselines.NAMES, agents.SHIPPED])
-        raise ValueError(
+        raise InputError(
             f"policy is {text!r}; it must be one of {names}, a file or run folder that exists, "
             "or module:callable"
         )
@@ -76,7 +77,7 @@ def _fixed_toll(text: str, settings: Settings) -> float:
     with contextlib.suppress(ValueError):
         if 0 <= (toll := float(text.removeprefix("fixed=").removeprefix("$"))) <= cap:
             return toll
-    raise ValueError(
+    raise InputError(
         checks.refusal(
             "policy", text, f"like fixed=4.50, with a toll from 0 to the toll cap of {cap:g}"
         )

@@ -30,6 +30,7 @@ from managed_lanes_env import load_scenario
 from managed_lanes_env.envs.wrappers import changing_wrappers
 from managed_lanes_env.models.settings import refuse_unknown
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
+from managed_lanes_env.utils.errors import InputError
 
 MYOPIC, FIXED = "myopic", "fixed"
 DEFAULT_SCENARIO = "sr91-eastbound"
@@ -59,7 +60,7 @@ def read_arguments(
     given = UserChoices(settings, frozenset(stated), env=env, **others)
     members = [it for spec in specs for it in _with_members(spec)]
     if given.weekday is not None and not any(is_schedule(it.policy) for it in members):
-        raise ValueError(
+        raise InputError(
             "weekday picks the day of a schedule file, but none of the policies is a schedule file"
         )
     return dataclasses.replace(given, shared=_shared(given, specs))
@@ -78,7 +79,7 @@ def _shared(given: UserChoices, specs: Sequence[PolicySpec]) -> frozenset[str]:
             continue
         reached = sum(getattr(each, key) is value for each in users)
         if not reached and key != "env":
-            raise ValueError(
+            raise InputError(
                 f"{key} applies to none of these policies. It is for an SB3 model or your own code "
                 f"that has no {key} of its own. The built-in policies play with no wrappers"
             )
@@ -146,7 +147,7 @@ def set_up_policies(
     if MYOPIC in baselines.available(settings):
         setups[MYOPIC] = set_up_policy(MYOPIC, MYOPIC, settings)
     elif not named:
-        raise ValueError(
+        raise InputError(
             f"the package has no policy for {settings.scenario.name!r}; name at least one, such as "
             "--policy fixed=2"
         )
@@ -174,10 +175,10 @@ def set_up_policy(
     given, policy = given.with_spec(spec), spec.policy
     for each in (spec, *_with_members(spec)):
         if each.weekday and not any(is_schedule(it.policy) for it in _with_members(each)):
-            raise ValueError(f"policy {name!r} is not a schedule file, so it has no weekday")
+            raise InputError(f"policy {name!r} is not a schedule file, so it has no weekday")
     if is_ours(policy):
         if spec.wrapper or spec.vec_normalize or (spec.env and changing_wrappers(spec.env)):
-            raise ValueError(
+            raise InputError(
                 f"policy {name!r} is made for an environment with no wrappers; wrappers are only "
                 "for an SB3 .zip, an SB3 model or your own code"
             )

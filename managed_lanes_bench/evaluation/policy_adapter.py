@@ -15,6 +15,7 @@ import gymnasium as gym
 import numpy as np
 
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.importing import imported_module
 from managed_lanes_env.utils.warning import warn
 
@@ -38,7 +39,7 @@ def imported(text: str, what: str = "policy") -> Any:
     found = imported_module(module, f"{what} {text!r}")
     for attribute in attributes.split("."):
         if not hasattr(found, attribute):
-            raise ValueError(f"{what} {text!r} cannot be imported: {found!r} has no {attribute!r}")
+            raise InputError(f"{what} {text!r} cannot be imported: {found!r} has no {attribute!r}")
         found = getattr(found, attribute)
     return found
 
@@ -62,13 +63,13 @@ def as_policy(name: str, policy: Any) -> Any:
             is_module(policy)
             and getattr(policy.forward, "__name__", "") == "_forward_unimplemented"
         ):
-            raise ValueError(
+            raise InputError(
                 f"policy {name!r} is a torch module with no forward(); pass the method or a "
                 "function that gives its action"
             )
         if callable(policy) and (takes(policy, None) or takes(policy, None, state=None)):
             return Function(policy)
-    raise ValueError(checks.refusal(f"policy {name!r}", policy, f"a name, a path, {_FORMS}"))
+    raise InputError(checks.refusal(f"policy {name!r}", policy, f"a name, a path, {_FORMS}"))
 
 
 def owner_of(policy: Any) -> Any:
@@ -231,7 +232,7 @@ class PolicyAdapter:
         except Exception:  # it may take only batches of one size
             shape = ()
         if _squeezed(shape) == [signs, signs + 1]:
-            raise ValueError(
+            raise InputError(
                 f"the action of {self._name!r} has a row for each sign; it must have a row for "
                 "each day and a column for each sign, so transpose it"
             )
@@ -277,7 +278,7 @@ class PolicyAdapter:
             place = traceback.extract_tb(error.__traceback__)[:2][-1]
             where = f"{place.filename}, line {place.lineno}"
             where = f"{type(self._act).__name__}.forward" if is_module(self._act) else where
-            raise ValueError(f"policy {self._name!r} failed in {where}: {error}") from error
+            raise InputError(f"policy {self._name!r} failed in {where}: {error}") from error
         self._is_first = False
         is_pair = isinstance(answer, tuple) and len(answer) == 2
         if is_pair and not (self._size == 2 and all(isinstance(it, numbers.Real) for it in answer)):
@@ -304,7 +305,7 @@ class PolicyAdapter:
             field = f"the action of {self._name!r}"
             return checks.finite_array(field, actions, [self._shape or ()], allowed)
         except TypeError as error:  # the caller's arguments were right; the policy is wrong
-            raise ValueError(str(error)) from None
+            raise InputError(str(error)) from None
 
 
 def _parameters(act: Any) -> dict[str, Any]:

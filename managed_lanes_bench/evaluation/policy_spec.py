@@ -12,6 +12,7 @@ from managed_lanes_baselines import Policy
 from managed_lanes_bench.evaluation.policy_adapter import imported
 from managed_lanes_env.seam import ScenarioLike, Settings, settings_of
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.importing import IMPORT_PATH
 from managed_lanes_env.utils.warning import warn
@@ -208,7 +209,7 @@ def as_wrapper(wrapper: Any) -> Any:
         wrapper = imported(wrapper, "wrapper")
     if not (wrapper is None or callable(wrapper)):
         allowed = "a function that wraps an environment, or module:function"
-        raise ValueError(checks.refusal("wrapper", wrapper, allowed))
+        raise InputError(checks.refusal("wrapper", wrapper, allowed))
     return wrapper
 
 
@@ -232,7 +233,7 @@ def _as_env(env: Any) -> Any:
         allowed = (
             "a managed-lanes environment, or module:name of one or of a function that makes one"
         )
-        raise ValueError(checks.refusal("env", env, allowed)) from None
+        raise InputError(checks.refusal("env", env, allowed)) from None
 
 
 def _parsed(text: str) -> PolicySpec:
@@ -246,12 +247,12 @@ def _parsed(text: str) -> PolicySpec:
     for part in (head, *values):
         if (match := re.search(r",\s*([\w-]+)=", part)) and not os.path.exists(part):  # noqa: PTH110
             known = ", ".join([*_OPTIONS, *_SIGN_OPTIONS, "sign_1, sign_2 and so on"])
-            raise ValueError(
+            raise InputError(
                 f"policy {text!r} has no setting {match[1]!r}; the settings are {known}"
             )
     for key, value in zip(keys, values, strict=True):
         if keys.count(key) > 1 or not value:
-            raise ValueError(f"policy {text!r} must give {key} exactly one value")
+            raise InputError(f"policy {text!r} must give {key} exactly one value")
     given: dict[str, Any] = dict(zip(keys, values, strict=True))
     if given.get("toll_interval", "").strip().isdecimal():
         given["toll_interval"] = int(given["toll_interval"])
@@ -267,7 +268,7 @@ def _per_sign(text: str, head: str, given: dict[str, Any]) -> PerSignPolicy:
     if code is not None:
         checks.one_of("sign_code", code.lower(), ("true", "false"))
     if head or not given or ("each_sign" in given and len(given) > 1):
-        raise ValueError(
+        raise InputError(
             f"policy {text!r} must begin either with each_sign=POLICY, or with "
             "sign_1=POLICY,sign_2=POLICY and so on"
         )

@@ -13,6 +13,7 @@ from managed_lanes_bench.evaluation.policies import MYOPIC
 from managed_lanes_bench.evaluation.policy_spec import INTERFACE, PolicySetup
 from managed_lanes_bench.evaluation.rollouts import Rollouts
 from managed_lanes_env.seam import Floats, Settings
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import csv_text, json_text
 
 FORMAT_VERSION = 1
@@ -86,12 +87,12 @@ class Scores:
             None if `over` earned nothing.
 
         Raises:
-            ValueError: If there is no policy of that name.
+            InputError: If there is no policy of that name.
         """
         over = self.reference if over is None else over
         for name in (policy, over):
             if name not in self.revenue:
-                raise ValueError(f"policy is {name!r}; it must be one of {list(self.revenue)}")
+                raise InputError(f"policy is {name!r}; it must be one of {list(self.revenue)}")
         estimate = self._gain(self.revenue[policy], over)
         return estimate.as_json() if estimate else None
 

@@ -15,6 +15,7 @@ from managed_lanes_env.envs import wrappers
 from managed_lanes_env.models.settings import toll_intervals_of
 from managed_lanes_env.scenario.loading import NAME_BY_ID
 from managed_lanes_env.seam import Settings
+from managed_lanes_env.utils.errors import InputError
 
 
 def how_to_state(key: str, value: str) -> str:
@@ -50,7 +51,7 @@ def refuse_misfit(name: str, policy: Any, settings: Settings, env: Any, offered:
     shape = getattr(getattr(policy, "action_space", None), "shape", None)
     if shape == (1,) and len(settings.scenario.signs) > 1:
         remedy += "; if it plays one sign at a time, use each_sign=POLICY or PerSignPolicy(policy)"
-    raise ValueError(f"policy {name!r} {fault} on {settings.scenario.name!r}; {remedy}")
+    raise InputError(f"policy {name!r} {fault} on {settings.scenario.name!r}; {remedy}")
 
 
 def fitting_settings(name: str, policy: Any, given: UserChoices, how: HowPlayed) -> Settings:
@@ -100,7 +101,7 @@ def check_statistics(
     advice = "name its file with --vec-normalize or vec_normalize="
     if used is None and own is None and needs_one:
         if env is None and own_env is None and sb3_traces.saw_rescaled_observations(sb3_model):
-            raise ValueError(
+            raise InputError(
                 f"policy {name!r} was trained on rescaled observations, as under VecNormalize; "
                 f"{advice}, or name its wrappers with --wrapper"
             )
@@ -119,7 +120,7 @@ def check_statistics(
             "VecNormalize statistics"
         )
         if is_shared:
-            raise ValueError(f"{fault} that it shares with the other policies; {remedy}")
+            raise InputError(f"{fault} that it shares with the other policies; {remedy}")
         how.warn(fault)
     elif is_shared:
         how.assumed.append("vec_normalize")

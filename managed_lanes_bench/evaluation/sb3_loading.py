@@ -13,6 +13,7 @@ from managed_lanes_env import load_scenario
 from managed_lanes_env.models.settings import refuse_unknown
 from managed_lanes_env.scenario.loading import NAME_BY_ID
 from managed_lanes_env.seam import Settings
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import read_text
 from managed_lanes_env.utils.warning import warn
 
@@ -77,7 +78,7 @@ def _zoo_folder(path: Path) -> Path | None:
         or ((it / "vecnormalize.pkl").is_file() and (it.name in NAME_BY_ID or it.name in run.name))
     ]
     if len(found) > 1:
-        raise ValueError(
+        raise InputError(
             f"{' and '.join(map(str, found))} each hold a run's settings, and {path} may belong to "
             "either; move it into a folder that holds only its own run's settings"
         )
@@ -114,14 +115,14 @@ def _normalized(env: Any, statistics: Path | None) -> Any:
     if statistics is None:
         return envs
     if vec_env.is_vecenv_wrapped(envs, vec_env.VecNormalize):
-        raise ValueError(
+        raise InputError(
             f"both {statistics} and the wrapper give a VecNormalize; leave out one of them"
         )
     try:
         return vec_env.VecNormalize.load(str(statistics), envs)
     except Exception as error:  # a pickle may raise anything
         reason = " ".join(str(error).split())
-        raise ValueError(
+        raise InputError(
             f"{statistics} is not a VecNormalize file for this environment: {reason}"
         ) from error
 
@@ -131,7 +132,7 @@ def _read_yaml(path: Path) -> dict[str, Any]:
     try:
         yaml = importlib.import_module("yaml")
     except ModuleNotFoundError:
-        raise ValueError(f"reading {path} needs PyYAML: run pip install pyyaml") from None
+        raise InputError(f"reading {path} needs PyYAML: run pip install pyyaml") from None
 
     def untagged(loader: Any, tag: str, node: Any) -> Any:
         if isinstance(node, yaml.SequenceNode):
@@ -144,7 +145,7 @@ def _read_yaml(path: Path) -> dict[str, Any]:
     text = read_text(path, _MAX_YAML_BYTES)
     try:
         if not isinstance(content := yaml.load(text, loader), dict):
-            raise ValueError("it holds no settings")
+            raise InputError("it holds no settings")
         return content
     except (yaml.YAMLError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged: {' '.join(str(error).split())}") from None
+        raise InputError(f"{path} is damaged: {' '.join(str(error).split())}") from None

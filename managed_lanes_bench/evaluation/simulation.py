@@ -99,7 +99,7 @@ def simulate(
         The day's tolls, revenue and traffic.
 
     Raises:
-        ValueError: If the policy cannot be loaded, or does not fit the environment.
+        InputError: If the policy cannot be loaded, or does not fit the environment.
         TypeError: If an argument is unknown.
 
     Examples:

@@ -26,6 +26,7 @@ from managed_lanes_bench.evaluation.policy_spec import HowPlayed, PolicySetup
 from managed_lanes_env import ManagedLaneVectorEnv
 from managed_lanes_env.envs import wrappers as env_wrappers
 from managed_lanes_env.seam import Settings, settings_of
+from managed_lanes_env.utils.errors import InputError
 
 Undo = Callable[[], object]
 _RANDOM: Any = (np.random.BitGenerator, np.random.RandomState, random.Random)
@@ -38,7 +39,7 @@ _KEEP_OUT = (
 _LEARNING_FLAGS = ("training", "update_running_mean", "_update_running_mean")
 
 
-class UnplayableError(ValueError):
+class UnplayableError(InputError):
     """A policy's wrappers cannot play the benchmark's days.
 
     The message is "cause; remedy". `leave_out` repeats only the part before the semicolon.
@@ -70,7 +71,7 @@ def refuse_unplayable(name: str, env: Any, settings: Settings) -> None:
                 f"keeps in other processes; pass the same environment built on {local}"
             )
     if not (env_wrappers.is_road(innermost) or env_wrappers.is_remote(innermost)):
-        raise ValueError(
+        raise InputError(
             f"policy {name!r} cannot play through {type(innermost).__name__}, which is not a "
             "Gymnasium or SB3 class. Pass a scenario, and a function that does the same work. If "
             "the policy was trained in the PettingZoo environment, pass PerSignPolicy(policy)"
@@ -80,7 +81,7 @@ def refuse_unplayable(name: str, env: Any, settings: Settings) -> None:
         (it.scenario.model, it.observation_space(), it.action_space()) for it in (own, settings)
     ]
     if shapes[0] != shapes[1]:
-        raise ValueError(
+        raise InputError(
             f"policy {name!r} plays through {wrappers}, which was made for observations or actions "
             f"that differ from those of {settings.scenario.name!r} here; wrap an environment with "
             "these settings"
@@ -187,7 +188,7 @@ def _silence(layer: Any) -> None:
         )
         own.update({"reset": inner.reset, step: getattr(inner, step)})
     elif env_wrappers.is_a(layer, *env_wrappers.RECORDERS):
-        raise ValueError(
+        raise InputError(
             f"{type(layer).__name__} would record the evaluation's days, and has a step or reset "
             "of its own that cannot be skipped; pass the environment without it"
         )

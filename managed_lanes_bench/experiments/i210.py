@@ -11,6 +11,7 @@ import numpy as np
 from managed_lanes_bench.calibration.scenario_file import compact_toml
 from managed_lanes_env import Corridor, load_scenario
 from managed_lanes_env.models.corridor.scenario.road import END, START
+from managed_lanes_env.utils.errors import InputError
 
 FIRST_HOUR, LAST_HOUR = 4, 11
 # An assumption: the vehicles in the carpool lane for each one in the lanes that were counted.
@@ -31,7 +32,7 @@ def morning_peak(fitted: Corridor) -> Corridor:
     if len(fitted.episode_minutes) != 24 * 60 or any(
         len(trip.vehicles_per_hour or ()) != 24 * 4 for trip in fitted.trips
     ):
-        raise ValueError(f"{fitted.name!r} must cover a whole day, with trips by quarter hour")
+        raise InputError(f"{fitted.name!r} must cover a whole day, with trips by quarter hour")
     morning = slice(4 * FIRST_HOUR, 4 * LAST_HOUR)
     rates = {(it.origin, it.to): np.array(it.vehicles_per_hour)[morning] for it in fitted.trips}
     miles = {START: 0.0, END: fitted.road.miles}

@@ -32,7 +32,7 @@ def save_gif(day: Day, path: PathLike, *, show_progress: bool = True) -> None:
 
     Raises:
         TypeError: If `day` is not a `Day`.
-        ValueError: If the day's model has no pictures.
+        InputError: If the day's model has no pictures.
         OSError: If the file cannot be written.
     """
     require("day", day, Day, "simulate")

@@ -11,6 +11,7 @@ from managed_lanes_bench.plots.sheet import Panel
 from managed_lanes_env.rendering import colours
 from managed_lanes_env.rendering.scene import sketch_of
 from managed_lanes_env.rendering.style import new_figure, styled
+from managed_lanes_env.utils.errors import InputError
 
 _MOST_COLUMNS = 4
 _HEADING_INCHES = 0.3
@@ -31,7 +32,7 @@ def day(day: Day) -> Figure:
 
     Raises:
         TypeError: If `day` is not a `Day`.
-        ValueError: If the day's model has no pictures.
+        InputError: If the day's model has no pictures.
 
     Examples:
         >>> from managed_lanes_bench import plots, simulate
@@ -66,11 +67,11 @@ def same_day(days: Iterable[Day]) -> Figure:
 
     Raises:
         TypeError: If one of `days` is not a `Day`.
-        ValueError: If `days` is empty, or their model has no pictures.
+        InputError: If `days` is empty, or their model has no pictures.
     """
     days = [days] if isinstance(days, Day) else list(days)
     if not days:
-        raise ValueError("days is empty; it must hold what simulate() returns for each policy")
+        raise InputError("days is empty; it must hold what simulate() returns for each policy")
     for each in days:
         scales.require("each of days", each, Day, "simulate")
     down = math.ceil(len(days) / _MOST_COLUMNS)

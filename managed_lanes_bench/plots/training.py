@@ -16,6 +16,7 @@ from managed_lanes_bench.plots import scales
 from managed_lanes_bench.plots.saving import save_or_say_why
 from managed_lanes_env.rendering.colours import INK, POLICIES
 from managed_lanes_env.rendering.style import dollar_axis, literal, new_figure, styled
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.progress import progress
 from managed_lanes_env.utils.seeds import seeds_for
@@ -38,15 +39,15 @@ def learning_curve(run_folder: PathLike) -> Figure:
         A matplotlib figure.
 
     Raises:
-        ValueError: If the folder is not a run folder, or the run has no checkpoint yet.
+        InputError: If the folder is not a run folder, or the run has no checkpoint yet.
     """
     folder = Path(run_folder).expanduser()
     if not (folder / RUN_FILE).is_file():
-        raise ValueError(f"{folder} is not a folder that managed-lanes train made")
+        raise InputError(f"{folder} is not a folder that managed-lanes train made")
     run = Run.open(folder)
     curves = {seed: curve for seed in run.seeds if (curve := run.curve(seed))}
     if not curves:
-        raise ValueError(f"the run in {folder} has not reached its first checkpoint")
+        raise InputError(f"the run in {folder} has not reached its first checkpoint")
 
     figure = new_figure(7.6, 4)
     axes = figure.subplots()

@@ -21,6 +21,7 @@ from managed_lanes_env.models.paper.scenario.choice import Choice
 from managed_lanes_env.scenario.fields import checked
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import Floats
+from managed_lanes_env.utils.errors import InputError
 
 UTILITIES = ("linear", "log", "squared")
 HOURLY = ("none", "toll", "time", "both")
@@ -113,7 +114,7 @@ def fit_choice(
         The chosen model, and all the models that were compared.
 
     Raises:
-        ValueError: If the data says that a higher toll attracts drivers, or cannot tell.
+        InputError: If the data says that a higher toll attracts drivers, or cannot tell.
 
     Examples:
         >>> import numpy as np
@@ -130,7 +131,7 @@ def fit_choice(
     rows = _usable(managed_vehicles, free_vehicles, toll_dollars, saving_minutes, minute_of_day)
     hours = hours_with_data(rows.minute)
     if len(hours) < 2 and hourly not in (None, "none"):
-        raise ValueError("hourly coefficients need the time of day, and rows from several hours")
+        raise InputError("hourly coefficients need the time of day, and rows from several hours")
     variations = [hourly] if hourly else HOURLY if len(hours) > 1 else ["none"]
     constants = ["none", "one"] if constant is None else ["one" if constant else "none"]
     pairs = [
@@ -139,7 +140,7 @@ def fit_choice(
         for each in variations
     ]
     if not any(pairs):
-        raise ValueError(
+        raise InputError(
             "the choice data cannot separate the toll's effect from the time saving's. Both must "
             "be above 0 in some rows, and they must not always change together. Both roads must "
             "have drivers"
@@ -191,11 +192,11 @@ def _usable(
         )
     )
     for row in np.flatnonzero(columns[4] >= 1440):
-        raise ValueError(checks.refusal(f"minute_of_day[{row}]", columns[4, row], "below 1,440"))
+        raise InputError(checks.refusal(f"minute_of_day[{row}]", columns[4, row], "below 1,440"))
     columns[1] += columns[0]
     rows = Rows(*columns[:, np.isfinite(columns).all(axis=0) & (columns[1] > 0)])
     if len(rows.toll) < MIN_ROWS:
-        raise ValueError(
+        raise InputError(
             f"the choice model needs at least {MIN_ROWS} rows with vehicles, a toll and a time "
             f"saving, and the data has {len(rows.toll)}"
         )
@@ -234,21 +235,21 @@ def _best(models: list[_Model], flat: Candidate, rows: Rows) -> _Model:
     if not deterring or np.median(toll) >= 0:
         hour = int(toll.argmax())
         when = f" at {hour:02}:00" if np.ptp(toll) else ""
-        raise ValueError(
+        raise InputError(
             f"{_CANNOT_TELL}: the toll's coefficient{when} is {toll[hour]:+.4f} ± "
             f"{errors[hour]:.4f}, which has the wrong sign. A higher toll would attract drivers. "
             f"This can happen when the two roads' columns are swapped, or {_WHEN_TOLLS_FOLLOW}"
         )
     useful = [each for each in deterring if each.candidate.bic < flat.bic]
     if not useful:
-        raise ValueError(
+        raise InputError(
             f"{_CANNOT_TELL}: a constant share of {rows.managed.sum() / rows.vehicles.sum():.1%} "
             "explains the counts better than any model in which a toll deters drivers"
         )
     best = next((each for each in useful if each.candidate.right_signs), useful[0])
     toll, errors = best.found.coefficients[TOLL], best.found.errors[TOLL]
     if np.median(toll + 2 * errors) >= 0:
-        raise ValueError(
+        raise InputError(
             f"{_CANNOT_TELL}: the toll's coefficient is {np.median(toll):+.4f} ± "
             f"{np.median(errors):.4f}, which may really be 0"
         )
@@ -270,7 +271,7 @@ def _doubts(best: Estimate, rows: Rows, hours: list[int]) -> tuple[str, ...]:
     fitted = float(np.median(best.coefficients[TOLL, hours or [0]]))
     finding = f"{where}, the toll's coefficient is {toll:+.4f} ± {error:.4f}"
     if toll - 2 * error > 0:
-        raise ValueError(
+        raise InputError(
             f"{_CANNOT_TELL}: {finding}, which has the wrong sign. More drivers pay when the toll "
             f"is higher. This can happen {_WHEN_TOLLS_FOLLOW}"
         )

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from managed_lanes_env.tables.dates import named_days
 from managed_lanes_env.utils.checks import refusal
+from managed_lanes_env.utils.errors import InputError
 
 HOUR, DAY = 3600, 86_400
 Ints = NDArray[np.int64]
@@ -14,7 +15,7 @@ def days_of_week(days: str) -> list[int]:
     """Monday is 0."""
     if not (chosen := range(7) if str(days).strip().lower() == "all" else named_days(str(days))):
         allowed = "weekdays, weekends, all, or days such as tue-thu or mon,fri"
-        raise ValueError(refusal("days", days, allowed))
+        raise InputError(refusal("days", days, allowed))
     return sorted(chosen)
 
 

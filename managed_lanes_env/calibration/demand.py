@@ -24,6 +24,7 @@ from managed_lanes_env.scenario.fields import checked
 from managed_lanes_env.scenario.loading import ScenarioLike, load_scenario
 from managed_lanes_env.utils.arrays import HOURS, Floats
 from managed_lanes_env.utils.checks import refusal
+from managed_lanes_env.utils.errors import InputError
 
 MIN_DAYS = 10
 MIN_HOURS = 8
@@ -97,7 +98,7 @@ def fit_demand(
         The fitted demand, with its standard errors.
 
     Raises:
-        ValueError: If times repeat or are irregular, or an hour is counted on fewer than 10 days.
+        InputError: If times repeat or are irregular, or an hour is counted on fewer than 10 days.
 
     Examples:
         >>> import numpy as np
@@ -111,16 +112,16 @@ def fit_demand(
     _, counts = measurements(times=np.abs(seconds), vehicles=vehicles)
     distinct, repeats = np.unique(seconds, return_counts=True)
     for time in distinct[repeats > 1]:
-        raise ValueError(
+        raise InputError(
             f"times holds {spelt_time(time)} more than once; keep one count for each time"
         )
     step = usual_step(seconds) or HOUR
     if HOUR % step:
-        raise ValueError(
+        raise InputError(
             f"times are mostly {spelt_step(step)} apart; this interval must divide an hour"
         )
     for time in seconds[seconds % step != 0]:
-        raise ValueError(
+        raise InputError(
             f"times holds {spelt_time(time)}, which does not fit the regular steps of "
             f"{spelt_step(step)}"
         )
@@ -160,7 +161,7 @@ def fit_hours(
     place = np.searchsorted(hours, wanted).clip(max=len(hours) - 1)
     observed = np.where(hours[place] == wanted, vehicles[place], np.nan)
     if not len(observed):
-        raise ValueError(
+        raise InputError(
             f"demand needs at least {MIN_DAYS} days, and the counts have 0: no hour of the chosen "
             f"days ({days}) is counted in full"
         )
@@ -192,7 +193,7 @@ def _counted_hours(observed: Floats) -> Mask:
     days = np.isfinite(observed[:, _LAGS:]).sum(axis=0)
     counted = (days >= MIN_DAYS) | (2 * days > days.max()) | (days.max() < MIN_DAYS) & (days > 0)
     if counted.sum() < MIN_HOURS:
-        raise ValueError(
+        raise InputError(
             f"demand needs at least {MIN_HOURS} hours of the day, and the counts cover "
             f"{counted.sum()}"
         )
@@ -204,7 +205,7 @@ def _check_days(counts: Ints, counted: Mask, reached: int, days: str) -> None:
     if counts[hour] < MIN_DAYS:
         first = next(each for each in range(hour - _LAGS, hour + 1) if counted[each])
         span = f"{first % HOURS:02}:00{' the day before' * (first < 0)} to {hour:02}:59"
-        raise ValueError(
+        raise InputError(
             f"demand needs at least {MIN_DAYS} days, and the counts have {counts[hour]}. They "
             f"cover {reached} of the chosen days ({days}), but only {counts[hour]} of those have "
             f"no gap from {span}"
@@ -272,9 +273,9 @@ def _datetimes(field: str, values: Any, unit: str) -> Ints:
                 raise ValueError
             array = array.astype(f"datetime64[{unit}]")
     except (TypeError, ValueError, Warning):
-        raise ValueError(refusal(field, values, allowed)) from None
+        raise InputError(refusal(field, values, allowed)) from None
     if np.isnat(array).any():
-        raise ValueError(refusal(field, values, allowed))
+        raise InputError(refusal(field, values, allowed))
     return array.astype(np.int64)
 
 

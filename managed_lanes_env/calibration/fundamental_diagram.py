@@ -13,6 +13,7 @@ from managed_lanes_env.calibration.speed import (
 from managed_lanes_env.models.corridor.scenario.road import Traffic
 from managed_lanes_env.scenario.fields import checked
 from managed_lanes_env.utils.arrays import Floats
+from managed_lanes_env.utils.errors import InputError
 
 _QUEUED_SHARE_OF_FREE_FLOW = 2 / 3
 _BUSIEST_QUANTILE = 0.999  # a road is at its limit only in the minutes before it jams
@@ -47,7 +48,7 @@ def fit_diagram(density: Floats, mph: Floats, base: Traffic) -> DiagramFit:
     used = (mph > 0) & (density < base.jam_density)
     density, mph = density[used], mph[used]
     if len(mph) < MIN_POINTS:
-        raise ValueError(
+        raise InputError(
             f"fitting the speeds needs at least {MIN_POINTS} points, and the data has {len(mph):,}"
         )
     flow, light = density * mph, light_mph(density, mph)

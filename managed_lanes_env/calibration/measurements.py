@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from managed_lanes_env.utils.arrays import Floats
 from managed_lanes_env.utils.checks import refusal
+from managed_lanes_env.utils.errors import InputError
 
 Mask = NDArray[np.bool_]
 
@@ -20,15 +21,15 @@ def measurements(*, signed: str = "", **named: ArrayLike) -> list[Floats]:
         except (TypeError, ValueError):
             raise TypeError(refusal(field, value, "a sequence of numbers")) from None
         if column.ndim != 1:
-            raise ValueError(refusal(field, value, "a flat sequence, with one number for each row"))
+            raise InputError(refusal(field, value, "a flat sequence, with one number for each row"))
         if columns and len(column) != len(columns[0]):
-            raise ValueError(
+            raise InputError(
                 f"{field} has {len(column):,} values and {next(iter(named))} has "
                 f"{len(columns[0]):,}; they must have one for each row"
             )
         for row in np.flatnonzero(np.isinf(column) | ((column < 0) & (field != signed))):
             allowed = "finite" if field == signed else "finite and 0 or more"
-            raise ValueError(refusal(f"{field}[{row}]", column[row], f"{allowed}, or NaN"))
+            raise InputError(refusal(f"{field}[{row}]", column[row], f"{allowed}, or NaN"))
         columns.append(column)
     return columns
 

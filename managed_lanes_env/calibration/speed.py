@@ -20,6 +20,7 @@ from managed_lanes_env.scenario.fields import checked
 from managed_lanes_env.scenario.loading import ScenarioLike, load_scenario
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import Floats
+from managed_lanes_env.utils.errors import InputError
 
 MIN_POINTS = 100
 MIN_IN_A_REGIME = 30
@@ -94,7 +95,7 @@ def fit_speed(
         The fitted curve, with its standard errors.
 
     Raises:
-        ValueError: If there are fewer than 100 points, or too few in light traffic.
+        InputError: If there are fewer than 100 points, or too few in light traffic.
         TypeError: If both densities and flows are given, or neither.
 
     Examples:
@@ -121,7 +122,7 @@ def fit_curve(density: Floats, mph: Floats, base: SpeedCurve, entry: str) -> Spe
     density, mph = density[used][order], mph[used][order]
     light = density <= base.breakpoint_density
     if len(mph) < MIN_POINTS or light.sum() < MIN_IN_A_REGIME:
-        raise ValueError(
+        raise InputError(
             f"the speed curve needs at least {MIN_POINTS} points, with {MIN_IN_A_REGIME} of them "
             f"in light traffic (up to {base.breakpoint_density:g} vehicles per mile and lane). The "
             f"data has {len(mph):,} points, with {light.sum():,} in light traffic"
@@ -171,7 +172,7 @@ def fit_curve(density: Floats, mph: Floats, base: SpeedCurve, entry: str) -> Spe
 
 def _check_free_flow(free_flow_mph: float, density: Floats, mph: Floats) -> None:
     if free_flow_mph > _MOST_ABOVE_THE_DATA * mph.max():
-        raise ValueError(
+        raise InputError(
             "the data has too little light traffic to give a free-flow speed. The fitted line "
             f"would reach {free_flow_mph:.0f} mph on an empty road, but the highest speed is "
             f"{mph.max():.0f} mph, and the lowest density is {density.min():.0f}. Add data from "

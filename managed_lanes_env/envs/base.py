@@ -135,7 +135,7 @@ class BaseEnv:
             An array for each quantity, such as `minute`, `time_saving` and `toll`.
 
         Raises:
-            ValueError: If the observation has the wrong shape or is not finite.
+            InputError: If the observation has the wrong shape or is not finite.
         """
         return self._settings.read_observation(observation)
 
@@ -150,6 +150,6 @@ class BaseEnv:
             An action of shape (signs,), or a batch of them.
 
         Raises:
-            ValueError: If a toll is NaN, or the array has the wrong shape.
+            InputError: If a toll is NaN, or the array has the wrong shape.
         """
         return self._settings.toll_to_action(dollars)

@@ -75,7 +75,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
             default, they are NumPy scalars only if TorchRL makes the environment.
 
     Raises:
-        ValueError: If an argument or the scenario has a value that is not allowed.
+        InputError: If an argument or the scenario has a value that is not allowed.
         TypeError: If an argument is unknown or has the wrong type.
 
     Examples:
@@ -140,7 +140,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
             The first observation and its `info`.
 
         Raises:
-            ValueError: If the seed or an option is not allowed.
+            InputError: If the seed or an option is not allowed.
         """
         script = checked_options(self._simulator, options)
         super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
@@ -161,7 +161,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
             `truncated`, and `info`.
 
         Raises:
-            ValueError: If the action has the wrong shape or is not finite.
+            InputError: If the action has the wrong shape or is not finite.
             ResetNeeded: If the episode has not begun or has already ended.
         """
         if self._minute is None or self._minute == self._end_minute:

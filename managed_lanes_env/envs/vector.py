@@ -24,6 +24,7 @@ from managed_lanes_env.models.simulator import (
 from managed_lanes_env.scenario.loading import ScenarioLike
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import Floats
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.seeds import next_keys
 
 Array = NDArray[np.float32]
@@ -55,7 +56,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         max_episode_steps: Truncate each episode after this many steps.
 
     Raises:
-        ValueError: If an argument is not allowed, or the environments need more than 8 GiB.
+        InputError: If an argument is not allowed, or the environments need more than 8 GiB.
         TypeError: If an argument is unknown or has the wrong type.
 
     Examples:
@@ -235,7 +236,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
             first = checks.whole("seed", seed, 0)
             return range(first, first + self.num_envs)
         if len(seed) != self.num_envs:
-            raise ValueError(checks.refusal("seed", seed, f"one seed, or {self.num_envs} seeds"))
+            raise InputError(checks.refusal("seed", seed, f"one seed, or {self.num_envs} seeds"))
         return [None if each is None else checks.whole("seed", each, 0) for each in seed]
 
     def _reset_mask(self, options: dict[str, Any] | None) -> NDArray[np.bool_]:
@@ -243,7 +244,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
             return np.ones(self.num_envs, bool)
         mask = np.asarray(options["reset_mask"])
         if mask.dtype != bool or mask.shape != (self.num_envs,):
-            raise ValueError(checks.refusal("reset_mask", mask, f"{self.num_envs} booleans"))
+            raise InputError(checks.refusal("reset_mask", mask, f"{self.num_envs} booleans"))
         if not self._generators and not mask.all():
             raise ResetNeeded("the days have not begun; call reset() without a reset_mask first")
         return mask

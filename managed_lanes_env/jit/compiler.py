@@ -10,6 +10,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 
 from managed_lanes_env.jit.cache_key import digest_of
+from managed_lanes_env.utils.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -49,7 +50,7 @@ def kernel(function: F) -> F:
 
 
 def _refuse_to_interpret(*arguments: Any) -> None:
-    raise ValueError("the simulator runs only as compiled code; unset NUMBA_DISABLE_JIT")
+    raise InputError("the simulator runs only as compiled code; unset NUMBA_DISABLE_JIT")
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]

@@ -20,6 +20,7 @@ from managed_lanes_env.models.simulator import (
 )
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import Floats, Observation
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.scaling import HALF_TIME_SAVING
 
 
@@ -109,7 +110,7 @@ class ArraySimulator(Simulator):
             Whether any day has just ended.
 
         Raises:
-            ValueError: If `run` leaves out a key of `info`, or returns a number that is not finite.
+            InputError: If `run` leaves out a key of `info`, or returns a number that is not finite.
         """
         settings, span = self.settings, self.settings.scenario.episode_minutes
         # A day that is over is begun anew after this step. Until then, its clock must be valid.
@@ -121,7 +122,7 @@ class ArraySimulator(Simulator):
         usual = {key: row for row, key in enumerate(INFO_KEYS)}
         for key, rows in (usual | result_rows(self)[1]).items():
             if key not in outcome or not np.isfinite(outcome[key]).all():
-                raise ValueError(checks.refusal(f"{key} from run", outcome.get(key), "finite"))
+                raise InputError(checks.refusal(f"{key} from run", outcome.get(key), "finite"))
             results[rows] = np.transpose(outcome[key])
         penalty = settings.delay_price * (results[DELAYS] + results[DELAYS + 1])
         penalty += settings.slow_minute_price * results[COST]
@@ -136,14 +137,14 @@ class ArraySimulator(Simulator):
             observations: The array in which to write the observations.
 
         Raises:
-            ValueError: If either method returns the wrong shape, or a reading is outside -1 to 1.
+            InputError: If either method returns the wrong shape, or a reading is outside -1 to 1.
         """
         scenario = self.settings.scenario
         savings = self._by_day("time_savings()", self.time_savings(), scenario.signs)
         sensors = self._by_day("sense()", self.sense(), scenario.sensor_fields)
         for day, field in np.argwhere(abs(sensors) > 1):
             name = f"{scenario.sensor_fields[field]} from sense"
-            raise ValueError(checks.refusal(name, sensors[day, field], "from -1 to 1"))
+            raise InputError(checks.refusal(name, sensors[day, field], "from -1 to 1"))
         span = scenario.episode_minutes
         clock = 2 * (self.minute - span.start) / len(span) - 1
         fields = np.column_stack([clock, savings / (abs(savings) + HALF_TIME_SAVING), sensors])

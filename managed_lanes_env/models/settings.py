@@ -11,6 +11,7 @@ from managed_lanes_env.scenario.base import BaseScenario
 from managed_lanes_env.scenario.loading import load_scenario
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Floats
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.scaling import HALF_TIME_SAVING, TIME_OF_DAY, TIME_SAVING, unsquash
 
 TOLL_INTERVALS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
@@ -33,7 +34,7 @@ class Settings:
         slow_minute_price: The dollars that each minute below 45 mph takes off the reward.
 
     Raises:
-        ValueError: If a value is not allowed, or the toll interval does not fit the scenario.
+        InputError: If a value is not allowed, or the toll interval does not fit the scenario.
         TypeError: If a value has the wrong type.
 
     Examples:
@@ -57,17 +58,17 @@ class Settings:
         interval = int(interval) if isinstance(interval, np.integer) else interval
         if type(interval) is not int or interval not in TOLL_INTERVALS:
             allowed = f"whole minutes that divide 60: {', '.join(map(str, TOLL_INTERVALS))}"
-            raise ValueError(checks.refusal("toll_interval", interval, allowed))
+            raise InputError(checks.refusal("toll_interval", interval, allowed))
         span = scenario.episode_minutes
         if not 0 <= span.start < span.stop <= MINUTES_A_DAY or span.step != 1:
             allowed = f"consecutive minutes within range({MINUTES_A_DAY})"
-            raise ValueError(checks.refusal("episode_minutes", span, allowed))
+            raise InputError(checks.refusal("episode_minutes", span, allowed))
         if interval not in (fitting := toll_intervals_of(scenario)):
             allowed = (
                 f"one of {', '.join(map(str, fitting))}, so that steps fit both the clock's hours "
                 f"and the {len(span)} minutes that {scenario.name!r} lasts"
             )
-            raise ValueError(checks.refusal("toll_interval", interval, allowed))
+            raise InputError(checks.refusal("toll_interval", interval, allowed))
         checks.one_of("action", self.action, ("normalized", "dollars"))
         checks.one_of("observation", self.observation, ("sensors", "paper"))
         checks.one_of("vehicles", self.vehicles, scenario.vehicle_kinds)
@@ -130,17 +131,17 @@ class Settings:
             The action, with a last axis for the signs. Tolls are clipped between 0 and the cap.
 
         Raises:
-            ValueError: If a toll is NaN, or the last axis does not match the signs.
+            InputError: If a toll is NaN, or the last axis does not match the signs.
         """
         cap, signs = self.scenario.tolls.max_dollars, len(self.scenario.signs)
         action = np.clip(np.asarray(dollars, dtype=float), 0, cap)
         if np.isnan(action).any():
-            raise ValueError(checks.refusal("toll", dollars, "a number of dollars, or several"))
+            raise InputError(checks.refusal("toll", dollars, "a number of dollars, or several"))
         if signs == 1 or action.ndim == 0:
             action = action[..., np.newaxis].repeat(signs, axis=-1)
         elif action.shape[-1] != signs:
             allowed = f"one number, or have a last axis of {signs}, one for each sign"
-            raise ValueError(checks.refusal("toll", dollars, allowed))
+            raise InputError(checks.refusal("toll", dollars, allowed))
         if self.action == "normalized":
             action = 2 * np.log1p(action) / np.log1p(cap) - 1
         return np.asarray(action, dtype=np.float32)
@@ -155,7 +156,7 @@ class Settings:
             The same numbers as float64.
 
         Raises:
-            ValueError: If the shape is wrong, or a number is not finite.
+            InputError: If the shape is wrong, or a number is not finite.
         """
         size = len(self.observation_fields)
         shapes = [(size,), (*np.shape(observation)[:1], size)]
@@ -172,7 +173,7 @@ class Settings:
             The readings by name. They include `minute` and `time_saving`.
 
         Raises:
-            ValueError: If the shape is wrong, or a number is not finite.
+            InputError: If the shape is wrong, or a number is not finite.
         """
         scaled = self.check_observation(observation)
         span, signs = self.scenario.episode_minutes, len(self.scenario.signs)

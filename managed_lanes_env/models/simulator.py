@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import Floats, Observation
+from managed_lanes_env.utils.errors import InputError
 
 # The rows of a step's results: `info`, the reward, and then the model's `extra_info`.
 INFO_KEYS = (
@@ -196,7 +197,7 @@ class Simulator(abc.ABC):
 def simulator_for(settings: Settings, size: int, threads: int = 1) -> Simulator:
     model = settings.scenario.model
     if model not in _SIMULATORS:
-        raise ValueError(f"the model {model!r} has no Simulator; import the module that defines it")
+        raise InputError(f"the model {model!r} has no Simulator; import the module that defines it")
     return _SIMULATORS[model](settings, size, threads)
 
 
@@ -218,5 +219,5 @@ def checked_options(simulator: Simulator, options: Any, num_envs: int | None = N
     for name in options:
         if name not in allowed:
             known = ", ".join(allowed) or "none"
-            raise ValueError(f"unknown option {name!r}; the options are {known}")
+            raise InputError(f"unknown option {name!r}; the options are {known}")
     return simulator.read_options(options, num_envs)

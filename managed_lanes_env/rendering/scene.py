@@ -10,6 +10,7 @@ import numpy as np
 from managed_lanes_env.models.simulator import TOLL_BY_SIGN, Snapshot
 from managed_lanes_env.scenario.base import BaseScenario, Sketch
 from managed_lanes_env.utils.arrays import Floats
+from managed_lanes_env.utils.errors import InputError
 
 FREE, MANAGED = 0, 1
 ROAD_NAMES = ("Free lanes", "Managed lanes")
@@ -17,7 +18,7 @@ ROAD_NAMES = ("Free lanes", "Managed lanes")
 
 def sketch_of(scenario: BaseScenario) -> Sketch:
     if (sketch := scenario.sketch) is None:
-        raise ValueError(f"{scenario.name!r} cannot be drawn: its model gives no sketch of a road")
+        raise InputError(f"{scenario.name!r} cannot be drawn: its model gives no sketch of a road")
     return sketch
 
 

@@ -19,6 +19,7 @@ from matplotlib.ticker import Locator, MultipleLocator
 
 from managed_lanes_env.rendering.colours import GRID, INK, MUTED, SERIES
 from managed_lanes_env.rendering.labels import clock, one_line, short_dollars
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, atomic_path, check_writable
 
 _Arguments = ParamSpec("_Arguments")
@@ -110,7 +111,7 @@ def dollar_axis(axis: Axis) -> None:
 def check_picture_path(path: PathLike) -> Path:
     """Refuse a path that `save` would, before the work that the picture is to show."""
     if Path(path).suffix.lower() not in SUFFIXES:
-        raise ValueError(f"cannot write {path}: a picture must end in {', '.join(SUFFIXES)}")
+        raise InputError(f"cannot write {path}: a picture must end in {', '.join(SUFFIXES)}")
     return check_writable(path)
 
 

@@ -15,6 +15,7 @@ from managed_lanes_env.scenario.demand import DEMAND_KINDS, Demand
 from managed_lanes_env.scenario.fields import Section, as_builtins, checked
 from managed_lanes_env.scenario.operator import Tolls
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Floats
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, write_text
 from managed_lanes_env.utils.warning import warn
 
@@ -92,7 +93,7 @@ class BaseScenario(Section):
     @model_validator(mode="after")
     def _price_lock_applies(self) -> Self:
         if self.tolls.price_lock_minutes and not self._has_price_lock:
-            raise ValueError(
+            raise InputError(
                 f"tolls.price_lock_minutes is only for corridors, and not for the {self.model} "
                 "model; leave it out"
             )
@@ -161,7 +162,7 @@ class BaseScenario(Section):
             The new scenario. Unless you give it a name, its name ends in "-changed".
 
         Raises:
-            ValueError: If a key is unknown, or a value is not allowed.
+            InputError: If a key is unknown, or a value is not allowed.
 
         Examples:
             >>> from managed_lanes_env import load_scenario
@@ -197,7 +198,7 @@ class BaseScenario(Section):
             path: The TOML file to write. An existing file is replaced.
 
         Raises:
-            ValueError: If the path is a folder, or its folder is missing or read-only.
+            InputError: If the path is a folder, or its folder is missing or read-only.
         """
         write_text(path, self.to_toml())
 
@@ -235,12 +236,12 @@ class BaseScenario(Section):
     def _merged(self, changes: dict[str, Any], folder: Path) -> dict[str, Any]:
         """`changes` laid over this, key by key. A new kind of demand replaces the old kind."""
         if "base" in changes:
-            raise ValueError(
+            raise InputError(
                 "base can be used only in a file; call replace on the scenario that you want to "
                 "start from"
             )
         if "model" in changes:
-            raise ValueError(f"model cannot change: {self.name!r} uses the model {self.model!r}")
+            raise InputError(f"model cannot change: {self.name!r} uses the model {self.model!r}")
         changes = self._expanded(changes, folder)
         demand = changes.get("demand") if isinstance(vars(self).get("demand"), Demand) else None
         if isinstance(demand, dict) and any(demand.get(kind) is not None for kind in DEMAND_KINDS):

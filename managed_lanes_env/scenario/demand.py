@@ -16,6 +16,7 @@ from managed_lanes_env.scenario.fields import (
     sized,
 )
 from managed_lanes_env.utils.arrays import HOURS, MINUTES_A_DAY, Floats
+from managed_lanes_env.utils.errors import InputError
 
 DEMAND_KINDS = ("autoregressive", "trapezoid", "hourly_vehicles")
 _PEAK_SHARE_OF_BUSIEST = 0.85
@@ -48,7 +49,7 @@ class Autoregressive(Section):
     @model_validator(mode="after")
     def _correlations_are_possible(self) -> Self:
         if np.linalg.eigvalsh(self._correlation_matrix())[0] < 1e-9:
-            raise ValueError(
+            raise InputError(
                 f"demand.autoregressive.start_correlations is {list(self.start_correlations)}; "
                 "they must form a positive definite matrix"
             )
@@ -88,7 +89,7 @@ class Trapezoid(Section):
         first = self.peak_start_hour - self.transition_hours
         last = self.peak_start_hour + self.peak_length_hours + self.transition_hours
         if first < 0 or last > HOURS:
-            raise ValueError(
+            raise InputError(
                 "demand.trapezoid's peak_start_hour, peak_length_hours and transition_hours span "
                 f"hours {first:g} to {last:g}; they must stay within 0 to 24"
             )
@@ -117,19 +118,19 @@ class Demand(Section):
     def _is_consistent(self) -> Self:
         given = [kind for kind in DEMAND_KINDS if getattr(self, kind) is not None]
         if len(given) != 1:
-            raise ValueError(
+            raise InputError(
                 f"demand has {' and '.join(given) or 'no volumes'}; "
                 f"it must have exactly one of {', '.join(DEMAND_KINDS)}"
             )
         for hour, shares in enumerate(self.five_minute_shares or ()):
             if abs(sum(shares) - 1) > 0.01:
-                raise ValueError(
+                raise InputError(
                     f"demand.five_minute_shares[{hour}] adds up to {sum(shares):g}; "
                     "each hour's shares must add up to 1"
                 )
         heavy = self.hourly_mean() + 3 * self.hourly_sd()
         if heavy.max() > MAX_HOURLY_VEHICLES:
-            raise ValueError(
+            raise InputError(
                 f"demand.{given[0]} with demand.scale {self.scale:g} reaches {heavy.max():,.0f} "
                 f"vehicles in hour {heavy.argmax()}; the limit is {MAX_HOURLY_VEHICLES:,} an hour"
             )

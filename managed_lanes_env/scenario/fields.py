@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from managed_lanes_env.utils.arrays import HOURS
+from managed_lanes_env.utils.errors import InputError
 
 MAX_HOURLY_VEHICLES = 200_000
 
@@ -39,7 +40,7 @@ def sized(length: int, meaning: str, *, repeat_one: bool = False) -> BeforeValid
         if not isinstance(value, list | tuple) or len(value) != length:
             found = f", not {len(value)}" if isinstance(value, list | tuple) else ""
             either = "one number or " if repeat_one else ""
-            raise ValueError(f"it must be {either}a list of {length} values ({meaning}){found}")
+            raise InputError(f"it must be {either}a list of {length} values ({meaning}){found}")
         return value
 
     return BeforeValidator(check)
@@ -51,7 +52,7 @@ def up_to(most: int, *, least: int = 0) -> BeforeValidator:
     def check(value: Any) -> Any:
         if not isinstance(value, list | tuple) or not least <= len(value) <= most:
             found = f", not {len(value):,}" if isinstance(value, list | tuple) else ""
-            raise ValueError(f"it must be a list of {least} to {most:,} entries{found}")
+            raise InputError(f"it must be a list of {least} to {most:,} entries{found}")
         return value
 
     return BeforeValidator(check)
@@ -64,14 +65,14 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 
 def checked(section: type[SectionT], data: Any, source: object = None) -> SectionT:
-    """Build a section, or raise a ValueError naming the field, its value and what is allowed."""
+    """Build a section, or raise an InputError naming the field, its value and what is allowed."""
     try:
         return section.model_validate(as_builtins(data))
     except ValidationError as error:
         # A misspelt key also makes the right one go missing; the misspelling is the cause.
         problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         message = _describe(section, problem)
-        raise ValueError(f"{source}: {message}" if source else message) from None
+        raise InputError(f"{source}: {message}" if source else message) from None
 
 
 def as_builtins(value: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from managed_lanes_env.scenario.fields import Number, Section, Whole, sized
+from managed_lanes_env.utils.errors import InputError
 
 MAX_SEGMENTS = 200
 MAX_INCIDENTS = 16
@@ -16,7 +17,7 @@ _Minutes = Annotated[Whole, Field(ge=1, le=1440)]
 
 def _ascending(pair: tuple[int, ...]) -> tuple[int, ...]:
     if pair[0] > pair[1]:
-        raise ValueError("the lowest value must come first")
+        raise InputError("the lowest value must come first")
     return pair
 
 

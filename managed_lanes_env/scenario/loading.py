@@ -13,6 +13,7 @@ import gymnasium as gym
 from managed_lanes_env.scenario.base import FORMAT_VERSION, MODELS, PAPER, BaseScenario
 from managed_lanes_env.scenario.fields import as_builtins, as_fraction, checked
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import UNKNOWN, PathLike, check_version, read_text
 from managed_lanes_env.utils.importing import IMPORT_PATH, imported_module
 from managed_lanes_env.utils.warning import warn
@@ -35,7 +36,7 @@ def register(env_id: str, scenario: ScenarioLike) -> None:
         scenario: Anything that `load_scenario` accepts.
 
     Raises:
-        ValueError: If the scenario is not valid, or another id already has its name.
+        InputError: If the scenario is not valid, or another id already has its name.
     """
     loaded = load_scenario(scenario)
     _register(env_id, loaded.name, loaded)
@@ -53,7 +54,7 @@ def is_built_in(source: object) -> bool:
 
 def _register(env_id: str, name: str, scenario: BaseScenario | None) -> None:
     if name in _REGISTERED and NAME_BY_ID.get(env_id) != name:
-        raise ValueError(
+        raise InputError(
             f"the name {name!r} is already in use; give the scenario of {env_id} another name"
         )
     gym.register(
@@ -81,7 +82,7 @@ def load_scenario(source: ScenarioLike) -> Any:
         A `Scenario`, a `Corridor`, or the scenario of a model that you have added.
 
     Raises:
-        ValueError: If the scenario cannot be found, or has a key or value that is not allowed.
+        InputError: If the scenario cannot be found, or has a key or value that is not allowed.
         TypeError: If `source` has none of these forms.
 
     Examples:
@@ -135,12 +136,12 @@ def _load(source: PathLike, field: str, folder: Path, files: _Files) -> BaseScen
         return scenario
     path = folder / Path(source).expanduser()
     if not _is_file(path):
-        raise ValueError(
+        raise InputError(
             f"{field} is {os.fspath(source)!r}; it must be the path of a TOML file or one of "
             f"{', '.join(_REGISTERED)}"
         )
     if path.resolve() in files:
-        raise ValueError(f"{field} is {os.fspath(source)!r}, which leads back to this file")
+        raise InputError(f"{field} is {os.fspath(source)!r}, which leads back to this file")
     return _read(path, files)
 
 
@@ -165,10 +166,10 @@ def _read(path: Path, files: _Files) -> BaseScenario:
             line += ". Write numbers without thousands separators"
         elif percent := re.search(r"(\d+\.?\d*) ?%", line):
             line += f". {as_fraction(float(percent[1]))}"
-        raise ValueError(f"{path} is not valid TOML: {error}{line}") from None
+        raise InputError(f"{path} is not valid TOML: {error}{line}") from None
     _warn_of_separators(path, text)
     if UNKNOWN in str(content):
-        raise ValueError(f"{path} has a name or key that is not UTF-8 text; save it as UTF-8")
+        raise InputError(f"{path} has a name or key that is not UTF-8 text; save it as UTF-8")
     content.setdefault("name", path.stem)
     files[path.resolve()] = content
     return _from_content(dict(content), path, path.parent, files)
@@ -215,7 +216,7 @@ def _from_content(
         kind = MODELS[model]
         content = base._merged(content, folder) if base else kind._expanded(content, folder)
     except ValueError as error:
-        raise ValueError(f"{source}: {error}") from None
+        raise InputError(f"{source}: {error}") from None
     return checked(kind, content, source)
 
 
@@ -223,4 +224,4 @@ def _refuse_other_models_keys(content: dict[str, Any]) -> None:
     strange = content.keys() - MODELS[PAPER].model_fields.keys()
     for model, kind in MODELS.items():
         if own := strange & kind.model_fields.keys():
-            raise ValueError(f'{min(own)} is a key of a {model}; add model = "{model}" at the top')
+            raise InputError(f'{min(own)} is a key of a {model}; add model = "{model}" at the top')

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from managed_lanes_env.scenario.fields import Number, Section, Whole
 from managed_lanes_env.utils.arrays import Floats
+from managed_lanes_env.utils.errors import InputError
 
 MAX_LOCK_MINUTES = 60
 
@@ -30,14 +31,14 @@ class Tolls(Section):
     @model_validator(mode="after")
     def _terms_agree(self) -> Self:
         if self.min_dollars > self.max_dollars:
-            raise ValueError(
+            raise InputError(
                 f"tolls.min_dollars is {self.min_dollars:g}; "
                 f"it must not exceed tolls.max_dollars, {self.max_dollars:g}"
             )
         for field in ("min_dollars", "max_dollars", "max_change_dollars"):
             dollars, step = getattr(self, field), self.step_dollars
             if dollars and step and abs(dollars / step - round(dollars / step)) > 1e-9:
-                raise ValueError(
+                raise InputError(
                     f"tolls.{field} is {dollars:g}; "
                     f"it must be a multiple of tolls.step_dollars, {step:g}"
                 )

@@ -7,6 +7,8 @@ from array import array
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
+from managed_lanes_env.utils.errors import InputError
+
 T = TypeVar("T")
 
 _MISSING = {"", "-", "--", "---", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "\\n"}
@@ -29,11 +31,11 @@ class Column(NamedTuple):
     cells: list[str]
     lines: "array[int]"
 
-    def refusal(self, cell: str, problem: str) -> ValueError:
+    def refusal(self, cell: str, problem: str) -> InputError:
         line = self.lines[self.cells.index(cell)]
         if is_error(cell):
             problem = "which is a spreadsheet's error message; correct that cell and save again"
-        return ValueError(
+        return InputError(
             f"{self.source}, line {line}: {quoted(self.name)} is {quoted(cell.strip())}, {problem}"
         )
 

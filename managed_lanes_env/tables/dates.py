@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from managed_lanes_env.tables.cells import Column, is_missing, tidy
 from managed_lanes_env.tables.clocks import SECONDS_A_DAY, clock_seconds
+from managed_lanes_env.utils.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime.date(1970, 1, 1)
@@ -123,7 +124,7 @@ class Stamps:
                 "swapped days and months, so use the original export",
             )
 
-    def _refusal(self, date: str, problem: str) -> ValueError:
+    def _refusal(self, date: str, problem: str) -> InputError:
         row = int(np.argmax(self.date_of_row == self.dates.index(date)))
         return self.column.refusal(self.column.cells[row], problem)
 
@@ -229,7 +230,7 @@ def _in_zone(utc_seconds: NDArray[np.float64], timezone: str) -> NDArray[np.floa
     try:
         zone = zoneinfo.ZoneInfo(timezone)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(
+        raise InputError(
             f"--timezone is {timezone!r}; it must be a name such as America/Chicago"
         ) from None
     # Clocks change on a quarter of an hour.

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 from managed_lanes_env.tables.cells import quoted
 from managed_lanes_env.utils.checks import needs_extra
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 MAX_BYTES = 500_000_000
@@ -75,13 +76,13 @@ def _read_bytes(path: PathLike, max_bytes: int) -> tuple[bytes, bool]:
         with file.open("rb") as stream:
             raw = _at_most(stream, path, max_bytes)
     except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
     if not raw.startswith(b"\x1f\x8b"):
         return raw, False
     try:
         return _at_most(gzip.GzipFile(fileobj=io.BytesIO(raw)), path, max_bytes), True
     except (OSError, EOFError, zlib.error):
-        raise ValueError(
+        raise InputError(
             f"{path} is a damaged or incomplete gzip file; download it again"
         ) from None
 
@@ -98,8 +99,8 @@ def _as_text(cell: object) -> str:
     return str(cell)
 
 
-def _too_large(path: PathLike, max_bytes: int) -> ValueError:
-    return ValueError(
+def _too_large(path: PathLike, max_bytes: int) -> InputError:
+    return InputError(
         f"{path} holds more than the limit of {max_bytes / 1e6:g} MB when it is unpacked"
     )
 
@@ -119,15 +120,15 @@ def _text_grids(source: str, raw: bytes, encoding: str | None) -> list[Grid]:
     try:
         start = _decoded(raw, encoding).read(_MAX_LINE_CHARACTERS).lstrip("\ufeff")
     except LookupError:
-        raise ValueError(f"--encoding is {encoding!r}; it must be a name such as cp1252") from None
+        raise InputError(f"--encoding is {encoding!r}; it must be a name such as cp1252") from None
     except UnicodeError:
         raise _undecodable(source, encoding) from None
     if re.search(r"[\x00-\x08]", start):
-        raise ValueError(f"{source} is neither text nor a workbook; save it as CSV or xlsx")
+        raise InputError(f"{source} is neither text nor a workbook; save it as CSV or xlsx")
     if re.match(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*\{)", start):
-        raise ValueError(f"{source} holds HTML, XML or JSON, not a table; save it as CSV or xlsx")
+        raise InputError(f"{source} holds HTML, XML or JSON, not a table; save it as CSV or xlsx")
     if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_ROWS:
-        raise ValueError(f"{source} has more than the limit of {MAX_ROWS:,} lines")
+        raise InputError(f"{source} has more than the limit of {MAX_ROWS:,} lines")
     declared = re.match(r'"?sep=([\t;|,])', start, re.IGNORECASE)
     return [
         Grid(
@@ -163,7 +164,7 @@ def _code_page(source: str, sample: bytes) -> str:
     try:
         from charset_normalizer import from_bytes
     except ImportError:
-        raise ValueError(needs_extra(f"{source} is not UTF-8, and reading it", "data")) from None
+        raise InputError(needs_extra(f"{source} is not UTF-8, and reading it", "data")) from None
     lines = [line for line in sample.splitlines()[:-1] or [sample] if not line.isascii()]
     best = from_bytes(b"\n".join(lines), cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "latin-1"
@@ -173,8 +174,8 @@ def _decoded(raw: bytes, encoding: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(raw), encoding)
 
 
-def _undecodable(source: str, encoding: str) -> ValueError:
-    return ValueError(
+def _undecodable(source: str, encoding: str) -> InputError:
+    return InputError(
         f"{source} is not {encoding} text throughout; save it as UTF-8, or give its --encoding"
     )
 
@@ -191,7 +192,7 @@ def _text_rows(
         read = functools.partial(_decoded(raw, encoding).readline, _MAX_LINE_CHARACTERS)
         for number, line in enumerate(iter(read, ""), 1):
             if len(line) == _MAX_LINE_CHARACTERS:
-                raise ValueError(
+                raise InputError(
                     f"{source}, line {number}: longer than the limit of {len(line):,} characters"
                 )
             if needle in line:
@@ -217,8 +218,8 @@ def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
     return delimiter != " " and any(re.search(rf"\d{mark}|{mark}\d", line) for line in later)
 
 
-def _open_quote(source: str, line: int) -> ValueError:
-    return ValueError(f"{source}, line {line}: a quotation mark opens and is not closed")
+def _open_quote(source: str, line: int) -> InputError:
+    return InputError(f"{source}, line {line}: a quotation mark opens and is not closed")
 
 
 def _sheet_grids(source: str, raw: bytes, max_bytes: int, only: str | None) -> list[Grid]:
@@ -226,7 +227,7 @@ def _sheet_grids(source: str, raw: bytes, max_bytes: int, only: str | None) -> l
     try:
         import python_calamine as calamine
     except ImportError:
-        raise ValueError(needs_extra(f"{source} is a workbook, and reading it", "data")) from None
+        raise InputError(needs_extra(f"{source} is a workbook, and reading it", "data")) from None
     try:
         if raw.startswith(_ZIP):
             _check_size(source, raw, max_bytes)
@@ -238,14 +239,14 @@ def _sheet_grids(source: str, raw: bytes, max_bytes: int, only: str | None) -> l
             and (only or sheet.visible == calamine.SheetVisibleEnum.Visible)
         ]
         if only and only.casefold() not in map(str.casefold, names):
-            raise ValueError(f"--sheet is {only!r}, and {source} has {', '.join(map(repr, names))}")
+            raise InputError(f"--sheet is {only!r}, and {source} has {', '.join(map(repr, names))}")
         sheets = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in names
             if not only or name.casefold() == only.casefold()
         }
     except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
-        raise ValueError(
+        raise InputError(
             f"{source} cannot be opened as a workbook: it is damaged, has a password, or is an "
             "archive that you must unpack first"
         ) from None
@@ -276,7 +277,7 @@ def _check_size(source: str, raw: bytes, max_bytes: int) -> None:
                     rows = max(rows, int(found[-1][1]))
                     columns = max(columns, *map(_column_number, {each[0] for each in found}))
                 if cells + rows * columns > _MAX_SHEET_CELLS:
-                    raise ValueError(
+                    raise InputError(
                         f"{source} spans more than the limit of {_MAX_SHEET_CELLS:,} cells; "
                         "clear any stray cell far from the table, or save the table as CSV"
                     )
@@ -296,15 +297,15 @@ def _parquet_grid(source: str, raw: bytes, max_bytes: int) -> Grid:
     try:
         arrow, parquet = map(importlib.import_module, ("pyarrow", "pyarrow.parquet"))
     except ImportError:
-        raise ValueError(needs_extra(f"{source} is Parquet, and reading it", "data")) from None
-    damaged = ValueError(f"{source} is a damaged or incomplete Parquet file; download it again")
+        raise InputError(needs_extra(f"{source} is Parquet, and reading it", "data")) from None
+    damaged = InputError(f"{source} is a damaged or incomplete Parquet file; download it again")
     try:
         file = parquet.ParquetFile(arrow.BufferReader(raw))
     except (arrow.ArrowException, OSError):
         raise damaged from None
     about = file.metadata
     if about.num_rows > MAX_ROWS or about.num_rows * about.num_columns > _MAX_PARQUET_CELLS:
-        raise ValueError(
+        raise InputError(
             f"{source} has more than the limit of {MAX_ROWS:,} rows or {_MAX_PARQUET_CELLS:,} cells"
         )
     if sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)) > max_bytes:

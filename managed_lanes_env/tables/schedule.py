@@ -14,6 +14,7 @@ from managed_lanes_env.tables.numbers import read_numbers
 from managed_lanes_env.tables.table import Table, read_tables
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY
 from managed_lanes_env.utils.checks import refusal
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.warning import warn
 
@@ -64,14 +65,14 @@ def read_schedule(
     columns = table.columns([*tolls, *clock, *ends], where)
     lines = columns[clock[0]].lines
     if not lines:
-        raise ValueError(f"{path} has no rows of tolls")
+        raise InputError(f"{path} has no rows of tolls")
     _check_one_day(table, lines, where)
     dollars = np.column_stack([_dollars(columns[index], max_dollars) for index in tolls])
     minutes = _minutes(*(columns[index] for index in clock))
 
     starts, first, which = np.unique(minutes, return_index=True, return_inverse=True)
     for row in np.flatnonzero((dollars != dollars[first][which]).any(axis=1)):
-        raise ValueError(
+        raise InputError(
             f"{path}, lines {lines[first[which[row]]]} and {lines[row]}: two tolls for "
             f"{clock_text(minutes[row])}; a schedule covers one day, with one toll at a time"
         )
@@ -85,12 +86,12 @@ def read_schedule(
 def _table(path: PathLike, signs: list[str]) -> Table:
     tables = read_tables(path, _is_toll, named=signs, max_bytes=_MAX_BYTES)
     if len(tables) > 1:
-        raise ValueError(f"{path} has {len(tables)} sheets that could be the schedule; keep one")
+        raise InputError(f"{path} has {len(tables)} sheets that could be the schedule; keep one")
     table = tables[0]
     if not table.names:
         width = max(at for at, cell in enumerate(table.sample[0][1]) if cell.strip())
         if width not in (1, len(signs)):
-            raise ValueError(
+            raise InputError(
                 f"{path} has no header; add a first line that names the columns, such as time,toll"
             )
         table.names = ["time", *["toll"] * width]
@@ -118,13 +119,13 @@ def _time_columns(table: Table, signs: list[str]) -> list[int]:
     # Failing all else, a column with the right name is read, so that its bad cell is named.
     found = clock or minute or hour or loose or spelt or table.matching("^(time|hour|minute)$")
     if not found:
-        raise ValueError(
+        raise InputError(
             f"{table.source} needs one column named time, hour or minute; it has {table.listing()}"
         )
     ends = table.matching(_END)
     found = [i for i in found if i in spelt and i not in ends] or found
     if len(found) > 1:
-        raise ValueError(
+        raise InputError(
             f"{table.source} has several columns of times, {table.listing(found)}; keep one"
         )
     return found
@@ -138,7 +139,7 @@ def _rows_of_day(table: Table, day: str | None) -> dict[int, list[str]]:
         labels = dict.fromkeys(table.columns([index])[index].distinct(str).values())
         listing = f"{table.source} has {', '.join(map(quoted, labels))}"
         return {index: [_of_day({label: named_days(label) for label in labels}, day, listing)]}
-    raise ValueError(f"day is {day!r}, but {table.source} names no days; leave it out")
+    raise InputError(f"day is {day!r}, but {table.source} names no days; leave it out")
 
 
 def _check_one_day(table: Table, lines: Sequence[int], where: dict[int, list[str]]) -> None:
@@ -156,7 +157,7 @@ def _check_one_day(table: Table, lines: Sequence[int], where: dict[int, list[str
     if len(re.findall(r"^\d\d?[: ]", table.remarks, re.MULTILINE)) > 1 and table.grid.delimiter:
         causes.append("times above the header; keep one")
     for cause in causes:
-        raise ValueError(f"{table.source} seems to hold several schedules, with {cause}")
+        raise InputError(f"{table.source} seems to hold several schedules, with {cause}")
 
 
 def _dollars(column: Column, max_dollars: float) -> NDArray[np.float64]:
@@ -176,7 +177,7 @@ def _minutes(column: Column, past_the_hour: Column | None = None) -> NDArray[np.
         minutes = more if np.nanmax(more, initial=0) >= 60 else minutes + more
     whole = whole_minutes(column, minutes)
     if np.array_equal(np.unique(minutes), 60 * np.arange(1, 25)) and ":" not in column.cells[0]:
-        raise ValueError(
+        raise InputError(
             f"{column.source} numbers its hours 1 to 24, so hour 1 could start at 00:00 or at "
             "01:00; number them 0 to 23"
         )
@@ -230,7 +231,7 @@ def _toll_columns(
         if len(by_day) == 1 and day is None:
             return list(by_day)
         if day is None:
-            raise ValueError(
+            raise InputError(
                 f"{table.source} has tolls for several days, {table.listing(by_day)}; "
                 f"{_HOW_TO_PICK_A_DAY}, or rename its column to toll"
             )
@@ -241,9 +242,9 @@ def _toll_columns(
         tiers = [*tiers[1:], numbers * (len(numbers) > 1)]
     found = next(filter(None, tiers), [])
     if not found:
-        raise ValueError(f"{table.source} has no column named toll; it has {table.listing()}")
+        raise InputError(f"{table.source} has no column named toll; it has {table.listing()}")
     if len(found) not in (1, len(signs)):
-        raise ValueError(
+        raise InputError(
             f"{table.source} has several columns of tolls, {table.listing(found)}; keep one"
             + f", or one for each of the signs {', '.join(map(quoted, signs))}" * (len(signs) > 1)
         )
@@ -260,7 +261,7 @@ def _check_unnamed(table: Table, columns: list[int], signs: Sequence[str]) -> No
     are_not_places = [any(map(_NOT_A_PLACE.fullmatch, each)) for each in differences]
     remedy = f"name the columns {', '.join(map(quoted, signs))}, or 'sign 1', 'sign 2' and so on"
     if common & {"class", "axle", "axles"} or sum(are_not_places) > all(differences):
-        raise ValueError(
+        raise InputError(
             f"{table.source} has {table.listing(columns)}, which are not toll signs. Keep only "
             f"the toll that a car pays. For a different toll at each sign, {remedy}"
         )
@@ -274,10 +275,10 @@ def _check_unnamed(table: Table, columns: list[int], signs: Sequence[str]) -> No
 def _of_day(days: Mapping[T, frozenset[int]], day: str, listing: str) -> T:
     """The one heading that covers `day`."""
     if not isinstance(day, str) or not (wanted := named_days(day)):
-        raise ValueError(refusal("day", day, "a day of the week, such as tue"))
+        raise InputError(refusal("day", day, "a day of the week, such as tue"))
     found = [key for key, covered in days.items() if wanted <= covered]
     if len(found) != 1:
-        raise ValueError(
+        raise InputError(
             f"day is {day!r}, but exactly one heading must include that day; {listing}"
         )
     return found[0]
@@ -297,12 +298,12 @@ def _by_sign(table: Table, others: list[int], signs: Sequence[str]) -> list[int]
         return []
     for sign, indices in found.items():
         if len(indices) != 1:
-            raise ValueError(
+            raise InputError(
                 f"{table.source} needs one column for the sign {sign!r} and has {len(indices)}; "
                 f"its columns are {table.listing()}"
             )
     if spare := [i for i in others if i not in chosen and _holds_values(table, i)]:
-        raise ValueError(
+        raise InputError(
             f"{table.source} has {table.listing(spare)}, which is not one of the signs "
             f"{', '.join(map(quoted, signs))}; remove it"
         )

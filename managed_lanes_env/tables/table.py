@@ -22,6 +22,7 @@ from managed_lanes_env.tables.cells import (
 from managed_lanes_env.tables.formats import MAX_BYTES, MAX_ROWS, Grid, Row, read_grids
 from managed_lanes_env.tables.intervals import interval_columns
 from managed_lanes_env.tables.numbers import decimal_mark
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 _HEAD_ROWS = 200
@@ -78,7 +79,7 @@ class Table:
         for spelt in (str.strip, words):
             found = [i for i, each in enumerate(self.names) if each and spelt(each) == spelt(name)]
             if len(found) > 1:
-                raise ValueError(
+                raise InputError(
                     f"{self.source} has {len(found)} columns named {name!r}; rename one"
                 )
             if found:
@@ -107,7 +108,7 @@ class Table:
                 lines.append(line)
                 cells += pick(row)
                 if len(lines) > MAX_ROWS:
-                    raise ValueError(f"{self.source} has more than the limit of {MAX_ROWS:,} rows")
+                    raise InputError(f"{self.source} has more than the limit of {MAX_ROWS:,} rows")
             else:
                 passed_over += 1
         self.passed_over = 0 if needle else passed_over
@@ -129,7 +130,7 @@ class Table:
             self.skipped["the header again"] += 1
             return False
         if self.grid.delimiter and any(cell.strip() for cell in row[len(self.names) :]):
-            raise ValueError(
+            raise InputError(
                 f"{self.source}, line {line}: {len(row)} cells under {len(self.names)} column "
                 f"names; put quotation marks around any cell that holds {self.grid.delimiter!r}"
             )
@@ -164,7 +165,7 @@ def read_tables(
         try:
             rows = (row for row in grid.rows("") if any(map(str.strip, row[1])))
             heads.append((grid, list(itertools.islice(rows, _HEAD_ROWS))))
-        except ValueError as failure:  # perhaps only under this delimiter
+        except InputError as failure:  # perhaps only under this delimiter
             failures.append(failure)
     own = {words(name) for name in named}
     found = [each for grid, head in heads if (each := _locate(grid, head, known, own, is_header))]
@@ -173,7 +174,7 @@ def read_tables(
     if failures and not any(each.known for each in found):
         raise failures[0]
     if not found:
-        raise ValueError(f"{source} holds no table: it has no rows of numbers in several columns")
+        raise InputError(f"{source} holds no table: it has no rows of numbers in several columns")
     best = max(found, key=lambda each: (each.known, each.run))
     if best.table.grid.delimiter or len(heads) == 1:
         return [best.table]

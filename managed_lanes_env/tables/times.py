@@ -12,6 +12,7 @@ from managed_lanes_env.tables.cells import Column, is_missing, tidy, words
 from managed_lanes_env.tables.clocks import clock_seconds, range_end, read_clocks
 from managed_lanes_env.tables.dates import Stamps, has_clock, is_stamp, read_stamps
 from managed_lanes_env.tables.table import Table
+from managed_lanes_env.utils.errors import InputError
 
 _TIMELY = r"date|time|stamp|epoch|\b(day|hour|minutes|ts|dt|start|end|period|interval)\b"
 _CLOCK_NAME = (
@@ -140,7 +141,7 @@ def _one(table: Table, indices: list[int], option: str) -> list[int]:
         kept = [index for index in indices if not re.search(unwanted, words(table.names[index]))]
         indices = kept or indices
     if len(indices) > 1:
-        raise ValueError(
+        raise InputError(
             f"{table.source} has several columns of times, {table.listing(indices)}; "
             f"choose one with {option}"
         )

@@ -18,6 +18,7 @@ from managed_lanes_env.tables.clocks import (
 )
 from managed_lanes_env.tables.numbers import read_numbers
 from managed_lanes_env.tables.table import Table, read_tables
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 _MAX_BYTES = 10_000_000
@@ -48,14 +49,14 @@ def read_trips(
     table = _table(path, origins, destinations)
     origin, destination, volumes, time, unit = _wide_columns(table) or _long_columns(table)
     if not origin.lines:
-        raise ValueError(f"{path} has no rows of trips")
+        raise InputError(f"{path} has no rows of trips")
     pairs = zip(_named(origin, origins), _named(destination, destinations), strict=True)
     is_rate, is_count = (bool(re.fullmatch(each, words(unit))) for each in (_RATE, _COUNT))
     starts, length = _slices(time, period, is_rate) if time else (None, len(period))
     numbers = _read_volumes(table, volumes)
     if not (is_rate or is_count or length == 60):
         name, end = ("it", "") if len(volumes) == 1 and unit else ("each column like", " 15:00")
-        raise ValueError(
+        raise InputError(
             f"{path} does not say what {quoted(volumes[0].name)} counts; name {name} "
             f"'vehicles_per_hour{end}', or 'vehicles{end}' if the numbers are counts for {length} "
             "minutes"
@@ -66,13 +67,13 @@ def read_trips(
         start = period.start if starts is None else int(starts[row])
         if (first := rows.setdefault(pair, {}).setdefault(start, row)) != row:
             remedy = "add them up, or keep one day's rows" if time else _UNTIMED
-            raise ValueError(
+            raise InputError(
                 f"{path}, lines {origin.lines[first]} and {origin.lines[row]}: two rows for "
                 f"{_trip_label(pair, start)}; {remedy}"
             )
     for pair, found in rows.items():
         for start in (each for each in period[::length] if each not in found):
-            raise ValueError(
+            raise InputError(
                 f"{path} has no row for {_trip_label(pair, start)}; add one, with 0 if nobody "
                 "travels, or give the scenario a period that the table covers"
             )
@@ -105,18 +106,18 @@ def _table(path: PathLike, origins: Sequence[str], destinations: Sequence[str]) 
         max_bytes=_MAX_BYTES,
     )
     if len(tables) > 1:
-        raise ValueError(f"{path} has {len(tables)} sheets that could be the trips; keep one")
+        raise InputError(f"{path} has {len(tables)} sheets that could be the trips; keep one")
     if not tables[0].has_header:
-        raise ValueError(f"{path} has no header; {_LAYOUT}")
+        raise InputError(f"{path} has no header; {_LAYOUT}")
     return tables[0]
 
 
 def _index(table: Table, name: str) -> int:
     found = table.matching(f"^({_COLUMNS[name]})$")
     if len(found) > 1:
-        raise ValueError(f"{table.source} has {table.listing(found)} for {name}; keep one")
+        raise InputError(f"{table.source} has {table.listing(found)} for {name}; keep one")
     if not found:
-        raise ValueError(f"{table.source} has {table.listing()}, and no {name}; {_LAYOUT}")
+        raise InputError(f"{table.source} has {table.listing()}, and no {name}; {_LAYOUT}")
     return found[0]
 
 
@@ -128,7 +129,7 @@ def _long_columns(table: Table) -> _Columns:
     others = [i for i in range(len(table.names)) if table.names[i] and i not in indices]
     clocks = [i for i in others if ":" in "".join(table.examples(i))]
     if not is_timed and clocks:
-        raise ValueError(
+        raise InputError(
             f"{table.source} seems to have times under {table.listing(clocks)}; {_LAYOUT}"
         )
     origin, destination, volume, *time = table.columns(indices).values()
@@ -152,12 +153,12 @@ def _wide_columns(table: Table) -> _Columns | None:
     known = {*times, *ends, *table.matching(_TOTAL)}
     spare = [i for i, name in enumerate(table.names) if name and i not in known]
     if spare := [i for i in spare if any(map(is_value, table.examples(i)))]:
-        raise ValueError(
+        raise InputError(
             f"{table.source} has {table.listing(spare)}, which is not a time; {_LAYOUT}"
         )
     unit = units.pop()
     if units or not re.fullmatch(f"|{_COLUMNS['vehicles_per_hour']}", unit):
-        raise ValueError(f"{table.source} has {table.listing()}; {_LAYOUT}")
+        raise InputError(f"{table.source} has {table.listing()}; {_LAYOUT}")
     origin, destination, *volumes = table.columns([*ends, *times]).values()
     origin, destination = (
         each._replace(cells=each.cells * len(times), lines=each.lines * len(times))
@@ -224,9 +225,9 @@ def _read_volumes(table: Table, columns: list[Column]) -> NDArray[np.float64]:
         volumes = read_numbers(
             column, mark if is_certain else None, neighbours=mark, counts=True, may_be_empty=False
         )
-    except ValueError as error:  # a scenario has no such option
+    except InputError as error:  # a scenario has no such option
         remedy = "write numbers without a thousands separator, and not with exactly three decimals"
-        raise ValueError(str(error).replace("give --decimal point or comma", remedy)) from None
+        raise InputError(str(error).replace("give --decimal point or comma", remedy)) from None
     for row in np.flatnonzero(~(volumes >= 0)):
         raise column.refusal(column.cells[row], "but it must be a number of vehicles, 0 or more")
     return volumes

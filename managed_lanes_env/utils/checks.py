@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from managed_lanes_env.utils.arrays import Floats
+from managed_lanes_env.utils.errors import InputError
 
 
 def refusal(field: str, value: object, allowed: str) -> str:
@@ -18,7 +19,7 @@ def refusal(field: str, value: object, allowed: str) -> str:
 
 def one_of(field: str, value: Any, options: Collection[Any]) -> None:
     if not any(isinstance(value, type(option)) and value == option for option in options):
-        raise ValueError(refusal(field, value, f"one of {', '.join(map(repr, options))}"))
+        raise InputError(refusal(field, value, f"one of {', '.join(map(repr, options))}"))
 
 
 def whole(field: str, value: Any, lowest: int, highest: float = math.inf) -> int:
@@ -26,7 +27,7 @@ def whole(field: str, value: Any, lowest: int, highest: float = math.inf) -> int
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(refusal(field, value, f"a whole number {span}"))
     if not lowest <= int(value) <= highest:
-        raise ValueError(refusal(field, value, f"a whole number {span}"))
+        raise InputError(refusal(field, value, f"a whole number {span}"))
     return int(value)
 
 
@@ -35,7 +36,7 @@ def amount(field: str, value: Any, *, positive: bool = False) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(refusal(field, value, allowed))
     if not 0 <= float(value) < math.inf or (positive and value == 0):
-        raise ValueError(refusal(field, value, allowed))
+        raise InputError(refusal(field, value, allowed))
     return float(value)
 
 
@@ -46,15 +47,15 @@ def finite_array(
     try:
         array = np.asarray(value)
     except ValueError:  # ragged
-        raise ValueError(refusal(field, value, allowed)) from None
+        raise InputError(refusal(field, value, allowed)) from None
     if array.dtype.kind not in "fiu":
         raise TypeError(refusal(field, value, allowed))
     if array.shape not in shapes:
-        raise ValueError(f"{refusal(field, value, allowed)}, but has shape {array.shape}")
+        raise InputError(f"{refusal(field, value, allowed)}, but has shape {array.shape}")
     if np.count_nonzero(np.isfinite(array)) < array.size:  # quicker than all()
         index = np.argwhere(~np.isfinite(array))[0].tolist()
         place = f"{field}{index}" if array.size > 1 else field
-        raise ValueError(refusal(place, array[tuple(index)], "finite"))
+        raise InputError(refusal(place, array[tuple(index)], "finite"))
     return array.astype(np.float64, order="C")
 
 

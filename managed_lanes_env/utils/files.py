@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from managed_lanes_env.utils.errors import InputError
+
 PathLike = str | os.PathLike[str]
 UNKNOWN = "\N{REPLACEMENT CHARACTER}"
 _CANNOT_WRITE = "cannot write"
@@ -21,11 +23,11 @@ def check_writable(path: PathLike) -> Path:
     """Refuse an output path now, so that long work is not lost to it later."""
     path = Path(path)
     if path.is_dir():
-        raise ValueError(f"cannot write {path}: it is a folder")
+        raise InputError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():
-        raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
+        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
     if not os.access(path.parent, os.W_OK):
-        raise ValueError(f"cannot write {path}: the folder {path.parent} is read-only")
+        raise InputError(f"cannot write {path}: the folder {path.parent} is read-only")
     return path
 
 
@@ -91,9 +93,9 @@ def read_text(path: PathLike, max_bytes: int) -> str:
         with Path(path).open("rb") as file:
             raw = file.read(max_bytes + 1)
     except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > max_bytes:
-        raise ValueError(f"{path} is larger than the limit of {max_bytes:,} bytes")
+        raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes")
     encoding = "utf-8-sig"
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -101,15 +103,15 @@ def read_text(path: PathLike, max_bytes: int) -> str:
         encoding = "utf-16"
     text = raw.decode(encoding, errors="replace")
     if "\0" in text:
-        raise ValueError(f"{path} is not UTF-8 text (it holds zero bytes); save it as UTF-8")
+        raise InputError(f"{path} is not UTF-8 text (it holds zero bytes); save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def check_version(found: object, newest: int, source: object) -> None:
     if type(found) is not int or found < 1:
-        raise ValueError(f"{source}: format_version is {found!r}; it must be 1 to {newest}")
+        raise InputError(f"{source}: format_version is {found!r}; it must be 1 to {newest}")
     if found > newest:
-        raise ValueError(
+        raise InputError(
             f"{source} has format_version {found}, and this release reads up to {newest}; "
             "upgrade managed-lanes-env"
         )
@@ -129,9 +131,9 @@ def read_json(path: PathLike, kind: str, newest: int, max_bytes: int = 50_000_00
     try:
         document = json.loads(read_text(path, max_bytes))
     except (json.JSONDecodeError, RecursionError) as error:
-        raise ValueError(f"{path} is not valid JSON: {error}") from None
+        raise InputError(f"{path} is not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != f"managed-lanes-{kind}":
-        raise ValueError(f'{path} is not a {kind} file: it lacks "format": "managed-lanes-{kind}"')
+        raise InputError(f'{path} is not a {kind} file: it lacks "format": "managed-lanes-{kind}"')
     check_version(document.get("format_version"), newest, path)
     return document
 

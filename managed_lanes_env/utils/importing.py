@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from managed_lanes_env.utils.errors import InputError
+
 # `module:name`. A Windows path, which has a slash after its colon, is not one.
 IMPORT_PATH = re.compile(r"(?P<module>[^\W\d][\w.]*):[^\W\d][\w.]*")
 
@@ -19,4 +21,4 @@ def imported_module(module: str, what: str) -> Any:
     try:
         return importlib.import_module(module)
     except (ModuleNotFoundError, SyntaxError) as error:
-        raise ValueError(f"{what} cannot be imported: {error}") from None
+        raise InputError(f"{what} cannot be imported: {error}") from None

@@ -12,6 +12,7 @@ from concurrent.futures import BrokenExecutor, CancelledError
 from typing import Any, TypeVar
 
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 
 T = TypeVar("T")
 _CONNECT_SECONDS = 10
@@ -131,7 +132,7 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise ValueError(checks.needs_extra("a Dask cluster", "cluster")) from None
+        raise InputError(checks.needs_extra("a Dask cluster", "cluster")) from None
     connect: Any = distributed.Client
     try:
         client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -139,7 +140,7 @@ def _connected(address: str) -> Iterator[Any]:
         if address in _ANSWERED:
             raise JobsLostError(_LOST.format(address)) from None
         allowed = "the address of a running Dask scheduler"
-        raise ValueError(checks.refusal("cluster", address, allowed)) from None
+        raise InputError(checks.refusal("cluster", address, allowed)) from None
     _ANSWERED.add(address)
     try:
         yield client

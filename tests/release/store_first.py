@@ -40,7 +40,7 @@ def offered(modules=PUBLIC_MODULES):
 
     def record(path, thing):
         is_ours = str(getattr(thing, "__module__", "")).startswith("managed_lanes")
-        is_ours = is_ours and Warning not in getattr(thing, "__mro__", ())  # it has no signature
+        is_ours = is_ours and Exception not in getattr(thing, "__mro__", ())  # it has no signature
         parameters = inspect.signature(thing).parameters.values() if is_ours else []
         names[path] = [each.name for each in parameters]
         positional[path] = [it.name for it in parameters if it.kind <= it.POSITIONAL_OR_KEYWORD]

@@ -14,6 +14,7 @@ from managed_lanes_agents import registry
 from managed_lanes_agents.weights import Tensors, layer_names
 from managed_lanes_env.envs.wrappers import warn_of_wrappers
 from managed_lanes_env.seam import ScenarioLike, Settings, settings_of
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.scaling import TIME_OF_DAY
 
@@ -109,11 +110,11 @@ def load_ppo(
         A model with the agent's actor and critic.
 
     Raises:
-        ValueError: If the agent cannot be found, or does not fit `env`.
+        InputError: If the agent cannot be found, or does not fit `env`.
     """
     settings = settings_of(env)
     if registry.is_zip(name_or_path):
-        raise ValueError(f"{name_or_path} is a file in SB3's own format; open it with PPO.load")
+        raise InputError(f"{name_or_path} is a file in SB3's own format; open it with PPO.load")
     weights = registry.find(name_or_path, settings, trained_for)
     warn_of_wrappers(f"the agent {name_or_path}", env)
     tensors = dict(weights.tensors)

@@ -21,6 +21,7 @@ from managed_lanes_env.envs.vector import bytes_per_environment
 from managed_lanes_env.scenario.loading import NAME_BY_ID, name_in_commands
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import checks, files, shell
+from managed_lanes_env.utils.errors import InputError
 
 FORMAT_VERSION = 1
 RUN_FILE, SCENARIO_FILE = "run.json", "scenario.toml"
@@ -75,14 +76,14 @@ class Run:
     def create(self) -> None:
         folder = self.folder
         if (folder / RUN_FILE).exists():
-            raise ValueError(
+            raise InputError(
                 f"{folder} already holds a run; continue it with --resume, or choose another --out"
             )
         start = None if self.start_from is None else find_start(self.start_from, self.settings)
         if folder.exists() and not (
             folder.is_dir() and all(self._is_leftover(each, start) for each in folder.iterdir())
         ):
-            raise ValueError(f"{folder} is not an empty folder; choose another --out")
+            raise InputError(f"{folder} is not an empty folder; choose another --out")
         files.make_folder(folder)
         new = [path for name in (START_FILE, SCENARIO_FILE) if not (path := folder / name).exists()]
         try:
@@ -120,24 +121,24 @@ class Run:
     def open(cls, folder: Path) -> Self:
         path = folder / RUN_FILE
         if not path.is_file():
-            raise ValueError(f"{folder} holds no {RUN_FILE}, so there is no run to resume")
+            raise InputError(f"{folder} holds no {RUN_FILE}, so there is no run to resume")
         content = files.read_json(path, "run", FORMAT_VERSION)
         # Advice on this file is of no use, as a run whose file was edited cannot resume.
         with warnings.catch_warnings(action="ignore", category=ManagedLanesWarning):
             scenario = load_scenario(_needed(folder / SCENARIO_FILE))
         if scenario.fingerprint() != content.get("fingerprint"):
-            raise ValueError(f"{folder / SCENARIO_FILE} is not the scenario that the run began on")
+            raise InputError(f"{folder / SCENARIO_FILE} is not the scenario that the run began on")
         recipe = _parsed(Recipe, content, "recipe", path)
         seeds = _parsed(_SEEDS, content, "seeds", path)
         if seeds != tuple(range(seeds[0], seeds[0] + len(seeds))):
-            raise ValueError(f"{path} is damaged: its seeds must be consecutive numbers")
+            raise InputError(f"{path} is damaged: its seeds must be consecutive numbers")
         environment = _parsed(dict[str, Any], content, "environment", path)
         try:
             for name in environment:
                 checks.one_of("a key", name, ARGUMENTS)
             settings = Settings(scenario, **environment)
         except (TypeError, ValueError) as error:
-            raise ValueError(f"{path} is damaged: environment: {error}") from None
+            raise InputError(f"{path} is damaged: environment: {error}") from None
         return cls(
             folder, settings, recipe, seeds, _parsed(str | None, content, "start_from", path)
         )
@@ -168,7 +169,7 @@ class Run:
             for part in ("policy/", "optimizer/")
         )
         if _parsed(Recipe, content, "recipe", path) != self.recipe:
-            raise ValueError(f"{path} was not made with the recipe in {self.folder / RUN_FILE}")
+            raise InputError(f"{path} was not made with the recipe in {self.folder / RUN_FILE}")
         return Checkpoint(
             policy,
             optimizer,
@@ -255,7 +256,7 @@ def digest(record: Mapping[str, Any]) -> str:
 
 def _needed(path: Path) -> Path:
     if not path.is_file():
-        raise ValueError(f"{path} is missing; put it back, or start a new run with another --out")
+        raise InputError(f"{path} is missing; put it back, or start a new run with another --out")
     return path
 
 
@@ -265,7 +266,7 @@ def _parsed(kind: Any, content: dict[str, Any], key: str, path: Path) -> Any:
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, (key, *first["loc"])))
-        raise ValueError(f"{path} is damaged: {place}: {first['msg']}") from None
+        raise InputError(f"{path} is damaged: {place}: {first['msg']}") from None
 
 
 def checked_checkpoints(run: Run) -> dict[int, Checkpoint]:
@@ -283,7 +284,7 @@ def restore(run: Run, seed: int, checkpoint: Checkpoint) -> None:
         run.save_agent(seed, checkpoint)
     try:
         whole = run.curve(seed) == checkpoint.points
-    except ValueError:
+    except InputError:
         whole = False
     if not whole:
         run.save_curve(seed, checkpoint)
@@ -317,20 +318,20 @@ def _check_seed(run: Run, seed: int, checkpoint: Checkpoint | None) -> None:
         agent = Weights.read(agent_path)
         _check_agent(run, seed, agent, agent_path)
     elif checkpoint and checkpoint.best not in (checkpoint.start, checkpoint.curve[-1]):
-        raise ValueError(f"{agent_path} is missing, and no other file has its weights; {way_out}")
+        raise InputError(f"{agent_path} is missing, and no other file has its weights; {way_out}")
     else:
         agent = None
 
     if not checkpoint:
         # A first round that was cut short leaves an agent alone, and gives the same one again.
         if agent and agent.description.days > _days_by_round(run)[0]:
-            raise ValueError(f"{checkpoint_path} is missing; {way_out}")
+            raise InputError(f"{checkpoint_path} is missing; {way_out}")
         return
     days = [point.days for point in checkpoint.curve]
     if days != _days_by_round(run)[: len(days)]:
-        raise ValueError(f"{checkpoint_path} does not hold the rounds of this run; {way_out}")
+        raise InputError(f"{checkpoint_path} does not hold the rounds of this run; {way_out}")
     if agent and not _belong_together(agent, checkpoint):
-        raise ValueError(
+        raise InputError(
             f"{agent_path} is not the best agent recorded in {checkpoint_path}; {way_out}"
         )
 
@@ -340,7 +341,7 @@ def _check_agent(run: Run, seed: int, agent: Weights, path: Path) -> None:
     due |= {"fingerprint": run.settings.scenario.fingerprint(), "seed": seed}
     for name, value in due.items():
         if (found := getattr(agent.description, name)) != value:
-            raise ValueError(
+            raise InputError(
                 f"{path} was trained with {name} {found}, and {run.folder / RUN_FILE} has {value}; "
                 "undo the change, or start a new run with another --out"
             )
@@ -363,7 +364,7 @@ def _days_by_round(run: Run) -> list[int]:
     return list(itertools.accumulate(each.days for each in rounds))
 
 
-def _edited(path: Path, sign: str) -> ValueError:
-    return ValueError(
+def _edited(path: Path, sign: str) -> InputError:
+    return InputError(
         f"{path} was edited ({sign}); undo that, or start a new run with another --out"
     )

@@ -31,7 +31,7 @@ class ManagedLaneVecEnv(VecEnv):
         **arguments: Those of `ManagedLaneVectorEnv`, except `autoreset_mode`.
 
     Raises:
-        ValueError: If an argument has a value that is not allowed.
+        InputError: If an argument has a value that is not allowed.
         TypeError: If an argument is unknown or has the wrong type.
 
     Examples:

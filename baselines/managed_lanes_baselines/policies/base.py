@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from managed_lanes_env.seam import Floats, Settings
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.warning import warn
 
 
@@ -47,7 +48,7 @@ class Policy(abc.ABC):
             The action or actions, and None for the state.
 
         Raises:
-            ValueError: If the observation does not fit the environment.
+            InputError: If the observation does not fit the environment.
         """
         return self._settings.toll_to_action(self._tolls(observation)), None
 
@@ -71,7 +72,7 @@ class SchedulePolicy(Policy):
         for tolls in parts:
             if np.size(tolls) not in (1, signs):
                 allowed = f"one toll, or {signs}: one for each sign"
-                raise ValueError(checks.refusal(f"a toll of {name}", tolls, allowed))
+                raise InputError(checks.refusal(f"a toll of {name}", tolls, allowed))
         if settings.steps_a_day < len(parts) < minutes:  # a table of times has one for each minute
             warn(
                 f"{name} has {len(parts)} time slices, but an episode has only "

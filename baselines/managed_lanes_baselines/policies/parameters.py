@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, WrapValidator, create_model, model_
 from managed_lanes_baselines.policies.base import Policy, SchedulePolicy
 from managed_lanes_env.scenario.fields import Number, Section, checked
 from managed_lanes_env.seam import Settings
+from managed_lanes_env.utils.errors import InputError
 
 
 def must_be(allowed: str) -> WrapValidator:
@@ -18,7 +19,7 @@ def must_be(allowed: str) -> WrapValidator:
         try:
             return usual(value)
         except ValidationError:
-            raise ValueError(f"it must be {allowed}") from None
+            raise InputError(f"it must be {allowed}") from None
 
     return WrapValidator(check)
 
@@ -54,7 +55,7 @@ class PolicyDefinition(NamedTuple):
 
     def check_sensors(self, name: str, settings: Settings) -> None:
         if self.reads_densities and settings.observation != "sensors":
-            raise ValueError(f'{name} reads densities, so it needs observation="sensors"')
+            raise InputError(f'{name} reads densities, so it needs observation="sensors"')
 
 
 class _Limited(Section):
@@ -65,7 +66,7 @@ class _Limited(Section):
         comparable = len(low) == len(high) or 1 in (len(low), len(high))
         if comparable and (low > high).any():
             least, most = (f"{it:g}" if isinstance(it, float) else it for it in (least, most))
-            raise ValueError(f"min_toll is {least}; it must not exceed max_toll, {most}")
+            raise InputError(f"min_toll is {least}; it must not exceed max_toll, {most}")
         return self
 
 

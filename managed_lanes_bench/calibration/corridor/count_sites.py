@@ -17,6 +17,7 @@ from managed_lanes_env.calibration.days import DAY
 from managed_lanes_env.calibration.demand import MIN_DAYS
 from managed_lanes_env.models.corridor.scenario.road import START
 from managed_lanes_env.utils import checks, shell
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 ORIGIN, OFF_RAMP = "origin", "off-ramp"
@@ -54,20 +55,20 @@ def read_counts(
     own = {site: _files_named(source, files) for site, source in sources.items()}
     for file in files:
         if len(claims := [str(site) for site in own if file in own[site]]) > 1:
-            raise ValueError(
+            raise InputError(
                 f"{file} is given for the {' and the '.join(claims)}; each place needs its own "
                 "counts"
             )
     shared = [file for file in files if not any(file in each for each in own.values())]
     if shared and all(own.values()):
-        raise ValueError(
+        raise InputError(
             f"no --origin or --off-ramp names {shared[0]}; name it in one of them, or leave the "
             "file out"
         )
     counts = {}
     for site, source in sources.items():
         if not (own[site] or shared):
-            raise ValueError(f"{source!r}, for the {site}, is not one of the files that were given")
+            raise InputError(f"{source!r}, for the {site}, is not one of the files that were given")
         chosen = options
         if not own[site]:
             chosen, first = dataclasses.replace(first, station=[source]), options
@@ -82,11 +83,11 @@ def _sources(base: Corridor, options: Options) -> dict[CountSite, str]:
     for kind, given in ((ORIGIN, options.origin), (OFF_RAMP, options.off_ramp)):
         for name, _, source in (each.partition("=") for each in given):
             if not names[kind]:
-                raise ValueError(f"--{kind} names {name!r}, and {base.name!r} has no {kind}s")
+                raise InputError(f"--{kind} names {name!r}, and {base.name!r} has no {kind}s")
             checks.one_of(f"--{kind}", name, names[kind])
             site, source = CountSite(kind, name), source or name
             for other in (each for each in sources if each == site or sources[each] == source):
-                raise ValueError(
+                raise InputError(
                     f"the {other} has {sources[other]!r} and the {site} has {source!r}; give each "
                     "place once, with counts of its own"
                 )
@@ -95,12 +96,12 @@ def _sources(base: Corridor, options: Options) -> dict[CountSite, str]:
         wanted = [
             word for kind, name in count_sites_of(base) for word in (f"--{kind}", f"{name}=ID")
         ]
-        raise ValueError(
+        raise InputError(
             f"say where the counts for {base.name!r} were taken. Give these options for the places "
             f"that have counts, with a station or a file as each ID: {shell.join(wanted)}"
         )
     if sources and options.station:
-        raise ValueError("--origin and --off-ramp name the stations; leave out --station")
+        raise InputError("--origin and --off-ramp name the stations; leave out --station")
     return sources
 
 
@@ -125,7 +126,7 @@ def _read(
         days, step_minutes = _by_minute(seen, base.episode_minutes, options)
     except ValueError as refusal:
         text = str(refusal).replace("--station is", "its station is")
-        raise ValueError(f"for the {site}, {text}") from None
+        raise InputError(f"for the {site}, {text}") from None
     for what, count in own.dropped.items():
         log.drop(count * (what != LEFT_OUT or not options.origin), f"{what}, at the {site}")
     for note in own.notes:
@@ -138,9 +139,9 @@ def _read(
 
 def _by_minute(seen: Observations, span: range, options: Options) -> tuple[pd.DataFrame, int]:
     if seen.flows is None or seen.flows.empty:
-        raise ValueError(f"there are no volumes with times on the chosen days ({options.days})")
+        raise InputError(f"there are no volumes with times on the chosen days ({options.days})")
     if len(seen.detectors) > 1:
-        raise ValueError(
+        raise InputError(
             "the files count at different intervals; give only files that have the same interval"
         )
     step = max(*seen.detectors, 60)
@@ -149,7 +150,7 @@ def _by_minute(seen: Observations, span: range, options: Options) -> tuple[pd.Da
     days = table.reindex(columns=60 * np.array(span) // step).set_axis(span, axis=1)
     if (counted := days.count()).min() < MIN_DAYS:
         hour, minute = divmod(span[int(counted.argmin())], 60)
-        raise ValueError(
+        raise InputError(
             f"demand needs at least {MIN_DAYS} days, and at {hour:02}:{minute:02} the counts have "
             f"{counted.min()} ({options.days}); add days, or shorten the corridor's period"
         )

@@ -20,6 +20,7 @@ from managed_lanes_bench.calibration.speed_check import observed_speeds
 from managed_lanes_env import Corridor
 from managed_lanes_env.calibration.fundamental_diagram import DiagramFit, fit_diagram
 from managed_lanes_env.scenario.demand import Demand
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.progress import progress
 
@@ -81,19 +82,19 @@ def fit_station(
 
 def _check_usable(seen: Observations, miles: float, options: Options, log: FitLog) -> None:
     if not _SHORTEST_MILES <= miles <= _LONGEST_MILES:
-        raise ValueError(
+        raise InputError(
             f"--length-miles is {miles:g}; for a corridor it must be from {_SHORTEST_MILES} to "
             f"{_LONGEST_MILES}"
         )
     if not seen.hours:
-        raise ValueError("a corridor needs volumes with dates and times, and the files have none")
+        raise InputError("a corridor needs volumes with dates and times, and the files have none")
     if seen.speeds_lack and "speed" in (options.fit or ["speed"]):
-        raise ValueError(
+        raise InputError(
             f"the speeds cannot be used without {seen.speeds_lack}; to go on without the speeds, "
             "give --fit demand"
         )
     if "speed" in options.fit and seen.points is None:
-        raise ValueError("--fit speed cannot be done: the files have no speeds")
+        raise InputError("--fit speed cannot be done: the files have no speeds")
     if seen.choices is not None:
         log.warn(
             "The tolls and time savings are not used, because a corridor's drivers are not fitted."

@@ -35,6 +35,7 @@ from managed_lanes_env.calibration.fundamental_diagram import speed_at
 from managed_lanes_env.models.corridor.scenario.road import START
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.tables.cells import tidy
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 _TOLLS, _DAYS_FOR_A_TOLL = (0, 0.5, 1, 2, 4, 8, 16, math.inf), 8
@@ -67,7 +68,7 @@ def fit_trips_of_own_road(
     trips = fit_trips(base, origins, off_ramps, log)
     trips = {ends: volumes for ends, volumes in trips.items() if volumes.max() >= 0.05}
     if not any(origin in origins for origin, _ in trips):
-        raise ValueError("the origins count no vehicles in the corridor's period")
+        raise InputError("the origins count no vehicles in the corridor's period")
     noise = fit_noise(origins, trips, minutes)
 
     def scaled(by: float) -> Corridor:

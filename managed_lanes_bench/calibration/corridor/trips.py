@@ -12,6 +12,7 @@ from managed_lanes_env import Corridor
 from managed_lanes_env.models.corridor.scenario.road import END, START
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY
+from managed_lanes_env.utils.errors import InputError
 
 Trips = dict[tuple[str, str], Floats]  # vehicles an hour in each minute of the period
 Counts = Mapping[str, pd.DataFrame]  # by place, the same for each day
@@ -98,7 +99,7 @@ def _leaving_shares(
 
 def _check_placed(name: str, counted: Floats, passing: Floats, placed: Floats, log: FitLog) -> None:
     if counted.sum() > passing.sum():
-        raise ValueError(
+        raise InputError(
             f"the off-ramp {name!r} counts {counted.sum() / 60:,.0f} vehicles, and only "
             f"{passing.sum() / 60:,.0f} reach it; check which station each --origin and --off-ramp "
             "names, and whether the corridor lacks an on-ramp"

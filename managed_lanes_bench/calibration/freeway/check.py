@@ -18,6 +18,7 @@ from managed_lanes_bench.calibration.readers.station_list import read_station_li
 from managed_lanes_bench.calibration.speed_check import FAST_MPH, SLOW_MPH
 from managed_lanes_env import Corridor
 from managed_lanes_env.rendering.labels import clock
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 # Below any of these, a fit is called poor.
@@ -61,7 +62,7 @@ def check_corridor(scenario: Corridor, stations: Stations, log: FitLog, remedy: 
     simulated = measures.simulate(scenario, stations.miles)
     found = measures.agreement(stations.mean, simulated, stations.miles, scenario.road.miles)
     if math.isnan(found.trip_time_share) and math.isnan(found.geh_share):
-        raise ValueError(
+        raise InputError(
             "there is nothing to compare: the stations and the scenario's period must share an "
             "hour between 05:00 and 20:00"
         )

@@ -23,6 +23,7 @@ from managed_lanes_bench.calibration.freeway.stations import Stations
 from managed_lanes_bench.calibration.options import Options
 from managed_lanes_env import Corridor, load_scenario
 from managed_lanes_env.seam import ScenarioLike
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.progress import progress
 
@@ -68,7 +69,7 @@ def fit_corridor(
     try:
         sections.bare_road(sections.first_guess.jam_density).replace(road=managed)
     except ValueError as refusal:
-        raise ValueError(f"these options do not give a valid road: {refusal}") from None
+        raise InputError(f"these options do not give a valid road: {refusal}") from None
     with progress("fitting", search.ROUNDS + 1) as advance:
         found = search.search(sections, stations.mean, stations.miles, advance)
         scenario = sections.scenario(found, managed).replace(name=name)
@@ -79,7 +80,7 @@ def fit_corridor(
 
 def corridor_to_check(scenario: ScenarioLike) -> Corridor:
     if not isinstance(road := load_scenario(scenario), Corridor):
-        raise ValueError(
+        raise InputError(
             f"{road.name!r} uses the model {road.model}; only a corridor has mileposts, and can "
             "be checked against stations"
         )
@@ -100,10 +101,10 @@ def check_own_corridor(
 def _refuse_unusable(options: Options) -> None:
     options.refuse(_FOR_ONE_STATION, "cannot be used for a whole corridor from --stations")
     if options.model == "paper":
-        raise ValueError("--stations is for the corridor model; leave out --model paper")
+        raise InputError("--stations is for the corridor model; leave out --model paper")
     for role in options.columns.keys() - COLUMNS:
         flag = f"--{role.replace(' ', '-')}-column"
-        raise ValueError(
+        raise InputError(
             f"{flag} cannot be used for a whole corridor from --stations; leave it out"
         )
 
@@ -122,7 +123,7 @@ def _miles(
     for milepost in mileposts:
         if not -0.5 <= stations.mile_of(milepost) <= sections.miles:
             end = stations.start_milepost + stations.direction * sections.miles
-            raise ValueError(
+            raise InputError(
                 f"{flag} is {milepost:g}; it must be a milepost of the list, on the road from "
                 f"{stations.start_milepost:g} to {end:.4g}"
             )

@@ -20,6 +20,7 @@ from managed_lanes_env.models.common.contract import SERVICE_MPH
 from managed_lanes_env.models.corridor.scenario.road import END, START
 from managed_lanes_env.scenario.operator import MAX_LOCK_MINUTES
 from managed_lanes_env.seam import Floats
+from managed_lanes_env.utils.errors import InputError
 
 ENTRANCE_MILES = 4.0
 _STEP_SECONDS, _LONG_ROAD_MILES = 30, 24  # a longer road gets steps and cells twice as long
@@ -60,7 +61,7 @@ class Sections:
         if not _FEWEST_CELLS <= self.cells <= _MOST_CELLS:
             hours = np.multiply([_FEWEST_CELLS - 1.5, 2 * _MOST_CELLS - 1], _STEP_SECONDS / 3600)
             shortest, longest = free_flow_mph * hours
-            raise ValueError(
+            raise InputError(
                 f"the stations span {stations.miles[-1]:.4g} miles, and a corridor must have "
                 f"{shortest:.1f} to {longest:.0f}; check the mileposts' unit, or choose a part "
                 "with --min-milepost and --max-milepost"

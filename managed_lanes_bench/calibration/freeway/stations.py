@@ -27,6 +27,7 @@ from managed_lanes_bench.calibration.readers.station_list import (
 from managed_lanes_env.calibration.days import HOUR, spelt_time
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.tables.cells import quoted, words
+from managed_lanes_env.utils.errors import InputError
 
 BOTH, FLOWS, SPEEDS = "flows and speeds", "flows", "speeds"
 _MOST_IMPUTED, _LEAST_COVERED = 0.5, 0.5  # of a station's rows, and of its quarter hours
@@ -159,7 +160,7 @@ def _place(
             f"{', '.join(off_road)}. Mile 0 is taken to be milepost {start:g} (--start-milepost)."
         )
     if not on_road[usable].any():
-        raise ValueError(f"no station lies on the road, if mile 0 is milepost {start:g}")
+        raise InputError(f"no station lies on the road, if mile 0 is milepost {start:g}")
     order = np.array(sorted(main[on_road[main]], key=lambda at: (miles[at], stations[at].name)))
     _mention_days(daily_flow[order], rows, log)
     counted = np.flatnonzero(has_flows & on_road)
@@ -189,10 +190,10 @@ def _place(
 
 def _one_road(mainline: list[Station]) -> str:
     if not mainline:
-        raise ValueError("no mainline station of the list has rows, within the chosen mileposts")
+        raise InputError("no mainline station of the list has rows, within the chosen mileposts")
     roads = sorted({each.road for each in mainline if each.road})
     if len(set(map(words, roads))) > 1:
-        raise ValueError(
+        raise InputError(
             f"the stations are on several roads or directions, {some(roads)}; choose one with "
             "--where COLUMN=VALUE, where COLUMN is a column of the station list"
         )
@@ -231,7 +232,7 @@ class _Screen:
     ) -> None:
         skipped = set(map(station_key, options.skip_station))
         for key in sorted(skipped - {station_key(each.name) for each in listed}):
-            raise ValueError(f"--skip-station is {quoted(key)}, which is not in the list")
+            raise InputError(f"--skip-station is {quoted(key)}, which is not in the list")
         covered = np.isfinite([self._flow[:, :, DAYTIME], self._mph[:, :, DAYTIME]]).any(axis=2)
         quarters = covered.sum(axis=2)  # the files may cover only a part of the day
         flows, speeds = quarters > _LEAST_COVERED * quarters.max(axis=1, keepdims=True)
@@ -303,7 +304,7 @@ def _check_enough(
             f"; {each.station} is left out, because {each.reason}" for each in left[:3]
         )
         needs = "; a corridor needs 3 stations with speeds and 2 with flows" * to_fit
-        raise ValueError(
+        raise InputError(
             f"{speeds} mainline stations have usable speeds, and {flows} have usable flows"
             f"{needs}{reasons}"
         )

@@ -37,6 +37,7 @@ from managed_lanes_env.calibration.speed import SpeedFit, fit_curve, line_at_spe
 from managed_lanes_env.models.paper.scenario.road import SpeedCurve
 from managed_lanes_env.scenario.fields import checked
 from managed_lanes_env.utils.arrays import HOURS
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 _JAM_LENGTHS = (1, 2)  # of the road's, since a station cannot see how long its jam is
@@ -55,7 +56,7 @@ def fit_paper_model(
     seen, files = read_observations(paths, options, log)
     fits = _fits_to_run(seen, options, log)
     if "choice" in fits and options.choice_constant is not None:
-        raise ValueError(
+        raise InputError(
             "--choice-constant is for drivers inherited from the base scenario, but the drivers "
             "are fitted to these files; leave it out, or use --fit to fit only demand or speed"
         )
@@ -182,10 +183,10 @@ def _fits_to_run(seen: Observations, options: Options, log: FitLog) -> list[str]
     for fit in options.fit:
         if fit not in possible:
             cause = (fit == "speed" and speeds_lack) or f"the files have no {_NEEDS[fit]}"
-            raise ValueError(f"--fit {fit} cannot be done: {cause}")
+            raise InputError(f"--fit {fit} cannot be done: {cause}")
     if not possible:
         needs = "; ".join(f"--fit {fit} needs {need}" for fit, need in _NEEDS.items())
-        raise ValueError(
+        raise InputError(
             f"nothing can be fitted: {speeds_lack}, and there are no {_NEEDS['demand']}"
             if speeds_lack
             else f"nothing can be fitted from these files: {needs}"
@@ -207,7 +208,7 @@ def _naming_the_way_out(fit: str, fits: list[str], log: FitLog) -> Iterator[None
             ]
         if others := " ".join(f"--fit {other}" for other in fits if other != fit):
             parts.append(f"to go on without this fit, give {others}")
-        raise ValueError("; ".join(parts)) from None
+        raise InputError("; ".join(parts)) from None
 
 
 def _base_curve(base: Scenario, options: Options) -> SpeedCurve:
@@ -241,7 +242,7 @@ def _fit_speed(points: pd.DataFrame, base: Scenario, options: Options, log: FitL
     curve = _base_curve(base, options)
     density, mph = points["density"].to_numpy(), points["speed"].to_numpy()
     if len(mph) and (busy := np.quantile(density * mph, 0.95)) > _MOST_FOR_A_LANE:
-        raise ValueError(
+        raise InputError(
             f"speed times density is {busy:,.0f} vehicles an hour, which is too many for one lane. "
             "Check that the densities are for one lane, or give --speed-unit or --density-unit"
         )

@@ -17,6 +17,7 @@ from managed_lanes_env.models.paper.scenario.choice import Choice
 from managed_lanes_env.models.paper.scenario.road import SpeedCurve
 from managed_lanes_env.scenario.demand import Demand
 from managed_lanes_env.scenario.incidents import MAX_SEGMENTS
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.progress import progress
 
 _RARELY, _NEARLY_ALWAYS = 0.03, 0.9
@@ -41,7 +42,7 @@ def road_changes(
     if options.length_miles or speed.free_flow_mph != base.speed.free_flow_mph:
         miles, shortest = options.length_miles or base.length_miles, speed.free_flow_mph / 60
         if not shortest <= miles <= 5 * MAX_SEGMENTS:
-            raise ValueError(
+            raise InputError(
                 f"--length-miles is {miles:g}; it must be from {math.ceil(100 * shortest) / 100} "
                 f"(one minute's travel at the free-flow speed) to {5 * MAX_SEGMENTS:,}"
             )

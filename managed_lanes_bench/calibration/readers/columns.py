@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from managed_lanes_bench.calibration.options import flag_of
 from managed_lanes_env.tables.cells import words
 from managed_lanes_env.tables.table import Table
+from managed_lanes_env.utils.errors import InputError
 
 Roles = dict[str, list[int]]
 
@@ -104,7 +105,7 @@ def chosen_columns(table: Table, names: Sequence[str]) -> list[int]:
     indices = [index for index in found.values() if index is not None]
     for name in found:
         if indices and found[name] is None:
-            raise ValueError(f"{table.source} has no column {name!r}; it has {table.listing()}")
+            raise InputError(f"{table.source} has no column {name!r}; it has {table.listing()}")
     return list(dict.fromkeys(indices))
 
 
@@ -137,7 +138,7 @@ def _narrowed(table: Table, role: str, indices: list[int], tolled: bool) -> list
     remedy += ", or name two roads with --managed-column and --free-column" * (
         role == "volume" and tolled
     )
-    raise ValueError(
+    raise InputError(
         f"{table.source} has several columns that could be the {role}, {table.listing(indices)}"
         f"{', in different directions' * two_ways}; {remedy}"
     )

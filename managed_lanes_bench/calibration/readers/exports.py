@@ -25,6 +25,7 @@ from managed_lanes_env.tables.formats import MAX_ROWS
 from managed_lanes_env.tables.numbers import read_numbers
 from managed_lanes_env.tables.table import Table, read_tables
 from managed_lanes_env.tables.times import TimeColumns, Times, find_time_columns
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.progress import progress
 
@@ -78,7 +79,7 @@ def read_exports(paths: Sequence[PathLike], options: Options, log: FitLog) -> li
                     refuse_unseen(unseen, listing)
                 exports.append(_export(table, bool(clearinghouse), totals, options, log))
             if sum(export.rows for export in exports) > MAX_ROWS:
-                raise ValueError(f"the files have more than the limit of {MAX_ROWS:,} rows in all")
+                raise InputError(f"the files have more than the limit of {MAX_ROWS:,} rows in all")
             advance(1)
     refuse_unseen(unseen, listing)
     _check_one_station(exports, options)
@@ -96,7 +97,7 @@ def files_in(paths: Sequence[PathLike]) -> list[Path]:
 
 def refuse_unseen(unseen: dict[str, str], listing: str) -> None:
     for name, flag in unseen.items():
-        raise ValueError(f"{flag} names the column {name!r}, which no file has; {listing}")
+        raise InputError(f"{flag} names the column {name!r}, which no file has; {listing}")
 
 
 def log_unread(table: Table, log: FitLog) -> None:
@@ -133,7 +134,7 @@ def _export(
         )
         others = [cell for index in where for cell in table.examples(index)]
         if not where:
-            raise ValueError(f"{table.source} has a header and no rows of data")
+            raise InputError(f"{table.source} has a header and no rows of data")
         export.remarks = (
             f"no row has {' and '.join(wanted)}; the first rows have "
             f"{some(others) or 'empty cells'}"
@@ -166,7 +167,7 @@ def describe_table(
 ) -> tuple[Export, Roles, TimeColumns]:
     """An export with no rows yet, and what each column holds."""
     if not table.names:
-        raise ValueError(
+        raise InputError(
             f"{table.source} has no header, and its rows are not those of the PeMS clearinghouse; "
             "add a first line that names the columns, such as time,volume"
         )
@@ -176,7 +177,7 @@ def describe_table(
     when = find_time_columns(table, next(iter(time), None), date)
     roles = find_roles(table, options.columns, when.date + when.clock + (totals or []))
     if not roles.keys() & {*_MEASURES, "occupancy"}:
-        raise ValueError(
+        raise InputError(
             f"{table.source} has no column named like a volume, a speed or a toll; it has "
             f"{table.listing()}, so name the right one with --volume-column or --speed-column"
         )
@@ -237,11 +238,11 @@ def _with_separators(dates: Column, order: str | None) -> Column:
 
 def _check_addable(export: Export, clearinghouse: bool, wanted: Sequence[str]) -> None:
     if clearinghouse:
-        raise ValueError("a PeMS station counts all of its lanes, so give one --station")
+        raise InputError("a PeMS station counts all of its lanes, so give one --station")
     column = export.text.get("station")
     for name in wanted:
         if not column or tidy(name) not in column.distinct(str).values():
-            raise ValueError(
+            raise InputError(
                 f"{export.source} has no rows of station {name!r}. The counts of several --station "
                 "are added together, so every file must have a station column that includes each "
                 "of them"
@@ -253,7 +254,7 @@ def _check_listed_values(columns: dict[int, Column], where: dict[int, list[str]]
     for index, values in where.items():
         column = columns[index]
         for value in sorted(set(map(tidy, values)) - set(map(tidy, set(column.cells)))):
-            raise ValueError(
+            raise InputError(
                 f"in {column.source}, no row has {quoted(column.name)} equal to {value!r}; "
                 "leave it out of --where"
             )
@@ -279,7 +280,7 @@ def _only_station(source: str, cells: Iterable[str], mainline: list[str]) -> str
     stations = list(dict.fromkeys(cells))
     if len(stations) > 1:
         among = f"{some(mainline)} on the mainline" if mainline else some(stations)
-        raise ValueError(
+        raise InputError(
             f"{source} holds several stations, among them {among}; choose one with --station"
         )
     return next(iter(stations), None)
@@ -287,13 +288,13 @@ def _only_station(source: str, cells: Iterable[str], mainline: list[str]) -> str
 
 def _check_one_station(exports: list[Export], options: Options) -> None:
     if not any(export.rows for export in exports):
-        raise ValueError(f"in {exports[0].source}, {exports[0].remarks}")
+        raise InputError(f"in {exports[0].source}, {exports[0].remarks}")
     sources = {export.station: export.source for export in exports if export.station}
     if len(options.station) == 1:
         (station,) = options.station
         for export in exports:
             if options.origin and export.rows and not export.station:
-                raise ValueError(
+                raise InputError(
                     f"{export.source} names no station, and no --origin or --off-ramp names the "
                     "file"
                 )
@@ -306,10 +307,10 @@ def _check_one_station(exports: list[Export], options: Options) -> None:
                 if sources
                 else "none names a station"
             )
-            raise ValueError(f"--station is {station!r}, which no file has: {found}")
+            raise InputError(f"--station is {station!r}, which no file has: {found}")
     elif len(sources) > 1:
         (one, first), (other, second) = list(sources.items())[:2]
-        raise ValueError(
+        raise InputError(
             f"{first} is for station {one}, and {second} is for station {other}; choose one with "
             "--station"
         )

@@ -30,6 +30,7 @@ from managed_lanes_env.calibration.days import DAY, Ints, spelt_step, spelt_time
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.tables.cells import Column, quoted, tidy
 from managed_lanes_env.tables.table import Table, read_tables
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.progress import progress
 
@@ -57,7 +58,7 @@ def read_station_rows(
 ) -> StationRows:
     read, unlisted = _read_files(paths, listed, options, log)
     if not any(export.rows for export, _ in read):
-        raise ValueError(
+        raise InputError(
             f"no row of the files is for a station in {listed.table.source}"
             + f"; the files have {exports.some(unlisted)}" * bool(unlisted)
             + f", and the list has {exports.some(each.name for each in listed.stations.values())}"
@@ -86,13 +87,13 @@ def read_station_rows(
         frames[at] = observations.on_chosen_days(frame, skipped, options, "rows", log)
     rows = pd.concat(frames)
     if rows.empty:
-        raise ValueError(f"no row is on the chosen days ({options.days}); see --days and the dates")
+        raise InputError(f"no row is on the chosen days ({options.days}); see --days and the dates")
     del frames
     present, rows["station"] = np.unique(rows["station"], return_inverse=True)
     stations = [stations[index] for index in present]
     days = np.unique(rows.index.to_numpy() // DAY)
     if len(stations) * len(days) * DAY // BIN_SECONDS > _MOST_VALUES:
-        raise ValueError(
+        raise InputError(
             f"{len(stations):,} stations on {len(days):,} days are more than the limit of "
             f"{_MOST_VALUES * BIN_SECONDS // DAY:,} station-days; choose fewer with --first-date"
         )
@@ -147,7 +148,7 @@ def _export(
         export.remarks = "it has neither volumes nor speeds"
         return export, nothing
     if not when.date:
-        raise ValueError(f"{table.source} has no column of dates; name it with --date-column")
+        raise InputError(f"{table.source} has no column of dates; name it with --date-column")
     roles = {
         role: indices
         for role, indices in roles.items()
@@ -211,7 +212,7 @@ def _find_station(
     found = [key for key in places if re.search(rf"(?<![^\W_]){re.escape(key)}(?![^\W_])", name)]
     found = found or [key for key in map(station_key, re.findall(r"\d{5,}", name)) if key in places]
     if len(found) != 1:
-        raise ValueError(
+        raise InputError(
             f"{table.source} does not say which station its rows are for; add a column called "
             "station, or put the station's name, and no other station's, in the name of the file"
         )
@@ -234,7 +235,7 @@ def _frame(
     if "flow" in columns and units.flow_factor(export, "volume", step, options)[1]:
         lanes = 1 if "lane" in export.text else np.array([each.lanes for each in stations])[station]
         if np.isnan(lanes).any():
-            raise ValueError(
+            raise InputError(
                 f"{export.source} has volumes per lane, so the station list needs a column of lanes"
             )
         columns["flow"] *= lanes
@@ -290,7 +291,7 @@ def _one_for_each_time(
     if len(odd) > 4 and shares.max() > 2 * _MOST_IN_CONFLICT:
         worst = int(shares.index[int(shares.argmax())])
         first = odd.loc[odd["station"] == worst, "time"].min()
-        raise ValueError(
+        raise InputError(
             f"station {quoted(stations[worst].name)} has differing {what} for the same times, the "
             f"first at {spelt_time(first)}. If the rows are for different lanes, name the column "
             "that shows this 'lane'. If they are for different directions, choose one with --where "

@@ -24,6 +24,7 @@ from managed_lanes_env.calibration.days import (
 )
 from managed_lanes_env.calibration.demand import Hours, whole_hours
 from managed_lanes_env.calibration.measurements import Mask
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 _MOST_IN_CONFLICT, _MOST_REPEATED = 0.02, 0.45
@@ -102,7 +103,7 @@ def _lanes(series: Sequence[Series]) -> int | None:
     sources = {each.lanes: each.source for each in counted if each.lanes}
     if len(sources) > 1:
         (one, first), (other, second) = list(sources.items())[:2]
-        raise ValueError(
+        raise InputError(
             f"{first} counts {one} lanes and {second} counts {other}; give the files of one "
             "station, or give --station-lanes if their volumes really cover the same lanes"
         )
@@ -115,7 +116,7 @@ def _day(date: datetime.date) -> int:
 
 def skipped_days(holidays: set[int], options: Options, log: FitLog) -> Ints:
     if options.skip_holidays and not holidays:
-        raise ValueError("no file marks a holiday for --skip-holidays; list them with --skip-date")
+        raise InputError("no file marks a holiday for --skip-holidays; list them with --skip-date")
     if holidays and not options.skip_holidays:
         log.note(
             f"{len(holidays)} days are marked as holidays, and are kept. To leave them out, give "
@@ -165,7 +166,7 @@ def _one_for_each_time(tables: dict[str, pd.DataFrame], what: str, log: FitLog) 
     others = np.unique(times[clashing & ~autumn])
     if len(others) > max(_MOST_IN_CONFLICT * rows.index.nunique(), 2):
         sources = [source for source, table in tables.items() if others[0] in table.index]
-        raise ValueError(
+        raise InputError(
             f"{' and '.join(sources[:2])}: {len(others):,} times have differing {what}, the first "
             f"at {spelt_time(others[0])}. If these are several stations or directions, choose one "
             "with --station or --where COLUMN=VALUE. If the times use a 12-hour clock, add AM and "

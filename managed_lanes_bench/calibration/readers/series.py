@@ -14,6 +14,7 @@ from managed_lanes_env.calibration.days import DAY, HOUR
 from managed_lanes_env.calibration.measurements import Mask
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.tables.cells import quoted
+from managed_lanes_env.utils.errors import InputError
 
 _FASTEST_MPH = 125
 _MOST_FOR_A_LANE = 3_500  # vehicles an hour, well above any measured capacity
@@ -108,14 +109,14 @@ def detector_columns(
         columns["density"] = _without(density, density < 0, "negative densities", log)
     if "volume" in numbers and (step or "density" not in numbers):
         if not step and "speed" not in numbers:
-            raise ValueError(
+            raise InputError(
                 f"{export.source} has volumes but no column of dates; name it with --date-column "
                 "(three times for a year, a month and a day), or with --time-column if it has the "
                 "time of day too"
             )
         factor, per_lane = units.flow_factor(export, "volume", step, options)
         if per_lane and not lanes and step:
-            raise ValueError(f"{export.source} has volumes for each lane; give --station-lanes")
+            raise InputError(f"{export.source} has volumes for each lane; give --station-lanes")
         lanes = (lanes or 1) if per_lane else lanes
         volume = _total(numbers["volume"], log)
         if step:
@@ -142,7 +143,7 @@ def _choices(
             way_out = "; to go on without it, give --fit demand" * (
                 countable or ("volume" in export.numbers and seconds is not None)
             )
-            raise ValueError(
+            raise InputError(
                 f"{export.source} has some of the choice data, but lacks {lacks}{way_out}"
             )
         return {}
@@ -188,7 +189,7 @@ def _plausible_counts(values: Floats, log: FitLog) -> Floats:
 def _check_flow(export: Export, flow: "pd.Series[float]", lanes: int | None) -> None:
     busy = flow.quantile(0.99)
     if busy > _MOST_FOR_A_LANE * (lanes or _MOST_LANES):
-        raise ValueError(
+        raise InputError(
             f"{export.source}: {quoted(export.names['volume'][0])} gives {busy:,.0f} vehicles an "
             f"hour, which is too many for {f'{lanes} lanes' if lanes else 'any road'}; give "
             "--volume-unit vph if it is an hourly rate, or correct --station-lanes"

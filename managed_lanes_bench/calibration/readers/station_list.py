@@ -12,6 +12,7 @@ from managed_lanes_bench.calibration.readers.units import KM_A_MILE
 from managed_lanes_env.tables.cells import Column, is_missing, quoted, tidy, words
 from managed_lanes_env.tables.numbers import read_numbers
 from managed_lanes_env.tables.table import Table, read_tables
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 MAINLINE, ON_RAMP, OFF_RAMP, HOV, OTHER = "mainline", "on-ramp", "off-ramp", "HOV", "other"
@@ -62,7 +63,7 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
         path, _is_known, encoding=options.encoding, max_bytes=_MOST_BYTES, named=_named(options)
     )
     if others:
-        raise ValueError(f"{path} has several sheets of stations; keep one of them")
+        raise InputError(f"{path} has several sheets of stations; keep one of them")
     roles = _roles(table, options)
     conditions = ((table.index(name), values) for name, values in options.conditions().items())
     where = {index: values for index, values in conditions if index is not None}
@@ -101,7 +102,7 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
                 name, "which is listed again with another milepost or type; keep one of the rows"
             )
     if not stations:
-        raise ValueError(f"{table.source} lists no station{' that --where allows' * bool(where)}")
+        raise InputError(f"{table.source} lists no station{' that --where allows' * bool(where)}")
     used = (f"{role} = {quoted(column.name)}" for role, column in columns.items())
     log.note(f"{table.source} lists {len(stations):,} stations, with {'; '.join(used)}.")
     return StationList(table, stations)
@@ -119,12 +120,12 @@ def _roles(table: Table, options: Options) -> dict[str, int]:
     roles = {}
     for name in _named(options):
         if (index := table.index(name)) is None:
-            raise ValueError(f"{table.source} has no column {name!r}; it has {table.listing()}")
+            raise InputError(f"{table.source} has no column {name!r}; it has {table.listing()}")
         roles["milepost"] = index
     for role, patterns in _NAMES.items():
         found = next(filter(None, (table.matching(f"^({each})$") for each in patterns)), [])
         if len(found) > 1 and role not in roles:
-            raise ValueError(
+            raise InputError(
                 f"{table.source} has several columns that could be the {role}, "
                 f"{table.listing(found)}; keep one of them"
             )
@@ -132,7 +133,7 @@ def _roles(table: Table, options: Options) -> dict[str, int]:
             roles.setdefault(role, found[0])
     for role, remedy in (("station", "call it station"), ("milepost", "give --milepost-column")):
         if role not in roles:
-            raise ValueError(
+            raise InputError(
                 f"{table.source} has no column named like a {role}; it has "
                 f"{table.listing() or 'no header'}. If one of them is the {role}, {remedy}"
             )

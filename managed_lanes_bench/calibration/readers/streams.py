@@ -13,6 +13,7 @@ from managed_lanes_bench.calibration.readers.columns import (
 from managed_lanes_env.tables.cells import Column, quoted, words
 from managed_lanes_env.tables.table import Table
 from managed_lanes_env.utils import shell
+from managed_lanes_env.utils.errors import InputError
 
 Where = Mapping[int, Collection[str]]
 _MOST_STREAMS = 200
@@ -87,12 +88,12 @@ def check_lane_names(column: Column) -> None:
         raise _question(column, f"of which {label!r} may be the total of all lanes")
 
 
-def _question(column: Column, why: str) -> ValueError:
+def _question(column: Column, why: str) -> InputError:
     spelt = {label: cell.strip() for cell, label in column.distinct(str).items()}
     values = list(spelt.values())
     listing = ", ".join(map(quoted, values[:8])) + ", ..." * (len(values) > 8)
     example = shell.join([f"{column.name}={values[0]}"])
-    return ValueError(
+    return InputError(
         f"{column.source} has {listing} under {quoted(column.name)}, {why}; choose one, as with "
         f"--where {example if example.isprintable() else 'COLUMN=VALUE'}, or repeat --where to add "
         "several together"

@@ -11,12 +11,13 @@ from managed_lanes_env.calibration.days import DAY, HOUR, spelt_step, spelt_time
 from managed_lanes_env.calibration.measurements import Mask
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.tables.dates import DATE_ORDERS
+from managed_lanes_env.utils.errors import InputError
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MOST_OFF_GRID = 0.02
 
 
-class IrregularError(ValueError):
+class IrregularError(InputError):
     """The rows do not come at steps that divide an hour."""
 
 
@@ -49,7 +50,7 @@ def on_grid(export: Export, seconds: Floats, options: Options, log: FitLog) -> t
     log.drop(np.sum(~known), "rows with no time")
     step = usual_step(seconds[known].astype(np.int64))
     if step is None:
-        raise ValueError(
+        raise InputError(
             f"{export.source} has only one time"
             + (f", {spelt_time(seconds[known][0])}" if known.any() else "")
             + (f", for station {export.station}" if export.station else "")
@@ -108,7 +109,7 @@ def _marks_ends(export: Export, seconds: Floats, options: Options) -> bool:
         return options.stamps != "start"
     clock = export.times.stamps.seconds + export.times.clock
     if (clock == DAY).any() and not (clock[np.isfinite(seconds)] == 0).any():
-        raise ValueError(
+        raise InputError(
             f"{export.source} has times up to 24:00 and none at 00:00, so each may be the end of "
             "its interval; give --stamps end, or --stamps start if each is the start"
         )

@@ -11,6 +11,7 @@ from managed_lanes_bench.calibration.readers.exports import Export
 from managed_lanes_env.calibration.days import HOUR, spelt_step
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.tables.cells import quoted, words
+from managed_lanes_env.utils.errors import InputError
 
 KM_A_MILE = 1.609344
 _KMH = r"\b(kmh|kph|kmph|km (per )?(h|hr|hour)|kilomet\w+ per hour)\b"
@@ -52,12 +53,12 @@ def flow_factor(
     minutes = None if unit else re.search(_MINUTES, text)
     stated = 60 * int(minutes[1].replace("per", "1")) if minutes else None
     if stated and step and stated != step:
-        raise ValueError(
+        raise InputError(
             f"{export.source} has {quoted(name)} and a row every {spelt_step(step)}; give "
             "--volume-unit count if each row counts its whole interval"
         )
     if not (seconds := step or stated):
-        raise ValueError(
+        raise InputError(
             f"{export.source} has no dates and times to show the unit of {quoted(name)}; name "
             "their column with --time-column, or give --volume-unit vph or vphpl"
         )
@@ -71,7 +72,7 @@ def check_counts(export: Export, volume: Floats, step: int, options: Options, lo
         return
     values = np.unique(volume[volume > 0])
     if len(values) > 20 and not (values % multiple).any():
-        raise ValueError(
+        raise InputError(
             f"{export.source}: {quoted(name)} is always a multiple of {multiple}, as an hourly "
             "rate would be; give --volume-unit vph, or --volume-unit count if it is a count"
         )
@@ -90,7 +91,7 @@ def mph(export: Export, options: Options, log: FitLog) -> tuple[Floats, bool]:
     if not unit:
         usual = np.median(speeds[speeds > 0]) if (speeds > 0).any() else 0
         if usual > _FASTEST_USUAL_MPH:
-            raise ValueError(
+            raise InputError(
                 f"{export.source} gives no unit for {quoted(name)}, whose median of {usual:.0f} "
                 "looks like km/h; give --speed-unit km/h or mph"
             )
@@ -130,7 +131,7 @@ def _minutes(export: Export, role: str, options: Options) -> Floats:
     if not unit and re.search(r"\b(h|hrs?|hours)$", words(name)):
         return values * 60
     if not unit and np.mean(values > _LONGEST_USUAL_SAVING_MINUTES) > 0.05:
-        raise ValueError(
+        raise InputError(
             f"{export.source} gives no unit for {quoted(name)}, which reaches "
             f"{np.nanmax(values):.0f} and looks like seconds; give --saving-unit seconds or minutes"
         )

@@ -16,6 +16,7 @@ from managed_lanes_env.tables.dates import has_clock, is_stamp
 from managed_lanes_env.tables.formats import Row
 from managed_lanes_env.tables.intervals import Intervals, interval_columns
 from managed_lanes_env.tables.table import Table
+from managed_lanes_env.utils.errors import InputError
 
 CLOCK = 0  # the index of the unfolded table's time of day
 _NUMBER = r"(?!(19|20)\d{6}$)\d+([.,]\d+)?"
@@ -121,11 +122,11 @@ def _shared_seconds(table: Table, runs: list[Intervals]) -> list[int]:
     seconds = runs[0].seconds
     if any(run.seconds != seconds for run in runs):
         starts = table.listing([run.indices[0] for run in runs])
-        raise ValueError(
+        raise InputError(
             f"{table.source} has sets of columns for different intervals, from {starts}; keep one"
         )
     if seconds[-1] > DAY:
-        raise ValueError(
+        raise InputError(
             f"{table.source} has columns that run past midnight, so the later ones could belong to "
             "the row's date or to the next day; arrange each row from midnight to midnight"
         )

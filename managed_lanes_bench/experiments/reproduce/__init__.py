@@ -14,6 +14,7 @@ from managed_lanes_bench.experiments.reproduce import (
 from managed_lanes_bench.experiments.reproduce.comparison import ComparisonTable
 from managed_lanes_bench.experiments.reproduce.work import Work
 from managed_lanes_env.utils import checks, files
+from managed_lanes_env.utils.errors import InputError
 
 __all__ = ["FORMAT_VERSION", "KIND", "TABLES", "Work", "reproduce"]
 
@@ -40,7 +41,7 @@ def reproduce(names: Sequence[str], work: Work) -> Iterator[tuple[ComparisonTabl
     for name in names:
         checks.one_of("table", name, TABLES)
     if work.folder.exists() and not work.folder.is_dir():
-        raise ValueError(f"cannot write to {work.folder}: it is not a folder")
+        raise InputError(f"cannot write to {work.folder}: it is not a folder")
     files.make_folder(work.folder)
     # A quick look must not replace the tables of a full run.
     paths = {name: work.folder / f"table-{name}{'-quick' * work.quick}.json" for name in names}

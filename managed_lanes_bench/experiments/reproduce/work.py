@@ -20,6 +20,7 @@ from managed_lanes_bench.evaluation.rollouts import play
 from managed_lanes_env import Scenario, load_scenario
 from managed_lanes_env.seam import Floats, Settings
 from managed_lanes_env.utils import files
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.jobs import run_jobs
 from managed_lanes_env.utils.progress import progress
 from managed_lanes_env.utils.seeds import seeds_for
@@ -148,7 +149,7 @@ class Work:
 def shipped_for(policy: str, scenario: str) -> Tuned:
     found = shipped(policy, load_scenario(scenario))
     if found is None:
-        raise ValueError(f"{policy}'s parameters for {scenario} are missing; reinstall the package")
+        raise InputError(f"{policy}'s parameters for {scenario} are missing; reinstall the package")
     return found
 
 
@@ -175,7 +176,7 @@ def _bound(case: Case, seeds: list[int], effort: float, base: dict[str, Any] | N
 
 def _read(path: Path) -> Any:
     """None if the part is missing or damaged, so that it is computed again."""
-    with contextlib.suppress(ValueError):
+    with contextlib.suppress(InputError):
         return files.read_json(path, _KIND, _FORMAT_VERSION).get("result")
     return None
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 
@@ -18,14 +19,14 @@ def paper(folder: PathLike = "reproduction", *, quick: bool = False) -> dict[str
         The figures whose tables are in the folder, by names such as "figure-8".
 
     Raises:
-        ValueError: If the folder has no tables to draw, or a table is damaged.
+        InputError: If the folder has no tables to draw, or a table is damaged.
     """
     from managed_lanes_bench.plots.paper_figures import catalog  # slow to import, and seldom needed
 
     folder = Path(folder)
     figures = {name: catalog.draw(name, folder, quick) for name in catalog.drawable(folder, quick)}
     if not figures:
-        raise ValueError(
+        raise InputError(
             f"{folder} holds no tables to draw; run managed-lanes reproduce{' --quick' * quick}"
             + ", or pass quick=True" * bool(catalog.drawable(folder, True))
         )

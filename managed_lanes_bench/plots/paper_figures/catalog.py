@@ -11,6 +11,7 @@ from managed_lanes_bench.experiments.reproduce.published import EASTBOUND, WESTB
 from managed_lanes_bench.plots.paper_figures import hours, inputs, results
 from managed_lanes_bench.plots.saving import save_or_say_why
 from managed_lanes_env.rendering.style import styled
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import read_json
 
 # For each figure: the tables that it goes with, and what draws it from them.
@@ -51,4 +52,4 @@ def draw(name: str, folder: Path, quick: bool) -> Figure:
         return _FIGURES[name][1](*tables)
     except (LookupError, TypeError, ValueError) as error:
         sources = " or ".join(map(str, paths))
-        raise ValueError(f"{sources} is damaged ({error!r}); run reproduce again") from error
+        raise InputError(f"{sources} is damaged ({error!r}); run reproduce again") from error

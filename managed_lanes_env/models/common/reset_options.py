@@ -9,6 +9,7 @@ from managed_lanes_env.scenario.fields import MAX_HOURLY_VEHICLES, checked
 from managed_lanes_env.scenario.incidents import MAX_INCIDENTS, Incident
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import HOURS, Floats, Records
+from managed_lanes_env.utils.errors import InputError
 
 # Takes a segment, the lanes lost and the field to name, and refuses what the road has no room for.
 ClosureCheck = Callable[[int, int, str], None]
@@ -43,7 +44,7 @@ def _hourly_demand(value: Any, num_envs: int | None) -> Floats:
     demand = checks.finite_array("hourly_demand", value, shapes, allowed)
     for index in np.argwhere((demand < 0) | (demand > MAX_HOURLY_VEHICLES)).tolist():
         allowed = f"0 to {MAX_HOURLY_VEHICLES:,} vehicles"
-        raise ValueError(checks.refusal(f"hourly_demand{index}", demand[tuple(index)], allowed))
+        raise InputError(checks.refusal(f"hourly_demand{index}", demand[tuple(index)], allowed))
     return demand
 
 
@@ -52,7 +53,7 @@ def _incidents(value: Any, check: ClosureCheck) -> list[tuple[int, int, int, int
     if isinstance(value, str) or not isinstance(value, Sequence):
         raise TypeError(checks.refusal("incidents", value, allowed))
     if len(value) > MAX_INCIDENTS:
-        raise ValueError(f"incidents has {len(value)} entries; it must be {allowed}")
+        raise InputError(f"incidents has {len(value)} entries; it must be {allowed}")
     rows = []
     for index, entry in enumerate(value):
         field = f"incidents[{index}]"

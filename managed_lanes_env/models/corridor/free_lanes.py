@@ -15,6 +15,7 @@ from managed_lanes_env.models.corridor.records import new_scratch, new_state, pa
 from managed_lanes_env.models.corridor.scenario.scenario import Corridor
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.utils.arrays import Floats, Records
+from managed_lanes_env.utils.errors import InputError
 
 
 class Readings(NamedTuple):
@@ -59,7 +60,7 @@ class FreeLanes:
         """
         days, cells = len(state.days), self._cells
         if demand is not None and not self._has_single_rates:
-            raise ValueError("demand can replace only trips that have one rate each")
+            raise InputError("demand can replace only trips that have one rate each")
         rates, limits = _by_day(demand, days, self._trips), _by_day(capacity, days, cells)
         sizes = cells, cells, self._origins
         readings = Readings(*(np.empty((days, size)) for size in sizes))

@@ -15,6 +15,7 @@ from managed_lanes_env.models.corridor.scenario.scenario import Corridor
 from managed_lanes_env.models.paper import demand
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Record, Records
+from managed_lanes_env.utils.errors import InputError
 
 _MAX_STATE_BYTES = 8 * 2**30
 _ENDLESS = 1e300  # vehicles
@@ -75,7 +76,7 @@ def new_state(settings: Settings, days: int, threads: int) -> State:
     )
     day_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in parts)
     if days > (most := _MAX_STATE_BYTES // day_bytes):
-        raise ValueError(
+        raise InputError(
             f"num_envs is {days:,}; it must be at most {most:,} for this scenario, to stay within "
             "the memory limit of 8 GiB"
         )

@@ -16,6 +16,7 @@ from managed_lanes_env.models.corridor.scenario.scenario import Corridor
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.models.simulator import Simulator, Snapshot
 from managed_lanes_env.utils.arrays import Floats, Observation
+from managed_lanes_env.utils.errors import InputError
 
 _PICKLE_VERSION = 2  # raise it, and convert older days, if places or groups change their order
 
@@ -40,7 +41,7 @@ class CorridorSimulator(Simulator):
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         if stored["format_version"] > _PICKLE_VERSION:
-            raise ValueError("a newer managed-lanes-env pickled this corridor; upgrade to load it")
+            raise InputError("a newer managed-lanes-env pickled this corridor; upgrade to load it")
         if stored["format_version"] == 1:  # by day, group and place, with the totals last
             groups, old = np.zeros_like(self.state.groups[: self.size]), stored["vehicles"]
             groups[..., : old.shape[1] - 1] = old[:, :-1].swapaxes(1, 2)
@@ -89,7 +90,7 @@ class CorridorSimulator(Simulator):
     def read_options(self, options: Mapping[str, Any], num_envs: int | None) -> Script:
         scenario = self._scenario
         if options.get("hourly_demand") is not None and scenario.demand is None:
-            raise ValueError(
+            raise InputError(
                 f"hourly_demand replaces a scenario's [demand], and {scenario.name!r} has none; "
                 "to change its demand, use scenario.replace(trips=...)"
             )

@@ -14,6 +14,7 @@ from managed_lanes_env.models.paper.scenario.road import SpeedCurve
 from managed_lanes_env.models.paper.scenario.scenario import Scenario, paper_scenario
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Floats, Record, Records
+from managed_lanes_env.utils.errors import InputError
 
 _SPREAD_COHORTS = 8
 _MAX_STATE_BYTES = 8 * 2**30
@@ -49,7 +50,7 @@ def new_state(settings: Settings, days: int, cohorts: int | None = None) -> Stat
     )
     pack_bytes = sum(rows * math.prod(shape) * dtype.itemsize for rows, shape, dtype in parts)
     if days > (most := PACK * (_MAX_STATE_BYTES // pack_bytes)):
-        raise ValueError(
+        raise InputError(
             f"num_envs is {days:,}; it must be at most {most:,} for this scenario, to stay within "
             "the memory limit of 8 GiB"
         )

@@ -26,6 +26,7 @@ from managed_lanes_env import Corridor
 from managed_lanes_env.scenario.fields import Number
 from managed_lanes_env.seam import Floats, Settings
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
 
 Arrays = Mapping[str, Floats]
 
@@ -59,7 +60,7 @@ def arrays_for(policy: str, settings: Settings, parameters: Mapping[str, Any]) -
         for row in rows:
             if np.size(row) not in (1, signs):
                 allowed = f"one number, or {signs}: one for each sign"
-                raise ValueError(
+                raise InputError(
                     checks.refusal(f"a row of {name}" if sliced else name, row, allowed)
                 )
         arrays[name] = np.array([[np.broadcast_to(row, signs) for row in rows]], float)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from managed_lanes_env.models.corridor.scenario.road import END, START, OffRamp, Road, Traffic
+from managed_lanes_env.utils.errors import InputError
 
 MAX_CELLS = 4000  # free, managed and ramp cells together
 _STRETCHES = 10  # none is longer than about this part of the road
@@ -84,11 +85,11 @@ class Cells:
             mile, name = (each.mile, each.name) if isinstance(each, OffRamp) else (each, "")
             label = f"the {kind} {f'{name!r} ' if name else ''}at mile {mile:g}"
             if mile > self._road.miles:
-                raise ValueError(f"{label} lies past the end; road.miles is {self._road.miles:g}")
+                raise InputError(f"{label} lies past the end; road.miles is {self._road.miles:g}")
             points.append(Point(self._boundary(mile), mile, label, name))
         for a, b in pairwise(points := sorted(points)):
             if a.boundary == b.boundary:
-                raise ValueError(
+                raise InputError(
                     f"{a.label} and {b.label} fall on the same boundary between cells; "
                     f"{self.advice(b.mile - a.mile)}"
                 )
@@ -97,7 +98,7 @@ class Cells:
     def _check_size(self) -> None:
         managed = max(self.exits[-1].boundary - self.entrances[0].boundary - 1, 0)
         if (cells := self.count + managed + len(self.forks)) > MAX_CELLS:
-            raise ValueError(
+            raise InputError(
                 f"road.miles is {self._road.miles:g}, which makes {cells:,} cells; the limit is "
                 f"{MAX_CELLS:,}, so use a longer traffic.step_seconds or a shorter road"
             )
@@ -115,7 +116,7 @@ class Cells:
         for ramp in self.origins[1:]:
             for way_out in self.exits:
                 if way_out.boundary + 1 == ramp.boundary:
-                    raise ValueError(
+                    raise InputError(
                         f"{way_out.label} and {ramp.label} feed the same cell; "
                         f"{self.advice(ramp.mile - way_out.mile, 2)}"
                     )
@@ -124,8 +125,8 @@ class Cells:
         if second.boundary - first.boundary >= cells:
             return
         if second.mile < first.mile:
-            raise ValueError(f"{first.label} must come before {second.label}")
-        raise ValueError(
+            raise InputError(f"{first.label} must come before {second.label}")
+        raise InputError(
             f"there is no room between {first.label} and {second.label}, which must be "
             f"{'a cell' if cells == 1 else f'{cells} cells'} apart; "
             f"{self.advice(second.mile - first.mile, cells)}"
@@ -135,7 +136,7 @@ class Cells:
         entries = sorted(self._road.free_lanes, key=lambda entry: entry.from_mile)
         changes = self._points("free_lanes entry", [entry.from_mile for entry in entries])
         if changes[0].boundary > 0:
-            raise ValueError(
+            raise InputError(
                 f"road.free_lanes begins at mile {changes[0].mile:g}; it must begin at mile 0"
             )
         self._check_apart(changes[-1], self.destinations[-1], 1)

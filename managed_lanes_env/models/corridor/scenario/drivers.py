@@ -6,6 +6,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from managed_lanes_env.scenario.fields import Number, Section, up_to
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY
+from managed_lanes_env.utils.errors import InputError
 
 MAX_CLASSES = 50
 
@@ -37,12 +38,12 @@ class Drivers(Section):
         classes = len(self.dollars_per_hour)
         for key in ("shares", "toll_factors", "may_enter"):
             if (values := getattr(self, key)) and len(values) != classes:
-                raise ValueError(
+                raise InputError(
                     f"drivers.{key} has {len(values)} values; it must have {classes}, one for "
                     "each of drivers.dollars_per_hour"
                 )
         if abs(sum(self.shares) - 1) > 0.01 + 1e-9:
-            raise ValueError(
+            raise InputError(
                 f"drivers.shares add up to {sum(self.shares):g}; they must add up to 1"
             )
         return self

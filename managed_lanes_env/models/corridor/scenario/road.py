@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_v
 
 from managed_lanes_env.scenario.fields import Number, Section, Whole, up_to
 from managed_lanes_env.scenario.incidents import Lanes
+from managed_lanes_env.utils.errors import InputError
 
 START, END = "start", "end"
 MAX_POINTS = 50  # of each kind
@@ -17,7 +18,7 @@ _Mile = Annotated[Number, Field(ge=0, le=1000)]
 
 def _divides_a_minute(seconds: int) -> int:
     if seconds not in STEP_SECONDS:
-        raise ValueError(f"it must divide 60: {', '.join(map(str, STEP_SECONDS))}")
+        raise InputError(f"it must divide 60: {', '.join(map(str, STEP_SECONDS))}")
     return seconds
 
 
@@ -38,13 +39,13 @@ class Traffic(Section):
     @model_validator(mode="after")
     def _waves_are_no_faster_than_traffic(self) -> Self:
         if self.wave_mph and self.wave_mph > self.free_flow_mph:
-            raise ValueError(
+            raise InputError(
                 f"traffic.wave_mph is {self.wave_mph:g}; it must not exceed "
                 f"traffic.free_flow_mph, {self.free_flow_mph:g}"
             )
         least = (1 if self.wave_mph else 2) * self.critical_density
         if self.jam_density < least:
-            raise ValueError(
+            raise InputError(
                 f"traffic.jam_density is {self.jam_density:g}; with this lane_capacity_per_hour "
                 f"and free_flow_mph it must be at least {least:.4g} vehicles per mile and lane, or "
                 "waves in a queue would move faster than the traffic"
@@ -57,7 +58,7 @@ class Traffic(Section):
         summit = self.jam_density * self.free_flow_mph * ratio / (1 + ratio)
         most = max(summit, self.lane_capacity_per_hour)
         if (self.managed_lane_capacity_per_hour or 0) > most * (1 + 1e-9):
-            raise ValueError(
+            raise InputError(
                 "traffic.managed_lane_capacity_per_hour is "
                 f"{self.managed_lane_capacity_per_hour:g}; it must be at most {most:g}, because no "
                 "lane can carry more with these values of lane_capacity_per_hour, jam_density and "
@@ -129,7 +130,7 @@ class Road(Section):
             names = [START, END]
             for ramp in getattr(self, key):
                 if ramp.name in names:
-                    raise ValueError(
+                    raise InputError(
                         f"road.{key} has the name {ramp.name!r} at mile {ramp.mile:g}, which is "
                         f"already in use; each ramp needs its own name, other than {START!r} and "
                         f"{END!r}"

@@ -30,6 +30,7 @@ from managed_lanes_env.scenario.loading import load_scenario
 from managed_lanes_env.scenario.operator import Detectors
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import HOURS, MINUTES_A_DAY, Floats
+from managed_lanes_env.utils.errors import InputError
 
 _LENDERS = ("sr91-eastbound", "sr91-westbound", "stylized")  # of their demand, by name
 _DOUBTFUL_SHARE, _DOUBTFUL_TOLL_FACTOR = 2, 15  # from these on, they look like percentages
@@ -196,18 +197,18 @@ class Corridor(BaseScenario):
             checks.one_of(f"{trip.label}: to", trip.to, destinations)
             first, last = origins[trip.origin], destinations[trip.to]
             if last.mile <= first.mile:
-                raise ValueError(f"{trip.label} runs backwards, from {first.label} to {last.label}")
+                raise InputError(f"{trip.label} runs backwards, from {first.label} to {last.label}")
             if last.boundary <= first.boundary:
-                raise ValueError(
+                raise InputError(
                     f"{trip.label} has no cell between {first.label} and {last.label}; "
                     f"{cells.advice(last.mile - first.mile)}"
                 )
             if (first, last) in seen:
-                raise ValueError(f"{trip.label} is given twice; add the two together in one trip")
+                raise InputError(f"{trip.label} is given twice; add the two together in one trip")
             seen.add((first, last))
         reached, classes = len({trip.to for trip in self.trips}), len(self.drivers.shares)
         if reached * classes > MAX_GROUPS:
-            raise ValueError(
+            raise InputError(
                 f"{reached} destinations and {classes} classes of drivers make "
                 f"{reached * classes:,} groups; the limit is {MAX_GROUPS}"
             )
@@ -215,32 +216,32 @@ class Corridor(BaseScenario):
     def _check_volumes(self) -> None:
         for trip in self.trips:
             if trip.share is not None and self.demand is None:
-                raise ValueError(f"{trip.label} has a share, but the scenario has no demand")
+                raise InputError(f"{trip.label} has a share, but the scenario has no demand")
             if self.period.minutes % (slices := len(trip.vehicles_per_hour or [0])):
-                raise ValueError(
+                raise InputError(
                     f"{trip.label} has {slices} values of vehicles_per_hour; they must divide the "
                     f"period's {self.period.minutes} minutes into slices of whole minutes"
                 )
         volumes = sum(len(trip.vehicles_per_hour or ()) for trip in self.trips)
         if volumes > MAX_VOLUMES:
-            raise ValueError(
+            raise InputError(
                 f"trips have {volumes:,} values of vehicles_per_hour; the limit is "
                 f"{MAX_VOLUMES:,}, so use longer slices"
             )
         if self.demand and all(trip.share is None for trip in self.trips):
-            raise ValueError("demand is given, but no trip has a share of it")
+            raise InputError("demand is given, but no trip has a share of it")
         if self.trip_noise != TripNoise() and not volumes:
-            raise ValueError("trip_noise is given, but no trip has vehicles_per_hour to vary")
+            raise InputError("trip_noise is given, but no trip has vehicles_per_hour to vary")
 
     def _check_closure(self, segment: int, lanes_lost: int, field: str) -> None:
         stretches = self._cells.stretches
         if segment > len(stretches):
-            raise ValueError(
+            raise InputError(
                 f"{field}.segment is {segment}; it must be 1 to {len(stretches)}, the number of a "
                 "stretch of road"
             )
         if lanes_lost >= (lanes := self._cells.lanes[stretches[segment - 1][-1]]):
-            raise ValueError(
+            raise InputError(
                 f"{field}.lanes_lost is {lanes_lost}; it must be below the {lanes} free lanes at "
                 f"mile {self.stretches[segment - 1][1]:.3g}, where segment {segment} ends, so that "
                 "a lane stays open"

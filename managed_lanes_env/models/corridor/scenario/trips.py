@@ -10,6 +10,7 @@ from managed_lanes_env.models.corridor.scenario.drivers import Share
 from managed_lanes_env.models.corridor.scenario.road import Name
 from managed_lanes_env.scenario.fields import Number, Section, Volume, Whole, up_to
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY
+from managed_lanes_env.utils.errors import InputError
 
 MAX_GROUPS = 500  # destinations with trips × classes
 MAX_TRIPS = 1000
@@ -20,7 +21,7 @@ def _time_of_day(value: Any) -> str:
     text = value.isoformat() if isinstance(value, datetime.time) else value  # TOML has such times
     parts = isinstance(text, str) and re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(:00)?", text)
     if not parts:
-        raise ValueError('it must be a time from "00:00" to "23:59"')
+        raise InputError('it must be a time from "00:00" to "23:59"')
     return f"{parts[1]:0>2}:{parts[2]}"
 
 
@@ -33,7 +34,7 @@ class Period(Section):
     @model_validator(mode="after")
     def _ends_by_midnight(self) -> Self:
         if self.span.stop > MINUTES_A_DAY:
-            raise ValueError(
+            raise InputError(
                 f"period.minutes is {self.minutes}; from {self.start} it must be at most "
                 f"{MINUTES_A_DAY - self.span.start}, to end by midnight"
             )
@@ -48,7 +49,7 @@ class Period(Section):
     def _check_meets(self, start: int, stop: int, closures: str) -> None:
         if stop <= self.span.start or start >= self.span.stop:
             end = "{:02}:{:02}".format(*divmod(self.span.stop, 60))
-            raise ValueError(
+            raise InputError(
                 f"{closures} would close no lane in the period, {self.start} to {end}; "
                 "start_minute counts from midnight"
             )
@@ -72,7 +73,7 @@ class Trip(Section):
     @model_validator(mode="after")
     def _has_one_kind_of_demand(self) -> Self:
         if (self.vehicles_per_hour is None) == (self.share is None):
-            raise ValueError(f"{self.label} must have exactly one of vehicles_per_hour and share")
+            raise InputError(f"{self.label} must have exactly one of vehicles_per_hour and share")
         return self
 
     @model_serializer(mode="wrap")

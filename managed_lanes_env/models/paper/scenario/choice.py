@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from managed_lanes_env.scenario.fields import EACH_HOUR_OR_ONE, Number, Section
 from managed_lanes_env.utils.arrays import HOURS, MINUTES_A_DAY, Floats
+from managed_lanes_env.utils.errors import InputError
 
 
 def _afternoon(*from_14_to_20: float) -> tuple[float, ...]:
@@ -46,7 +47,7 @@ def expand_model(section: Any) -> Any:
     name = rest.pop("model")
     if not isinstance(name, str) or name not in _PAPER_MODELS:
         allowed = ", ".join(map(repr, _PAPER_MODELS))
-        raise ValueError(f"choice.model is {name!r}; it must be one of {allowed}")
+        raise InputError(f"choice.model is {name!r}; it must be one of {allowed}")
     keys = ("utility", "time_coefficient", "toll_coefficient")
     return dict(zip(keys, _PAPER_MODELS[name], strict=True)) | {"constant": 0.0} | rest
 

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from managed_lanes_env.scenario.fields import Number, Section
 from managed_lanes_env.scenario.incidents import Lanes, Segment
 from managed_lanes_env.utils.arrays import Floats
+from managed_lanes_env.utils.errors import InputError
 
 _Exponent = Annotated[Number, Field(ge=0.1, le=1000)]
 
@@ -39,14 +40,14 @@ class SpeedCurve(Section):
     @model_validator(mode="after")
     def _slows_with_density(self) -> Self:
         if self.breakpoint_density >= self.jam_density:
-            raise ValueError(
+            raise InputError(
                 f"speed.breakpoint_density is {self.breakpoint_density:g}; "
                 f"it must be below speed.jam_density, {self.jam_density:g}"
             )
         sides = self.mph([self.breakpoint_density, self.breakpoint_density + 1e-9])
         for mph, field in zip(sides, ("slope_mph_per_density", "span_mph"), strict=True):
             if not self.jam_mph <= mph <= self.free_flow_mph + 1e-6:
-                raise ValueError(
+                raise InputError(
                     f"speed.{field} is {getattr(self, field):g}, which gives {mph:.1f} mph at the "
                     f"breakpoint. That speed must lie between speed.jam_mph, {self.jam_mph:g}, and "
                     f"speed.free_flow_mph, {self.free_flow_mph:g}. The two parts of the curve meet "
@@ -76,11 +77,11 @@ class SpeedCurve(Section):
 
 def check_closure_fits(road: Road, segment: int, lanes_lost: int, field: str) -> None:
     if segment > road.segments:
-        raise ValueError(
+        raise InputError(
             f"{field}.segment is {segment}; it must be 1 to road.segments, {road.segments}"
         )
     if lanes_lost >= road.free_lanes:
-        raise ValueError(
+        raise InputError(
             f"{field}.lanes_lost is {lanes_lost}; it must be below road.free_lanes, "
             f"{road.free_lanes}, so that a lane stays open"
         )

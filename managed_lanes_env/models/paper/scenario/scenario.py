@@ -16,6 +16,7 @@ from managed_lanes_env.scenario.demand import Demand, overload
 from managed_lanes_env.scenario.incidents import Incidents
 from managed_lanes_env.scenario.operator import Detectors
 from managed_lanes_env.utils.arrays import Floats
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.scaling import unsquash
 
 
@@ -55,7 +56,7 @@ class Scenario(BaseScenario):
     def _sections_agree(self) -> Self:
         shortest = self.speed.free_flow_mph / 60
         if self.segment_miles < shortest:
-            raise ValueError(
+            raise InputError(
                 f"road.segment_miles is {self.segment_miles:g}; it must be at least one minute's "
                 f"travel at speed.free_flow_mph, {math.ceil(shortest * 1e4) / 1e4:g}"
             )
@@ -120,7 +121,7 @@ class Scenario(BaseScenario):
 def paper_scenario(scenario: BaseScenario, what: str = "this") -> Scenario:
     """`scenario`, unless it is another model's."""
     if not isinstance(scenario, Scenario):
-        raise ValueError(
+        raise InputError(
             f"{what} is for the paper's model, but {scenario.name!r} has model={scenario.model!r}"
         )
     return scenario
