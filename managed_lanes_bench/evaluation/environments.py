@@ -12,7 +12,6 @@ import gymnasium as gym
 import numpy as np
 
 from managed_lanes_bench.evaluation import sb3_checks
-from managed_lanes_bench.evaluation.batches import days_per_batch
 from managed_lanes_bench.evaluation.policy_adapter import (
     as_policy,
     is_factory,
@@ -35,6 +34,7 @@ from managed_lanes_bench.evaluation.training_settings import (
 from managed_lanes_bench.evaluation.user_env import UnplayableError, leave_out, refuse_unplayable
 from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env.envs import wrappers
+from managed_lanes_env.envs.playing import days_per_batch
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from managed_lanes_agents import Agent
 from managed_lanes_baselines import Policy
-from managed_lanes_bench.evaluation.batches import BATCH_BYTES, days_per_batch, toll_bytes
 from managed_lanes_bench.evaluation.multi_agent import adapter_for
 from managed_lanes_bench.evaluation.policy_spec import PolicySetup
 from managed_lanes_bench.evaluation.training_settings import training_env
@@ -21,13 +20,12 @@ from managed_lanes_bench.evaluation.wrapped_rollouts import (
     needs_recording,
     wrappers_of,
 )
-from managed_lanes_env import ManagedLaneVectorEnv
+from managed_lanes_env.envs import playing
 from managed_lanes_env.models.simulator import REVENUE_BY_SIGN, TOLL_BY_SIGN
 from managed_lanes_env.seam import Floats, Settings
-from managed_lanes_env.utils.jobs import core_count
 from managed_lanes_env.utils.progress import progress
 
-_DAYS_A_THREAD = 500
+_KEPT_TOLLS = playing.BATCH_BYTES // 16  # half a batch's memory
 _SURELY_DOLLARS = 2
 _SUMMED = ("revenue", "arrivals", "free_delay", "managed_delay", "throughput", "cost")
 _SUMMED_IF_GIVEN = ("diverted", "vehicle_hours")
@@ -115,10 +113,11 @@ def _played(setup: PolicySetup, seeds: Sequence[int], advance: Callable[[float],
     hours = _hour_of_each_step(settings)
     keys = (*_SUMMED, *_AVERAGED, "managed_vehicles")
     hourly = {key: np.zeros((24, len(seeds))) for key in keys}
-    size, signs = days_per_batch(settings), len(settings.scenario.signs)
+    size, signs = playing.days_per_batch(settings), len(settings.scenario.signs)
     tolls = by_sign = None
     if needs_recording(setup) or not isinstance(setup.policy, Policy | Agent):
-        tolls = np.empty((min(len(seeds), BATCH_BYTES // toll_bytes(settings)), len(hours), signs))
+        kept_days = min(len(seeds), _KEPT_TOLLS // (len(hours) * signs))
+        tolls = np.empty((kept_days, len(hours), signs))
     with episode_loop(setup) if needs_recording(setup) else nullcontext() as loop:
         for first in range(0, len(seeds), size):
             batch = slice(first, first + size)
@@ -182,27 +181,21 @@ def steps(
         return steps(_unwrapped(setup, fault), seeds, options)
 
 
-def _unwrapped_envs(settings: Settings, days: int) -> closing[ManagedLaneVectorEnv]:
-    threads = max(min(core_count(), days // _DAYS_A_THREAD), 1)
-    return closing(ManagedLaneVectorEnv(days, threads=threads, **settings.arguments()))
-
-
 def _vector_steps(
     setup: PolicySetup, seeds: Sequence[int], options: dict[str, Any] | None
 ) -> Iterator[dict[str, Any]]:
     settings = setup.settings
     adapter = adapter_for(setup, settings.action_space(), len(seeds))
-    with _unwrapped_envs(settings, len(seeds)) as envs:
-        observations, _ = envs.reset(seed=list(seeds), options=options)
-        for _ in range(settings.steps_a_day):
-            with adapter.evaluating():  # not across the yield, where an error would leave it on
-                actions = adapter(observations)
-            try:
-                observations, _, _, _, info = envs.step(actions)
-            except (ValueError, TypeError) as error:
-                adapter.explain_error(actions, error)
-            _warn_of_dollars(setup, actions.min())
-            yield info
+
+    def policy(step: int, observations: Any) -> Any:
+        with adapter.evaluating():  # not across the yield, where an error would leave it on
+            actions = adapter(observations)
+        adapter.check(actions)
+        _warn_of_dollars(setup, actions.min())
+        return actions
+
+    for step in playing.play_days(settings, seeds, lambda days: policy, options, threads=None):
+        yield step.infos
     with adapter.evaluating():
         adapter.check_axes()
 
@@ -216,12 +209,11 @@ def _replayed_steps(
     """The recorded actions with no wrappers, which proves that they were played on these days."""
     actions, totals = recording.actions, np.zeros((2, len(seeds)))
     _warn_of_dollars(setup, actions.min(axis=-1).max())
-    with _unwrapped_envs(setup.settings, len(seeds)) as envs:
-        envs.reset(seed=list(seeds), options=options)
-        for each in actions:
-            info = envs.step(each)[4]
-            totals += info["revenue"], info["arrivals"]
-            yield info
+    for step in playing.play_days(
+        setup.settings, seeds, lambda days: lambda i, _: actions[i, days], options, None
+    ):
+        totals += step.infos["revenue"], step.infos["arrivals"]
+        yield step.infos
     if not np.allclose(totals, [recording.revenue, recording.arrivals], 1e-9):
         raise UnplayableError(
             f"policy {setup.name!r} plays through {wrappers_of(setup)}, which changes the day's "

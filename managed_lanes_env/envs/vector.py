@@ -1,6 +1,5 @@
 """The native vector environment."""
 
-import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,7 +18,6 @@ from managed_lanes_env.models.simulator import (
     MINUTE,
     REWARD,
     checked_options,
-    simulator_for,
 )
 from managed_lanes_env.scenario.loading import ScenarioLike
 from managed_lanes_env.utils import checks
@@ -248,19 +246,3 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         if not self._generators and not mask.all():
             raise ResetNeeded("the days have not begun; call reset() without a reset_mask first")
         return mask
-
-
-def bytes_per_environment(settings: Settings) -> int:
-    """The memory that each further environment's simulation takes, for sizing batches."""
-
-    def total(num_envs: int) -> int:
-        with contextlib.closing(simulator_for(settings, num_envs)) as simulator:
-            return _array_bytes(list(vars(simulator).values()))
-
-    return (total(8) - total(4)) // 4  # the paper's model stores its days in fours
-
-
-def _array_bytes(it: Any) -> int:
-    if isinstance(it, tuple | list):
-        return sum(map(_array_bytes, it))
-    return it.nbytes if isinstance(it, np.ndarray) else 0

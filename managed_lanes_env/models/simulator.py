@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from managed_lanes_env.models.memory import check_state_size
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import Floats, Observation
@@ -91,6 +92,21 @@ class Simulator(abc.ABC):
 
     def __init__(self, settings: Settings, size: int, threads: int = 1) -> None:
         self.settings, self.size = settings, size
+
+    @classmethod
+    def bytes_per_day(cls, settings: Settings) -> int | None:
+        """Declare the memory that one day takes, so that batches of days can be sized to fit.
+
+        By default, the arrays and values that a new simulator holds are measured. Define this
+        method if the state grows during a day, or lives in another library or process.
+
+        Args:
+            settings: The environment's arguments.
+
+        Returns:
+            The most bytes that one day takes, or None to have them measured.
+        """
+        return None
 
     @property
     def extra_info(self) -> dict[str, int | None]:
@@ -195,10 +211,21 @@ class Simulator(abc.ABC):
 
 
 def simulator_for(settings: Settings, size: int, threads: int = 1) -> Simulator:
+    if day_bytes := declared_bytes(settings):
+        check_state_size(size, day_bytes)
+    return _class_for(settings)(settings, size, threads)
+
+
+def declared_bytes(settings: Settings) -> int | None:
+    day_bytes = _class_for(settings).bytes_per_day(settings)
+    return None if day_bytes is None else checks.whole("bytes_per_day()", day_bytes, 1)
+
+
+def _class_for(settings: Settings) -> type[Simulator]:
     model = settings.scenario.model
     if model not in _SIMULATORS:
         raise InputError(f"the model {model!r} has no Simulator; import the module that defines it")
-    return _SIMULATORS[model](settings, size, threads)
+    return _SIMULATORS[model]
 
 
 def result_rows(simulator: Simulator) -> tuple[int, dict[str, int | slice]]:

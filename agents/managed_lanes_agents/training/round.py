@@ -18,12 +18,11 @@ from managed_lanes_agents.agent import NumpyAgent
 from managed_lanes_agents.training import ppo
 from managed_lanes_agents.training.advantages import MirroredNoise, SameDayBuffer
 from managed_lanes_agents.training.recipe import Recipe, Round
-from managed_lanes_agents.training.run import BATCH_BYTES, Checkpoint, Point
+from managed_lanes_agents.training.run import Checkpoint, Point
 from managed_lanes_agents.training.vec_env import ManagedLaneVecEnv
 from managed_lanes_agents.weights import Tensors
-from managed_lanes_env import ManagedLaneVectorEnv
-from managed_lanes_env.envs.vector import bytes_per_environment
-from managed_lanes_env.seam import Floats, Settings, settings_of
+from managed_lanes_env.envs.playing import play_days
+from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils.seeds import FIRST_VALIDATION_SEED
 
 Scalars = dict[str, float]
@@ -187,21 +186,12 @@ def initial_policy(
 def mean_dollars(settings: Settings, seeds: Sequence[int], choose: Chooser) -> tuple[float, float]:
     """A day's mean revenue and reward."""
     in_dollars = dataclasses.replace(settings, reward_scale=1)
-    size = max(BATCH_BYTES // max(bytes_per_environment(settings), 1), 1)
-    batches = [seeds[first : first + size] for first in range(0, len(seeds), size)]
-    means = (len(each) / len(seeds) * _batch_means(in_dollars, each, choose) for each in batches)
-    revenue, reward = sum(means, np.zeros(2)).tolist()
-    return revenue, reward
-
-
-def _batch_means(settings: Settings, seeds: Sequence[int], choose: Chooser) -> Floats:
-    env = ManagedLaneVectorEnv(len(seeds), **settings.arguments())
-    observations, _ = env.reset(seed=seeds)
     means = np.zeros(2)
-    for _ in range(settings.steps_a_day):
-        observations, rewards, _, _, infos = env.step(choose(observations))
-        means += infos["revenue"].mean(), rewards.mean()
-    return means
+    for step in play_days(in_dollars, seeds, lambda days: lambda step, seen: choose(seen)):
+        share = len(step.rewards) / len(seeds)
+        means += share * step.infos["revenue"].mean(), share * step.rewards.mean()
+    revenue, reward = means.tolist()
+    return revenue, reward
 
 
 def _feature_scales(

@@ -17,7 +17,7 @@ from managed_lanes_agents.registry import AGENT_FILE, find, find_start
 from managed_lanes_agents.training.recipe import Recipe, recipe_for
 from managed_lanes_agents.weights import Description, Tensors, Weights, read_tensors, write_tensors
 from managed_lanes_env import ManagedLanesWarning, load_scenario
-from managed_lanes_env.envs.vector import bytes_per_environment
+from managed_lanes_env.envs import playing
 from managed_lanes_env.scenario.loading import NAME_BY_ID, name_in_commands
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import checks, files, shell
@@ -28,7 +28,6 @@ RUN_FILE, SCENARIO_FILE = "run.json", "scenario.toml"
 START_FILE = "start.safetensors"
 CHECKPOINT_FILE, CURVE_FILE = "checkpoint.safetensors", "curve.json"
 ARGUMENTS = ("toll_interval", "observation", "vehicles", "delay_price", "slow_minute_price")
-BATCH_BYTES = 512 * 2**20  # for the days that one worker simulates at once
 _SEEDS = Annotated[tuple[NonNegativeInt, ...], Field(min_length=1)]
 _LIBRARIES = ("managed-lanes-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 
@@ -241,7 +240,7 @@ def fitted_to_memory(recipe: Recipe, settings: Settings) -> Recipe:
     rounds = recipe.rounds(settings)
     observations = 4 * len(settings.observation_fields) * max(it.steps_a_day for it in rounds)
     # SB3 keeps a rollout's observations, and copies them once.
-    most = BATCH_BYTES // (bytes_per_environment(settings) + 2 * observations)
+    most = playing.BATCH_BYTES // (playing.bytes_per_day(settings) + 2 * observations)
     if max(each.environments for each in rounds) <= most:
         return recipe
     return dataclasses.replace(recipe, environments=max(most // recipe.plays, 1) * recipe.plays)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from managed_lanes_baselines.tuning.rollouts import BatchPolicy, Variants
+from managed_lanes_baselines.tuning.rollouts import Variants
 from managed_lanes_baselines.tuning.search import SearchSpace, five_figures
 from managed_lanes_baselines.tuning.task import Found, Parameters, Tuner, TuningTask
+from managed_lanes_env.envs.playing import BatchPolicy
 from managed_lanes_env.seam import Floats, Settings
 
 _MOST_SLICES = 24

@@ -1,24 +1,18 @@
 """Whole days under many variants of a policy: what a search needs, and a plain way to get it."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from managed_lanes_env import ManagedLaneVectorEnv
-from managed_lanes_env.envs.vector import bytes_per_environment
+from managed_lanes_env.envs.playing import BatchPolicy, Step, days_per_batch, play_days
 from managed_lanes_env.seam import Floats, Settings
-from managed_lanes_env.utils.arrays import Observation
 
 Days = slice | NDArray[np.intp]
 ALL_DAYS = slice(None)
-BatchPolicy = Callable[[int, Observation], Floats]  # from a step's number, to tolls by day and sign
 Advance = Callable[[float], None]
-_MOST_ENVIRONMENTS, _BATCH_BYTES = 1024, 256 * 2**20
 
 
 class Rollouts(Protocol):
@@ -53,8 +47,9 @@ class VectorRollouts:
     def revenues(self, rules: Variants, days: Days = ALL_DAYS) -> Floats:
         chosen = np.arange(len(self))[days]
         variant, day = np.divmod(np.arange(len(rules.points) * len(chosen)), len(chosen))
-        totals = np.empty(len(day))
-        for rows in self._batches(len(day)):
+        totals, size = np.empty(len(day)), days_per_batch(self._settings)
+        for first in range(0, len(day), size):  # so that only one batch's steps are kept
+            rows = slice(first, first + size)
             batch = rules._replace(points=rules.points[variant[rows]])
             totals[rows] = self.by_step(batch, chosen[day[rows]])[0].sum(axis=1)
         return totals.reshape(-1, len(chosen))
@@ -62,41 +57,27 @@ class VectorRollouts:
     def by_step(self, rules: Variants, days: NDArray[np.intp]) -> Floats:
         """Those dollars, and the hours of delay, by variant and step. Each plays its own day."""
         totals = np.empty((2, len(days), self._settings.steps_a_day))
-        for rows in self._batches(len(days)):
-            batch = rules._replace(points=rules.points[rows])
-            for step, (_, dollars, delay_hours) in enumerate(self._play(batch, days[rows])):
-                totals[:, rows, step] = dollars, delay_hours
+        for step in self._play(rules, self._seeds[days]):
+            delay_hours = step.infos["free_delay"] + step.infos["managed_delay"]
+            totals[:, step.days, step.number] = step.rewards, delay_hours
         return totals
 
     def mean_time_savings(self, rule: Variants) -> Floats:
         """By step and sign, over all the days, under a single variant."""
         totals = np.zeros((self._settings.steps_a_day, len(self._settings.scenario.signs)))
-        for rows in self._batches(len(self)):
-            days = np.arange(len(self))[rows]
-            batch = rule._replace(points=rule.points.repeat(len(days), axis=0))
-            for step, (seen, _, _) in enumerate(self._play(batch, days)):
-                totals[step] += self._settings.read_observation(seen)["time_saving"].sum(axis=0)
+        points = np.broadcast_to(rule.points, (len(self), *rule.points.shape[1:]))
+        for step in self._play(rule._replace(points=points), self._seeds):
+            savings = self._settings.read_observation(step.observations)["time_saving"]
+            totals[step.number] += savings.sum(axis=0)
         return totals / len(self)
 
-    def _batches(self, days: int) -> list[slice]:
-        """A day of the largest corridor takes several megabytes, so they are sized by bytes."""
-        size = min(max(_BATCH_BYTES // _day_bytes(self._settings), 1), _MOST_ENVIRONMENTS)
-        return [slice(first, first + size) for first in range(0, days, size)]
+    def _play(self, rules: Variants, seeds: NDArray[np.intp]) -> Iterator[Step]:
+        def policy_for(days: slice) -> BatchPolicy:
+            return rules.policy(rules.points[days])
 
-    def _play(
-        self, rules: Variants, days: NDArray[np.intp]
-    ) -> Iterator[tuple[Observation, Floats, Floats]]:
-        """For each step: what each day showed as it began, its dollars and its hours of delay."""
-        envs = ManagedLaneVectorEnv(len(days), threads=self._threads, **self._settings.arguments())
-        policy, steps = rules.policy(rules.points), self._settings.steps_a_day
-        with closing(envs):
-            seen, _ = envs.reset(seed=self._seeds[days].tolist())
-            for step in range(steps):
-                tolls: Any = policy(step, seen)
-                following, dollars, _, _, infos = envs.step(tolls)
-                self._advance(len(days) / steps)
-                yield seen, dollars, infos["free_delay"] + infos["managed_delay"]
-                seen = following
+        for step in play_days(self._settings, seeds.tolist(), policy_for, threads=self._threads):
+            self._advance(len(step.rewards) / self._settings.steps_a_day)
+            yield step
 
 
 class DryRun(VectorRollouts):
@@ -115,9 +96,3 @@ class DryRun(VectorRollouts):
     def mean_time_savings(self, rule: Variants) -> Floats:
         self._advance(len(self))
         return np.zeros((self._settings.steps_a_day, len(self._settings.scenario.signs)))
-
-
-@functools.lru_cache(maxsize=8)
-def _day_bytes(settings: Settings) -> int:
-    """The simulator's state, and two numbers for each step."""
-    return bytes_per_environment(settings) + 16 * settings.steps_a_day

@@ -8,9 +8,10 @@ from managed_lanes_bench.evaluation.statistics import Estimate, mean
 from managed_lanes_bench.experiments.reproduce.comparison import Comparison, ComparisonTable, Row
 from managed_lanes_bench.experiments.reproduce.published import EASTBOUND, WESTBOUND
 from managed_lanes_bench.experiments.reproduce.work import Work
-from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
-from managed_lanes_env.seam import Floats
-from managed_lanes_env.utils.seeds import FIRST_TEST_SEED
+from managed_lanes_env import load_scenario
+from managed_lanes_env.envs.playing import play_days, posting
+from managed_lanes_env.seam import Floats, Settings
+from managed_lanes_env.utils.seeds import seeds_for
 
 _Z = 1.96
 
@@ -54,7 +55,7 @@ def demand(work: Work) -> ComparisonTable:
 
 def _volumes(scenario: str, days: int) -> Floats:
     """The vehicles that arrive, by hour and test day."""
-    envs = ManagedLaneVectorEnv(days, scenario=scenario, toll_interval=60)
-    envs.reset(seed=FIRST_TEST_SEED)
-    actions = np.zeros((days, 1), np.float32)
-    return np.array([envs.step(actions)[-1]["arrivals"] for _ in range(24)])
+    settings, volumes = Settings(load_scenario(scenario), toll_interval=60), np.empty((24, days))
+    for step in play_days(settings, seeds_for("test", days), posting(settings, np.zeros(24))):
+        volumes[step.number, step.days] = step.infos["arrivals"]
+    return volumes

@@ -8,10 +8,11 @@ from managed_lanes_bench.experiments.reproduce.published import EASTBOUND
 from managed_lanes_bench.experiments.reproduce.revenue_tables import TITLES
 from managed_lanes_bench.plots import scales
 from managed_lanes_bench.plots.paper_figures.rows import Stored, column, direction
-from managed_lanes_env import ManagedLaneVectorEnv
+from managed_lanes_env import load_scenario
+from managed_lanes_env.envs.playing import play_days, posting
 from managed_lanes_env.rendering.colours import DEMAND, POLICIES
 from managed_lanes_env.rendering.style import clock_axis, new_figure
-from managed_lanes_env.seam import Floats
+from managed_lanes_env.seam import Floats, Settings
 from managed_lanes_env.utils.seeds import seeds_for
 
 _MARKERS = {"myopic": "o", "time-of-use": "s", "lap": "^", "joint-lap": "v"}
@@ -67,8 +68,9 @@ def _tolls_and_demand(toll: Axes, demand: Axes, hours: Stored, scenario: str, na
 
 def _share_by_minute(scenario: str, tolls: Floats, days: int) -> Floats:
     """The table is hourly and the paper's figure is not, so its schedule is played again."""
-    seeds = seeds_for("test", days)
-    envs = ManagedLaneVectorEnv(days, scenario, toll_interval=1, observation="paper")
-    envs.reset(seed=seeds)
-    infos = (envs.step(envs.toll_to_action(np.full(days, toll)))[4] for toll in tolls.repeat(60))
-    return np.array([np.average(each["managed_share"], weights=each["arrivals"]) for each in infos])
+    settings = Settings(load_scenario(scenario), toll_interval=1, observation="paper")
+    totals = np.zeros((2, settings.steps_a_day))
+    for step in play_days(settings, seeds_for("test", days), posting(settings, tolls.repeat(60))):
+        arrivals = step.infos["arrivals"]
+        totals[:, step.number] += (arrivals * step.infos["managed_share"]).sum(), arrivals.sum()
+    return np.asarray(totals[0] / totals[1])

@@ -18,7 +18,7 @@ from managed_lanes_agents.weights import Weights, read_tensors
 from managed_lanes_bench import benchmark
 from managed_lanes_bench.cli import main
 from managed_lanes_env import ManagedLaneEnv, ManagedLaneVectorEnv, load_scenario
-from managed_lanes_env.envs.vector import bytes_per_environment
+from managed_lanes_env.envs import playing
 from managed_lanes_env.scenario.loading import NAME_BY_ID, is_built_in
 from managed_lanes_env.seam import Settings
 
@@ -240,7 +240,7 @@ def test_a_lost_scheduler_is_named_and_the_run_carries_on(finished, cli, tmp_pat
 
 def test_validation_in_batches_gives_the_mean_of_a_plain_loop(monkeypatch):
     settings, revenues = Settings("corridor-sr91-v1", 60), []
-    monkeypatch.setattr(round_module, "BATCH_BYTES", 3 * bytes_per_environment(settings))
+    monkeypatch.setattr(playing, "BATCH_BYTES", 3 * playing.bytes_per_day(settings))
     env, sizes = ManagedLaneEnv(**settings.arguments()), set()
     for seed in range(7):
         env.reset(seed=seed)
@@ -259,14 +259,13 @@ def test_the_built_in_roads_fit_in_memory_as_they_are(name):
     settings = Settings(name, 1)
     recipe = recipe_for(settings.scenario)
     assert run_module.fitted_to_memory(recipe, settings) == recipe
-    assert recipe.validation_days * bytes_per_environment(settings) <= run_module.BATCH_BYTES
+    assert recipe.validation_days * playing.bytes_per_day(settings) <= playing.BATCH_BYTES
 
 
 def test_a_road_too_large_for_the_usual_batch_trains_in_smaller_ones(cli, tmp_path, monkeypatch):
-    limit = 20 * bytes_per_environment(Settings("corridor-lbj"))
+    limit = 20 * playing.bytes_per_day(Settings("corridor-lbj"))
     monkeypatch.setattr("managed_lanes_env.models.corridor.records._MAX_STATE_BYTES", limit)
-    for module in (run_module, round_module):
-        monkeypatch.setattr(module, "BATCH_BYTES", limit)
+    monkeypatch.setattr(playing, "BATCH_BYTES", limit)
     options = ["--scenario", "corridor-lbj", "--toll-interval", 60, "--validation-days", 50]
     outcome = cli("train", *options, "--days", 1, "--out", tmp_path)
     assert (outcome.status, "16 days run at once" in outcome.err) == (0, True)

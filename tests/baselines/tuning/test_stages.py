@@ -7,12 +7,12 @@ import pytest
 
 from managed_lanes_baselines import load, tune, tuned_files, tuner
 from managed_lanes_baselines.catalog import catalog_for
-from managed_lanes_baselines.tuning import rollouts
 from managed_lanes_baselines.tuning.corridor.evolution import Evolution
 from managed_lanes_baselines.tuning.corridor.task import CorridorTask
 from managed_lanes_baselines.tuning.search import Search
 from managed_lanes_bench import benchmark
 from managed_lanes_env import ManagedLaneEnv, load_scenario
+from managed_lanes_env.envs import playing
 from managed_lanes_env.seam import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore:4 days are too few")
@@ -156,10 +156,10 @@ def test_progress_moves_in_small_steps_to_its_total(name, stages, monkeypatch):
 
 
 def test_batches_stay_within_their_bytes_and_change_no_result(stages, monkeypatch):
-    sizes, make, fits = [], rollouts.ManagedLaneVectorEnv, 50
+    sizes, make, fits = [], playing.ManagedLaneVectorEnv, 50
     monkeypatch.setattr(
-        rollouts, "ManagedLaneVectorEnv", lambda n, **k: sizes.append(n) or make(n, **k)
+        playing, "ManagedLaneVectorEnv", lambda n, **k: sizes.append(n) or make(n, **k)
     )
-    monkeypatch.setattr(rollouts, "_day_bytes", lambda settings: rollouts._BATCH_BYTES // fits)
+    monkeypatch.setattr(playing, "bytes_per_day", lambda settings: playing.BATCH_BYTES // fits)
     assert tune("lap", Settings(BUSY), base=stages["time-of-use"], **HURRIED) == stages["lap"]
     assert max(sizes) == fits

@@ -11,8 +11,9 @@ import managed_lanes_baselines
 from bench.evaluation.interval_coverage import coverage
 from days import EASTBOUND, play
 from managed_lanes_bench import benchmark
-from managed_lanes_bench.evaluation import batches, rollouts, statistics
+from managed_lanes_bench.evaluation import rollouts, statistics
 from managed_lanes_env import ManagedLaneEnv, load_scenario
+from managed_lanes_env.envs import playing
 from managed_lanes_env.models.corridor import records
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* days are too few")
@@ -182,8 +183,8 @@ def test_a_road_that_fills_the_memory_plays_in_smaller_batches(policy, monkeypat
     env = ManagedLaneEnv("corridor-lbj", action="dollars")
     day_bytes = sum(part[0].nbytes for part in env._simulator.state)
     monkeypatch.setattr(records, "_MAX_STATE_BYTES", 9 * day_bytes)
-    monkeypatch.setattr(batches, "BATCH_BYTES", 8 * day_bytes)
-    monkeypatch.setattr(rollouts, "BATCH_BYTES", 11 * batches.toll_bytes(env._settings))
+    monkeypatch.setattr(playing, "BATCH_BYTES", 8 * day_bytes)
+    monkeypatch.setattr(rollouts, "_KEPT_TOLLS", 11 * 24 * 4)
     results, expected = benchmark({"it": policy}, env, days=20, split="validation"), []
     for seed in results.seeds:
         env.reset(seed=seed)

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from managed_lanes_baselines.policies.corridor.rules import POLICIES, Sensors, arrays_for
-from managed_lanes_baselines.tuning.rollouts import BatchPolicy, Variants
+from managed_lanes_baselines.tuning.rollouts import Variants
 from managed_lanes_baselines.tuning.search import SearchSpace, five_figures
 from managed_lanes_baselines.tuning.task import Parameters
 from managed_lanes_env import Corridor
+from managed_lanes_env.envs.playing import BatchPolicy
 from managed_lanes_env.seam import Floats, Settings
 
 _SCHEDULES = {"fixed": "toll", "time-of-use": "tolls"}
