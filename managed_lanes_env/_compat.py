@@ -6,6 +6,7 @@ former names importable again.
 
 import importlib
 import sys
+import traceback
 from types import ModuleType
 from typing import Any
 
@@ -121,3 +122,23 @@ def upgraded(attributes: dict[str, Any]) -> dict[str, Any]:
     if "_simulator" in attributes:  # any former name in it is a subclass's own
         return attributes
     return {_RENAMED_ATTRIBUTES.get(name, name): it for name, it in repacked(attributes).items()}
+
+
+def is_read_to_make_an_environment() -> bool:
+    """Whether Gymnasium or `dataclasses` is reading the property that calls this.
+
+    Libraries find an episode's length in `spec.max_episode_steps`. But `gym.make(spec)` would add a
+    `TimeLimit` for it, which marks the last step as truncated, and cuts short a copy with a shorter
+    toll interval. Only the reader tells the two uses apart.
+    """
+    reader = sys._getframe(2).f_globals.get("__name__")
+    return reader in ("gymnasium.envs.registration", "dataclasses")
+
+
+def is_called_by_torchrl() -> bool:
+    """Whether TorchRL is making the environment.
+
+    It can only read an `info` of NumPy scalars, and `GymEnv(id)` passes no argument that says so.
+    """
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
+    return any(module.partition(".")[0] == "torchrl" for module in modules)

@@ -48,7 +48,7 @@ class _Argument:
         if name in PRICES:
             settings = dataclasses.replace(env._settings, **{name: value})
             env._simulator.reprice(settings)
-            env._settings = settings
+            env._settings, env._new_prices[name] = settings, getattr(settings, name)
         elif is_early or value != getattr(env._settings, name):
             raise AttributeError(fixed_argument(name))
         if hasattr(env, self._own_name):
@@ -76,6 +76,7 @@ class BaseEnv:
         checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
         if render_mode:
             sketch_of(settings.scenario)
+        self._new_prices: dict[str, float] = {}  # set as attributes; the spec shares this dict
         self._settings, self._simulator = settings, simulator_for(settings, size, threads)
         self.render_mode, self._renderer = render_mode, Renderer(settings)
         self.metadata = self.metadata | {"render_fps": self._renderer.frames_a_second}
@@ -84,12 +85,13 @@ class BaseEnv:
         self._derive()
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
+        self._new_prices = {}  # earlier releases kept none
         for name, value in upgraded(attributes).items():
             # Earlier releases kept a subclass's own value under the argument's name.
             is_own = isinstance(getattr(type(self), name, None), _Argument)
             object.__setattr__(self, _OWN * is_own + name, value)
         self._derive()
-        self.spec = self._spec  # earlier releases left the episode's length out of it
+        self._keep_spec(self._spec)  # earlier releases left the episode's length out of it
 
     def _derive(self) -> None:
         """Keep at hand what every step needs, and warn of a price that has no effect."""
@@ -102,12 +104,20 @@ class BaseEnv:
 
     @property
     def spec(self) -> EnvSpec | None:
-        """How `gym.make` made this environment."""
+        """How `gym.make` can make this environment again, with the prices that it has now."""
         return self._spec
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and portable(spec, self.scenario, self.episode_steps)
+        self._new_prices = {}  # any so far are the entry point's, which will set them again
+        self._keep_spec(spec)
+
+    def _keep_spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and portable(spec, self.scenario, self.episode_steps, self._new_prices)
+
+    def _release(self) -> None:
+        self._renderer.close()
+        self._simulator.close()
 
     @property
     def episode_steps(self) -> int:

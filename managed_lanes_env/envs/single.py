@@ -1,7 +1,6 @@
 """The single environment."""
 
 import math
-import traceback
 from typing import Any
 
 import gymnasium as gym
@@ -9,6 +8,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
+from managed_lanes_env._compat import is_called_by_torchrl
 from managed_lanes_env.envs.base import BaseEnv
 from managed_lanes_env.envs.renderer import LOGGED
 from managed_lanes_env.models.settings import Settings, refuse_unknown
@@ -88,7 +88,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 12}  # noqa: RUF012
-    _numpy_info = False
+    _numpy_info = _was_closed = False
 
     def __init__(
         self,
@@ -107,7 +107,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
     ) -> None:
         refuse_unknown(unknown, "render_mode", "numpy_info")
         checks.one_of("numpy_info", numpy_info, (None, False, True))
-        self._numpy_info = _is_called_by("torchrl") if numpy_info is None else numpy_info
+        self._numpy_info = is_called_by_torchrl() if numpy_info is None else numpy_info
         settings = Settings(
             scenario,  # type: ignore[arg-type]  # it loads any form
             toll_interval,
@@ -144,6 +144,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         """
         script = checked_options(self._simulator, options)
         super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
+        self._was_closed = False
         which, keys = np.arange(1), next_keys([self.np_random])
         self._simulator.begin(which, keys, self._observation, self._results)
         self._simulator.script(script, which)
@@ -186,7 +187,9 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         return self._renderer.frames(self.render_mode, self._simulator, has_begun)[0]
 
     def close(self) -> None:
-        self._renderer.close()
+        if not self._was_closed:  # Gymnasium lets `close` be called again
+            self._was_closed = True
+            self._release()
 
     def _derive(self) -> None:
         super()._derive()
@@ -234,8 +237,3 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
             if self.render_mode == "human":
                 self.render()
         return self._observation.flatten(), reward, minute == self._end_minute, False, info
-
-
-def _is_called_by(package: str) -> bool:
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
-    return any(module.partition(".")[0] == package for module in modules)

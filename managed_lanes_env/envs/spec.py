@@ -1,62 +1,87 @@
-"""A Gymnasium spec that tells an episode's length, and whose JSON holds the whole scenario."""
+"""The spec of a built environment: it tells an episode's length, and keeps up with the prices."""
 
-import dataclasses
-import enum
-import sys
+import copy
+import inspect
 from typing import Any
 
-from gymnasium.envs.registration import EnvSpec
+from gymnasium.envs.registration import EnvSpec, load_env_creator
 
+from managed_lanes_env._compat import is_read_to_make_an_environment
 from managed_lanes_env.scenario.base import BaseScenario
-from managed_lanes_env.scenario.fields import as_builtins
 from managed_lanes_env.scenario.loading import is_built_in
+from managed_lanes_env.scenario.spec import ScenarioSpec, arguments_of
+from managed_lanes_env.utils.warning import warn
 
-# The modules that make an environment, or another spec, from a spec.
-_BUILDERS = (EnvSpec.__module__, dataclasses.__name__)
+_SET_BY_WRAPPERS = (
+    "additional_wrappers",
+    "disable_env_checker",
+    "max_episode_steps",
+    "order_enforce",
+)
 
 
-class _PortableSpec(EnvSpec):
+class _PortableSpec(ScenarioSpec):
     """The spec of an environment that has been built.
 
+    A Gymnasium wrapper copies the spec once, sets one of its fields, and keeps it for good. Such a
+    copy must show a price that is set later. Any other copy keeps the prices that it was made with.
+
     Attributes:
-        scenario: What the JSON holds in place of a file, an object or a name that is not built in.
         episode_steps: What `max_episode_steps` reports while no limit is set.
+        new_prices: The environment's own record of the prices that were set as attributes.
+        is_live: Whether `kwargs` keeps up with `new_prices`.
     """
 
-    scenario: BaseScenario | None = None
     episode_steps: int | None = None
+    new_prices: dict[str, float] | None = None
+    is_live = False
 
     @property
     def max_episode_steps(self) -> int | None:
-        # Libraries read the episode's length here, but `gym.make` would add a `TimeLimit` for it.
-        # That marks the last step as truncated, and cuts short a copy with a shorter toll interval.
         limit: int | None = vars(self)["max_episode_steps"]
-        if limit is None and sys._getframe(1).f_globals.get("__name__") not in _BUILDERS:
-            return self.episode_steps
-        return limit
+        return limit if limit or is_read_to_make_an_environment() else self.episode_steps
 
-    @max_episode_steps.setter
-    def max_episode_steps(self, limit: int | None) -> None:
-        vars(self)["max_episode_steps"] = limit
+    @property
+    def kwargs(self) -> dict[str, Any]:
+        kwargs: dict[str, Any] = vars(self)["kwargs"]
+        for name, price in (self.new_prices or {}).items() if self.is_live else ():
+            if self._takes(name):
+                kwargs[name] = price
+            else:
+                warn(f"the spec of {self.id} leaves out {name}, which its entry point cannot take")
+        return kwargs
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, EnvSpec) and _arguments(self) == _arguments(other)
+    def __setattr__(self, name: str, value: Any) -> None:
+        vars(self)[name] = value
+        if name in _SET_BY_WRAPPERS:
+            self.is_live = True
+        elif name == "kwargs":  # as in `gym.make_vec(spec, ...)`: it is now another environment's
+            self.new_prices = None
 
-    def to_json(self) -> str:
-        kwargs = {k: v.value if isinstance(v, enum.Enum) else v for k, v in self.kwargs.items()}
-        if self.scenario:
-            kwargs["scenario"] = self.scenario._content()
-        return EnvSpec(**_arguments(self) | {"kwargs": as_builtins(kwargs)}).to_json()
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_PortableSpec":
+        twin = object.__new__(type(self))
+        state = vars(self) | {"kwargs": self.kwargs, "new_prices": None, "is_live": False}
+        vars(twin).update(copy.deepcopy(state, memo))
+        if self.is_live:  # if the environment is copied too, the twin belongs to that copy
+            twin.is_live = id(self.new_prices) in memo
+            twin.new_prices = memo.get(id(self.new_prices), self.new_prices)
+        return twin
+
+    def _takes(self, name: str) -> bool:
+        make = self.entry_point or self.vector_entry_point
+        assert make is not None
+        signature = inspect.signature(load_env_creator(make) if isinstance(make, str) else make)
+        return any(
+            it.name == name or it.kind is it.VAR_KEYWORD for it in signature.parameters.values()
+        )
 
 
-def portable(spec: EnvSpec, scenario: BaseScenario, episode_steps: int) -> EnvSpec:
+def portable(
+    spec: EnvSpec, scenario: BaseScenario, episode_steps: int, new_prices: dict[str, float]
+) -> EnvSpec:
     """A copy of `spec` whose JSON is enough to make the environment on any machine."""
-    copy = _PortableSpec(**_arguments(spec))
-    copy.episode_steps = episode_steps
+    ours = _PortableSpec(**arguments_of(spec) | {"kwargs": dict(spec.kwargs)})
+    ours.episode_steps, ours.new_prices = episode_steps, new_prices
     if "scenario" in spec.kwargs and not is_built_in(spec.kwargs["scenario"]):
-        copy.scenario = scenario
-    return copy
-
-
-def _arguments(spec: EnvSpec) -> dict[str, Any]:
-    return {it.name: vars(spec)[it.name] for it in dataclasses.fields(spec) if it.init}
+        ours.scenario, ours.source = scenario, spec.kwargs["scenario"]
+    return ours

@@ -190,7 +190,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         return self._renderer.frames(self.render_mode, self._simulator, bool(self._generators))
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._simulator.close()
+        self._release()
 
     def _derive(self) -> None:
         super()._derive()
@@ -246,3 +246,25 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         if not self._generators and not mask.all():
             raise ResetNeeded("the days have not begun; call reset() without a reset_mask first")
         return mask
+
+
+def reset_each(
+    envs: ManagedLaneVectorEnv, seeds: Sequence[int | None], options: Sequence[Any]
+) -> tuple[Array, dict[str, Any]]:
+    """Reset every environment with a seed and options of its own, as Stable-Baselines3 does."""
+    # Checked first, so that a mistake in one environment's options changes none of them.
+    scripts = [checked_options(envs._simulator, each) for each in options]
+    outcome = envs.reset(seed=seeds)
+    for index, script in enumerate(scripts):
+        envs._simulator.script(script, np.array([index]))
+    return outcome
+
+
+def attribute_of(envs: ManagedLaneVectorEnv, index: int, name: str) -> Any:
+    """An attribute as one of the environments would have it, if it were a `ManagedLaneEnv`."""
+    if name in ("np_random", "np_random_seed") and index in envs._generators:
+        generator: Any = envs._generators[index]
+        return generator if name == "np_random" else generator.bit_generator.seed_seq.entropy
+    return getattr(
+        envs, f"single_{name}" if name in ("observation_space", "action_space") else name
+    )

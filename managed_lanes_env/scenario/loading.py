@@ -12,6 +12,7 @@ import gymnasium as gym
 
 from managed_lanes_env.scenario.base import FORMAT_VERSION, MODELS, PAPER, BaseScenario
 from managed_lanes_env.scenario.fields import as_builtins, as_fraction, checked
+from managed_lanes_env.scenario.spec import ScenarioSpec, arguments_of
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import UNKNOWN, PathLike, check_version, read_text
@@ -65,6 +66,8 @@ def _register(env_id: str, name: str, scenario: BaseScenario | None) -> None:
         disable_env_checker=True,
         kwargs={"scenario": scenario or name},  # a worker process knows only the built-in names
     )
+    if spec := gym.registry.get(env_id):  # inside `gym.namespace`, it has another id
+        gym.registry[env_id] = ScenarioSpec(**arguments_of(spec))
     NAME_BY_ID[env_id], _REGISTERED[name] = name, scenario
 
 

@@ -12,8 +12,11 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from managed_lanes_env import ManagedLaneVectorEnv
 from managed_lanes_env.envs.base import PRICES, fixed_argument
-from managed_lanes_env.models.simulator import checked_options
+from managed_lanes_env.envs.vector import attribute_of, reset_each
 from managed_lanes_env.seam import ScenarioLike
+from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.errors import InputError
+from managed_lanes_env.utils.warning import warn
 
 
 class ManagedLaneVecEnv(VecEnv):
@@ -65,12 +68,10 @@ class ManagedLaneVecEnv(VecEnv):
         self.metadata["render_fps"] = native.metadata["render_fps"]
 
     def reset(self) -> NDArray[np.float32]:
-        native = self._native
-        # Checked first, so that a mistake in one environment's options changes none of them.
-        scripts = [checked_options(native._simulator, options) for options in self._options]
-        observations = self._begin(self._seeds)
-        for index, script in enumerate(scripts):
-            native._simulator.script(script, np.array([index]))
+        if len(self._options) != self.num_envs:
+            allowed = f"one dict, or a list of {self.num_envs}"
+            raise InputError(checks.refusal("options", self._options, allowed))
+        observations = self._begun(*reset_each(self._native, self._seeds, self._options))
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -86,13 +87,12 @@ class ManagedLaneVecEnv(VecEnv):
             columns, self._step_info or ended[0], {"TimeLimit.truncated": cut_short}
         )
         if ended[0]:  # all days start together, and so end together
-            native = self._native
-            steps = native.max_episode_steps if cut_short else native._settings.steps_a_day
+            steps = self._native.episode_steps
             seconds = round(time.monotonic() - self._created, 6)
             for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 info["terminal_observation"] = last
                 info["episode"] = {"r": round(total, 6), "l": steps, "t": seconds}
-            observations = self._begin(None)
+            observations = self._begun(*self._native.reset())
         return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
@@ -100,11 +100,12 @@ class ManagedLaneVecEnv(VecEnv):
 
     def get_images(self) -> Sequence[Any]:
         if self.render_mode != "rgb_array":
+            warn(f"render_mode is {self.render_mode!r}, but images need 'rgb_array'")
             return [None] * self.num_envs
         return list(self._native.render() or ())
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._native, attr_name) for _ in self._get_indices(indices)]
+        return [attribute_of(self._native, i, attr_name) for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if attr_name not in PRICES:
@@ -116,22 +117,40 @@ class ManagedLaneVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        which, given = (
+            self._get_indices(indices),
+            dict(zip(("name", "value"), args, strict=False), **kwargs),
+        )
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(given["name"], which)
+        if method_name == "has_wrapper_attr":
+            return [self.has_attr(given["name"])] * len(which)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(given["name"], given["value"], which)
+            return [True] * len(which)
+        if method_name == "render":
+            frames = self._native.render()
+            return [frames[index] for index in which]
         if method_name not in ("read_observation", "toll_to_action"):
             raise NotImplementedError(
                 f"cannot call {method_name} on each environment, because they all run in one "
-                "simulator; only read_observation and toll_to_action can be called"
+                "simulator; only render, read_observation and toll_to_action can be called"
             )
         method = getattr(self._native, method_name)
-        return [method(*args, **kwargs) for _ in self._get_indices(indices)]
+        return [method(*args, **kwargs) for _ in which]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
         # SB3 asks this to learn whether infos carry `episode`.
-        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+        return [issubclass(Monitor, wrapper_class) for _ in self._get_indices(indices)]
 
-    def _begin(self, seeds: Sequence[int | None] | None) -> NDArray[np.float32]:
-        observations, columns = self._native.reset(seed=seeds)
+    def _get_indices(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[index] for index in super()._get_indices(indices)]
+
+    def _begun(
+        self, observations: NDArray[np.float32], columns: dict[str, Any]
+    ) -> NDArray[np.float32]:
         self._returns[:] = 0
         self.reset_infos = self._infos(columns, self._step_info, {})
         return observations

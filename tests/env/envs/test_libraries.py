@@ -1,5 +1,6 @@
 """What other people's libraries expect of an environment."""
 
+import copy
 import dataclasses
 import pickle
 from unittest import mock
@@ -12,6 +13,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from days import EASTBOUND
 from managed_lanes_env import ManagedLaneEnv
+from managed_lanes_env.models.paper.simulator import PaperSimulator
 from managed_lanes_env.scenario.loading import _REGISTERED, NAME_BY_ID, is_built_in
 from managed_lanes_env.seam import register
 
@@ -188,3 +190,65 @@ def test_torchrl_reads_the_info():
     assert steps["minute"].tolist() == list(range(60, 1441, 60))
     revenue = steps["revenue_by_sign"].sum().item()
     assert revenue == pytest.approx(1000 * steps["reward"].sum().item(), rel=1e-5)
+
+
+def stacked(env_id, **arguments):
+    env = gym.wrappers.FrameStackObservation(gym.make(env_id, **arguments), 2)
+    return gym.wrappers.TimeLimit(env, 9)
+
+
+def prices_from(spec, make):
+    env = (gym.make_vec if make is gym.make_vec else gym.make)(spec).unwrapped
+    return {name: getattr(env, name) for name in PRICES}
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec, stacked])
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
+def test_the_spec_has_the_prices_of_its_own_environment(make, copied):
+    env = make(ID, delay_price=1)
+    first = prices_from(env.spec, make)  # wrappers now keep their copies of the spec
+    snapshot, twin = copied(env.spec), copied(env)
+    for name, price in PRICES.items():
+        setattr(env.unwrapped, name, price)
+    twin.unwrapped.delay_price = 2
+    for spec in (env.spec, copied(env.spec), EnvSpec.from_json(env.spec.to_json())):
+        assert prices_from(spec, make) == PRICES
+    assert prices_from(twin.spec, make) == first | {"delay_price": 2}
+    assert prices_from(snapshot, make) == first
+    assert "delay_price" not in gym.spec(ID).kwargs
+
+
+def test_a_spec_says_when_its_entry_point_cannot_take_a_price():
+    def make():
+        env = ManagedLaneEnv()
+        env.delay_price = 3
+        return env
+
+    env = gym.make(EnvSpec("Own-v0", make))
+    assert gym.make(env.spec).unwrapped.delay_price == 3
+    env.unwrapped.delay_price = 4
+    with pytest.warns(UserWarning, match="leaves out delay_price"):
+        gym.make(env.spec)
+
+
+@pytest.mark.parametrize("source", [lambda: ID, lambda: gym.make(ID).spec])
+def test_the_spec_of_gymnasiums_own_vector_environment_becomes_json(source):
+    same_step = gym.vector.AutoresetMode.SAME_STEP
+    road = EASTBOUND.replace(road={"free_lanes": 4})
+    envs = gym.make_vec(source(), 2, "sync", {"autoreset_mode": same_step}, scenario=road)
+    again = gym.make_vec(EnvSpec.from_json(envs.spec.to_json()))
+    assert (again.autoreset_mode, again.get_attr("scenario")) == (same_step, (road, road))
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec, lambda it: gym.make_vec(it, 1, "sync")])
+def test_closing_twice_closes_the_simulator_once(make):
+    env = make(ID)
+    with mock.patch.object(PaperSimulator, "close") as close:
+        env.close()
+        env.close()
+    assert close.call_count == 1
+
+
+def test_info_holds_numpys_numbers_when_torchrl_makes_the_environment():
+    env = eval("gym.make(ID)", {"__name__": "torchrl.envs.libs.gym", "gym": gym, "ID": ID})
+    assert type(env.reset()[1]["revenue"]) is np.float64
