@@ -1,10 +1,8 @@
 """Write the facts and the picture of each environment's page: `python docs/environments/update.py`.
 
-A page's heading is its id. This script leaves its description and its versions alone.
+A page's heading is its id. This script leaves its description alone.
 """
 
-import itertools
-import re
 from pathlib import Path
 
 import gymnasium as gym
@@ -21,7 +19,7 @@ from managed_lanes_env.utils.seeds import seeds_for
 
 FOLDER = Path(__file__).parent
 PAGES = sorted(path for path in FOLDER.glob("*.md") if path.stem != "index")
-MARK = '<!-- From here to "Versions", update.py writes this page. -->'
+MARK = "<!-- update.py writes the rest. -->"
 # The policy in each picture, if it is not Time-of-Use
 POLICIES = {
     "corridor-sr91": "fixed=12",
@@ -30,20 +28,6 @@ POLICIES = {
     "corridor-i210": "fixed=4",
 }
 MOST_BOTTLENECKS = 3  # that a page lists one by one
-MEANINGS = {
-    "time_of_day": "How much of the episode has passed",
-    "time_saving": "The time that a driver saves by paying",
-    "clock_sin": "The sine of the time on a 24-hour clock",
-    "clock_cos": "The cosine of that time",
-    "toll": "The last toll",
-    "arrivals": "The recent flow of arriving vehicles",
-    "arrivals_surprise": "How far the recent arrivals are above their usual level",
-    "queue": "The queue at the start of the road and at any on-ramps",
-    "free_queue": "The queue to enter the free lanes",
-    "managed_queue": "The queue to enter the managed lanes",
-    "free_density": "The density along the free lanes",
-    "managed_density": "The density along the managed lanes",
-}
 
 
 def env_of(page):
@@ -67,10 +51,13 @@ def span(first, last):
 def summary(env):
     scenario, sketch = env.scenario, env.scenario.sketch
     lanes = sketch.free_lanes or sketch.lanes[:1]
+    tolls, minutes = scenario.tolls, scenario.episode_minutes
+    steps = len(minutes) // env.toll_interval
     rows = [
-        ("Scenario name", f"`{scenario.name}`"),
         ("Action space", f"`{env.action_space}`"),
         ("Observation space", f"`{env.observation_space}`"),
+        ("Tolls", f"${tolls.min_dollars:.2f} to ${tolls.max_dollars:.2f}"),
+        ("Episode", f"{clock(minutes.start)} to {clock(minutes.stop)}, in {steps} steps"),
         ("Length", f"{sketch.length_miles:.1f} miles"),
         ("Lanes", f"{span(min(lanes), max(lanes))} free, and {sketch.lanes[1]} managed"),
     ]
@@ -81,77 +68,14 @@ def summary(env):
         ]
         is_short = len(places) <= MOST_BOTTLENECKS
         rows.append(("Bottlenecks", ", and ".join(places) if is_short else len(places)))
-    return table(("Make it with", f'`gym.make("{env.spec.id}")`'), rows)
-
-
-def action(env):
-    tolls = env.scenario.tolls
-    middle = max(tolls.from_normalized(np.zeros(1)).item(), tolls.min_dollars)
-    scale = (
-        f"[The scale](../environment.md#action) is logarithmic: −1 gives ${tolls.min_dollars:.2f}, "
-        f"0 gives ${middle:.2f} and 1 gives ${tolls.max_dollars:.2f}."
-    )
-    if len(env.signs) == 1:
-        return f"The action is the toll for the next step.\n{scale}"
-    signs = table(("Index", "Toll sign"), enumerate(map(str.capitalize, env.signs)))
-    return f"The action has a toll for each toll sign, for the next step.\n{scale}\n\n{signs}"
-
-
-def observation(env):
-    rows, fields = [], enumerate(env.observation_fields)
-    for kind, group in itertools.groupby(fields, lambda field: re.sub(r"_\d+$", "", field[1])):
-        indices, names = zip(*group, strict=True)
-        name = span(f"`{names[0]}`", f"`{names[-1]}`")
-        rows.append((span(indices[0], indices[-1]), name, MEANINGS[kind]))
-    page = "corridor-format" if isinstance(env.scenario, Corridor) else "environment"
-    scaled = f"Each field is [scaled](../{page}.md#observation) to lie between −1 and 1."
-    return f"{scaled}\n\n{table(('Index', 'Field', 'Meaning'), rows)}"
-
-
-def reward(env):
-    return (
-        f"The reward is the step's revenue in dollars, times {env.reward_scale}.\n"
-        "You can also [put a price on delay](../environment.md#reward-and-info), or on slow "
-        "managed lanes."
-    )
-
-
-def episode(env):
-    minutes = env.scenario.episode_minutes
-    seed = (
-        "The seed decides the day, whatever the actions are."
-        if env.scenario.days_differ
-        else "Every seed gives the same day."
-    )
-    return (
-        f"An episode starts at {clock(minutes.start)} with an empty road, and terminates at "
-        f"{clock(minutes.stop)}.\nThat is {len(minutes) // env.toll_interval} steps of "
-        f"{env.toll_interval} minutes.\n{seed}"
-    )
-
-
-def arguments(env):
-    sampled = "sampled" in env.scenario.vehicle_kinds
-    ending = "." if sampled else ', except for `vehicles="sampled"`.'
-    return f"The environment takes [the common arguments](../environment.md#arguments){ending}"
+    return table(("Scenario", f"`{scenario.name}`"), rows)
 
 
 def updated(page):
     """The page's text, with the facts of its registered environment."""
-    env = env_of(page)
-    description, _, rest = page.read_text(encoding="utf-8").partition(MARK)
-    image = picture_of(page).relative_to(FOLDER).as_posix()
-    parts = [
-        description + MARK,
-        f"![The road during a jam, with its tolls and charts of the day so far]({image})",
-        summary(env),
-        *(
-            f"## {section.__name__.capitalize()}\n\n{section(env)}"
-            for section in (action, observation, reward, episode, arguments)
-        ),
-        rest[rest.index("## Versions") :],
-    ]
-    return "\n\n".join(parts)
+    description = page.read_text(encoding="utf-8").partition(MARK)[0]
+    picture = f"![The road during a jam]({picture_of(page).relative_to(FOLDER).as_posix()})"
+    return f"{description}{MARK}\n\n{picture}\n\n{summary(env_of(page))}\n"
 
 
 def draw(page):
