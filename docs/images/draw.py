@@ -76,6 +76,7 @@ def main(folder):
     days = typical_days(TITLES)
     style.save(side_by_side(days), folder / "day.png")
     frame(days[-1], 17 * 60).save(folder / "frame.png")
+    plots.save_gif(days[-1], folder / "day.gif")
 
     (metro,) = typical_days(METRO, "corridor-metro-v1")
     save_small(plots.day(metro), folder / "corridor-metro.png")
