@@ -63,8 +63,6 @@ nav:
       - corridor-format.md
       - baselines.md
       - schedules.md
-      - scoring.md
-      - training-reference.md
       - calibration.md
       - api.md
       - changelog.md
