@@ -15,6 +15,7 @@ class PlainCorridor:
         self.scenario, self.step_minutes = scenario, traffic.step_seconds / 60
         miles = traffic.free_flow_mph * self.step_minutes / 60
         self.q, self.n, self.ways = {}, {}, {}  # ways: the next cell if not paying, and if paying
+        self.limits = {}  # on each free cell's vehicles an hour
 
         def boundary(mile):
             return math.floor(mile / miles + 0.5)
@@ -30,10 +31,11 @@ class PlainCorridor:
         for i in range(boundary(road.miles)):
             lanes = [each.lanes for each in road.free_lanes if boundary(each.from_mile) <= i][-1]
             add(("free", i), lanes, ("free", i + 1))
-            for each in road.bottlenecks:
-                if boundary(each.from_mile) <= i < boundary(each.to_mile):
-                    most = each.vehicles_per_hour * self.step_minutes / 60
-                    self.q["free", i] = min(self.q["free", i], most)
+            self.limits["free", i] = [self.q["free", i] * 60 / self.step_minutes] + [
+                each.vehicles_per_hour
+                for each in road.bottlenecks
+                if boundary(each.from_mile) <= i < boundary(each.to_mile)
+            ]
         entrances, exits = (sorted(map(boundary, each)) for each in (road.entrances, road.exits))
         for i in range(entrances[0] + 1, exits[-1]):
             add(("managed", i), road.managed_lanes, ("managed", i + 1))
@@ -45,6 +47,10 @@ class PlainCorridor:
             self.ways["managed", b - 1] = [("out", b), ("managed", b) if b < exits[-1] else None]
         signs = [(b - 1, "free") for b in entrances] + [(b - 1, "managed") for b in exits[:-1]]
         self.signs = [(kind, i) for i, kind in sorted(signs)]
+        self.scale = dict.fromkeys(self.signs, 1)  # of the noise and the bother of entering
+        for kind, i in self.signs if self.drivers.reference_miles else ():
+            way_out = min(b for b in exits if b > i + (2 if kind == "free" else 1))
+            self.scale[kind, i] = (way_out - i - 1) * miles / self.drivers.reference_miles
         add("start", road.free_lanes[0].lanes, ("free", 0))
         for ramp in road.on_ramps:
             add(ramp.name, ramp.lanes, ("free", boundary(ramp.mile)))
@@ -75,7 +81,14 @@ class PlainCorridor:
             return math.inf
         return max(min(self.q[cell], self.w * (self.n[cell] - self.total(cell))), 0)
 
+    def now(self, values):
+        """The present one of values by equal slices of the period."""
+        values = np.atleast_1d(values)
+        return values[self.minute * len(values) // self.scenario.period.minutes]
+
     def run_a_minute(self, tolls):
+        for cell, limits in self.limits.items():
+            self.q[cell] = min(map(self.now, limits)) * self.step_minutes / 60
         self.tolls = dict(zip(self.signs, tolls, strict=True))
         self.shown.append(self.tolls)
         recent = self.shown[-1 - (self.scenario.tolls.price_lock_minutes or 0) :]
@@ -107,7 +120,7 @@ class PlainCorridor:
 
         def both_ways(cell, to, tolls=self.tolls):
             unpaid, paid = self.ways[cell]
-            bother = self.bother if paid and paid[0] == "in" else 0
+            bother = self.scale[cell] * self.bother if paid and paid[0] == "in" else 0
             return cost(unpaid, to), cost(paid, to) + self.factors * tolls.get(cell, 0) + bother
 
         @functools.cache
@@ -122,15 +135,19 @@ class PlainCorridor:
             for to in self.ends:
                 unpaid, paid = both_ways(sign, to, self.charged)
                 with np.errstate(all="ignore"):
-                    logit = 1 / (1 + np.exp((paid - unpaid) / self.drivers.noise_dollars))
+                    noise = self.scale[sign] * self.drivers.noise_dollars
+                    logit = 1 / (1 + np.exp((paid - unpaid) / noise))
                     share = logit if self.drivers.noise_dollars else paid - unpaid < -1e-9
                 shares[sign, to] = np.where(paid < math.inf, share, 0)
         return cost, shares
 
     def arriving(self, trip, cost):
-        volumes, longest = trip.vehicles_per_hour, self.drivers.longest_detour_minutes
-        volume = volumes[self.minute * len(volumes) // self.scenario.period.minutes]
-        vehicles = volume / 60 * np.array(self.drivers.shares)
+        shares, longest = np.array(self.drivers.shares), self.drivers.longest_detour_minutes
+        if trip.carpool_share:
+            free, wanted = self.factors == 0, self.now(trip.carpool_share)
+            shares[free] *= wanted / shares[free].sum()
+            shares[~free] *= (1 - wanted) / shares[~free].sum()
+        vehicles = self.now(trip.vehicles_per_hour) / 60 * shares
         first = self.ways[trip.origin][0]
         free_flow = (self.ends[trip.to] - first[1]) * self.step_minutes
         wait = self.total(trip.origin) / max(self.left[trip.origin], 1)

@@ -16,7 +16,7 @@ from managed_lanes_env.utils.arrays import Floats, Record
 @inner
 def time_the_road(params: Record, work: Record, day: DayState) -> None:
     """Find each cell's lateness as the minute begins, and what each sign's ways take."""
-    traffic.close_lanes(params, work, day.record)
+    traffic.set_capacities(params, work, day.record)
     totals, step_minutes = day.totals, 1 / params.steps_a_minute
     late_places = 0
     for p in range(START, START + params.place_count):
@@ -86,6 +86,8 @@ def choose(params: Record, work: Record, day: DayState) -> None:
         waived = day.signs[k].waived if is_sign else 0.0
         paying_minutes, leaving_minutes = work.paying_minutes[k], work.leaving_minutes[k]
         next_exit, next_entrance, is_entrance = fork.next_exit, fork.next_entrance, fork.is_entrance
+        scale = fork.choice_scale
+        noise_dollars = scale * params.noise_dollars
         for g in range(fork.groups):
             twin = params.chooses_as[g]
             if twin != g:
@@ -96,12 +98,12 @@ def choose(params: Record, work: Record, day: DayState) -> None:
             if is_sign:
                 paying = params.dollars_a_minute[g] * paying_minutes + params.toll_factor[g] * toll
                 paying += work.extra_cost[next_exit, g]
-                paying += params.entry_dollars[g] if is_entrance else 0.0
+                paying += scale * params.entry_dollars[g] if is_entrance else 0.0
             not_paying = params.dollars_a_minute[g] * leaving_minutes
             not_paying += work.extra_cost[next_entrance, g]
             work.extra_cost[k, g] = min(paying, not_paying)
             paying -= params.toll_factor[g] * waived  # drivers further back cannot count on that
-            share = paying_share(paying - not_paying, params.noise_dollars)
+            share = paying_share(paying - not_paying, noise_dollars)
             work.turning[k, g] = share if is_entrance else 1 - share
 
 

@@ -61,8 +61,14 @@ def divert(params: Record, work: Record, day: DayState) -> None:
         wait = day.totals[origin.place] / max(day.queues[trip.origin].left, 1.0)
         by_the_free_lanes = wait + choice.between(work, origin.cell, trip.end)
         arriving = lost_minutes = 0.0
+        carpools = _carpool_share(params, trip, day.record.minute)
         for c in range(params.class_count):
-            vehicles, g = work.trip_demand[t] * params.class_share[c], trip.first_group + c
+            share = params.class_share[c]
+            if carpools >= 0:
+                share = (
+                    carpools * params.class_part[0, c] + (1 - carpools) * params.class_part[1, c]
+                )
+            vehicles, g = work.trip_demand[t] * share, trip.first_group + c
             if by_the_free_lanes > 0:  # no way costs more than that one
                 extra = work.extra_cost[origin.next_entrance, g] / params.dollars_a_minute[g]
                 excess = min(max(by_the_free_lanes + extra, 0.0), longest)
@@ -79,6 +85,15 @@ def divert(params: Record, work: Record, day: DayState) -> None:
         slot = np.uint64(day.record.minute) % np.uint64(WINDOW)
         day.queues[o].arrived[slot] = work.arriving_at[o] * params.steps_a_minute
         day.queues[o].left = 0.0
+
+
+@inlined
+def _carpool_share(params: Record, trip: Record, minute: int) -> float:
+    """That of a trip which has its own, or else -1."""
+    if trip.carpool_minutes == 0:
+        return -1.0
+    elapsed = min(minute, params.end_minute - 1) - params.first_minute
+    return float(params.volumes[trip.first_carpool_share + elapsed // trip.carpool_minutes])
 
 
 @inlined

@@ -47,6 +47,7 @@ FORK = record(
     next_exit="u4",  # for those who pay here
     next_entrance="u4",  # for those who do not
     groups="u4",  # that can take its ramp and still reach their destination
+    choice_scale="f8",  # the factor on `noise_dollars` and `entry_dollars`
 )
 
 # A boundary where ways part or meet. What it lacks is NOWHERE, or has no groups.
@@ -71,7 +72,12 @@ TRIP = record(
     first_volume="u4",
     slice_minutes="u4",  # 0 for a share of the demand
     share="f8",
+    first_carpool_share="u4",
+    carpool_minutes="u4",  # of a slice; 0 for the drivers' usual shares
 )
+
+# A bottleneck whose capacity changes with the time of day
+BOTTLENECK = record(start="u4", stop="u4", first_capacity="u4", slice_minutes="u4")
 
 # `queue` is an entrance outside the stretch whose vehicles count in its density, or NOWHERE.
 STRETCH = record(start="u4", stop="u4", queue="u4", storage="f8")
@@ -98,6 +104,8 @@ PARAMS = record(
     sign_count="u4",
     forks=(FORK, _FORKS),
     price_lock_minutes="u4",
+    bottleneck_count="u4",
+    bottlenecks=(BOTTLENECK, MAX_POINTS),
     # Drivers
     group_count="u4",
     class_count="u4",
@@ -109,6 +117,7 @@ PARAMS = record(
     toll_factor=("f8", MAX_GROUPS),
     entry_dollars=("f8", MAX_GROUPS),  # infinite for those who may not enter
     class_share=("f8", MAX_CLASSES),
+    class_part=("f8", (2, MAX_CLASSES)),  # of the carpools, and of the other drivers
     noise_dollars="f8",
     flexible_share="f8",
     longest_detour="f8",
@@ -133,7 +142,8 @@ PARAMS = record(
     usual_arrivals=("f8", (MINUTES_A_DAY + 1, 2)),  # mean and deviation of recent arrivals
     **detectors.FIELDS,
     **contract.FIELDS,
-    volumes=("f8", MAX_VOLUMES),  # vehicles a minute, by trip and slice
+    # By slice: each trip's vehicles a minute, and then carpools' shares and bottlenecks' Q
+    volumes=("f8", MAX_VOLUMES),
 )
 
 # What one thread works out while it steps a day. Nothing in it outlasts the toll interval.

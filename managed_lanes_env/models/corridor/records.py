@@ -5,6 +5,7 @@ import math
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from managed_lanes_env.jit.memory import CACHE_LINE
 from managed_lanes_env.models.common import contract, detectors, incidents
@@ -54,6 +55,7 @@ def params_for(settings: Settings) -> Records:
     _fill_drivers(params, scenario)
     _fill_groups(params, scenario, places)
     _fill_trips(params, scenario, places)
+    _fill_slices(params, scenario, places)
     _fill_sensors(params, scenario, places)
     incidents.fill(params, scenario.incidents, len(scenario.stretches))
     contract.fill(params, settings)
@@ -147,6 +149,7 @@ def _fill_forks(params: Record, scenario: Corridor, places: Places) -> None:
     cells = scenario._cells
     params["sign_count"] = len(cells.forks) - 1
     params["price_lock_minutes"] = scenario.tolls.price_lock_minutes or 0
+    params["forks"]["choice_scale"][: len(cells.forks)] = *scenario.choice_scales, 1
     for record, fork in zip(params["forks"], cells.forks, strict=False):
         record["is_entrance"] = is_entrance = fork in cells.entrances
         record["cell"], record["ramp"] = places.free(fork.boundary), places.ramp[fork]
@@ -194,6 +197,7 @@ def _fill_drivers(params: Record, scenario: Corridor) -> None:
     may_enter = np.resize(drivers.may_enter or True, groups)
     params["entry_dollars"][:groups] = np.where(may_enter, drivers.entry_dollars, math.inf)
     params["class_share"][: len(drivers.shares)] = np.divide(drivers.shares, sum(drivers.shares))
+    params["class_part"][:, : len(drivers.shares)] = scenario._class_parts()
     params["noise_dollars"], params["flexible_share"] = (
         drivers.noise_dollars,
         drivers.flexible_share,
@@ -232,21 +236,43 @@ def _fill_trips(params: Record, scenario: Corridor, places: Places) -> None:
         cell = places.free(origin.boundary)
         groups = _groups_past(scenario, origin.boundary)
         params["origins"][o] = places.origins[o], cell, entrance, groups, cells.origin_lanes[o]
-    params["trip_count"], used = len(scenario.trips), 0
+    params["trip_count"] = len(scenario.trips)
     origins, ends = scenario.origins, {end.name: end.boundary for end in cells.destinations}
     first_groups = {name: _groups_past(scenario, end) for name, end in ends.items()}
     for record, trip in zip(params["trips"], scenario.trips, strict=False):
         record["origin"], record["end"] = origins.index(trip.origin), places.free(ends[trip.to])
         record["first_group"], record["share"] = first_groups[trip.to], trip.share or 0
-        if volumes := trip.vehicles_per_hour:
-            record["first_volume"], record["slice_minutes"] = used, len(span) // len(volumes)
-            params["volumes"][used : used + len(volumes)] = np.divide(volumes, 60)
-            used += len(volumes)
     noise = scenario.trip_noise
     params["day_sigma"], params["slice_sigma"] = np.sqrt(np.log1p([noise.day**2, noise.slice**2]))
     if scenario.demand:
         params["has_demand"] = True
         demand.fill(params, scenario.demand)
+
+
+def _fill_slices(params: Record, scenario: Corridor, places: Places) -> None:
+    """All that changes with the time of day. A volume's index also fixes its random factor."""
+    used = 0
+
+    def store(values: ArrayLike) -> tuple[int, int]:
+        nonlocal used
+        first, used = used, used + np.size(values)
+        params["volumes"][first:used] = values
+        return first, scenario.period.minutes // (used - first)
+
+    trips = list(zip(params["trips"], scenario.trips, strict=False))
+    for record, trip in trips:
+        if volumes := trip.vehicles_per_hour:
+            record["first_volume"], record["slice_minutes"] = store(np.divide(volumes, 60))
+    for record, trip in trips:
+        if shares := trip.carpool_share:
+            record["first_carpool_share"], record["carpool_minutes"] = store(shares)
+    step_hours = scenario.traffic.step_seconds / 3600
+    for each, cells in zip(scenario.road.bottlenecks, scenario._cells.bottlenecks, strict=True):
+        if len(each.capacities) > 1:
+            slices = store(np.multiply(each.capacities, step_hours))
+            covered = places.free(cells.start), places.free(cells.stop)
+            params["bottlenecks"][params["bottleneck_count"]] = *covered, *slices
+            params["bottleneck_count"] += 1
 
 
 def _fill_sensors(params: Record, scenario: Corridor, places: Places) -> None:

@@ -1,6 +1,6 @@
 """One step of the cell-transmission model. All flows come from the contents at the step's start."""
 
-from managed_lanes_env.jit.compiler import inlined
+from managed_lanes_env.jit.compiler import inlined, inner
 from managed_lanes_env.jit.simd import PACK, each, load_at, store_at
 from managed_lanes_env.models.common.incidents import LANES_LOST, SEGMENT, is_active
 from managed_lanes_env.models.corridor.layout import LINE, NOWHERE, START
@@ -185,15 +185,31 @@ def _turn_groups(params: Record, work: Record, j: int, groups: Floats) -> None:
 
 
 @inlined
-def close_lanes(params: Record, work: Record, day: Record) -> None:
-    """Lower Q in the last cell of each stretch that has a closure now. The worst one counts."""
+def set_capacities(params: Record, work: Record, day: Record) -> None:
+    """Find this minute's Q. A stretch's worst closure lowers it in the last cell."""
+    for b in range(params.bottleneck_count):
+        for p in range(params.bottlenecks[b].start, params.bottlenecks[b].stop):
+            work.capacity[p] = _usual_capacity(params, p, day.minute)
     for index in range(day.incident_count):
         p = params.stretches[day.incidents[index, SEGMENT] - 1].stop - 1
-        work.capacity[p] = params.capacity[p]
+        work.capacity[p] = _usual_capacity(params, p, day.minute)
     for index in range(day.incident_count):
         if is_active(day, index):
             p = params.stretches[day.incidents[index, SEGMENT] - 1].stop - 1
             lane = params.lane_discharge
-            lane = lane if lane > 0 else params.capacity[p] / params.lanes[p]
+            lane = lane if lane > 0 else _usual_capacity(params, p, day.minute) / params.lanes[p]
             open_lanes = params.lanes[p] - day.incidents[index, LANES_LOST]
             work.capacity[p] = min(work.capacity[p], open_lanes * lane)
+
+
+@inner
+def _usual_capacity(params: Record, p: int, minute: int) -> float:
+    """Q with no closure. After the period's end, the last slice goes on."""
+    capacity: float = params.capacity[p]
+    elapsed = min(minute, params.end_minute - 1) - params.first_minute
+    for b in range(params.bottleneck_count):
+        each = params.bottlenecks[b]
+        if each.start <= p < each.stop:
+            now = params.volumes[each.first_capacity + elapsed // each.slice_minutes]
+            capacity = min(capacity, now)
+    return capacity

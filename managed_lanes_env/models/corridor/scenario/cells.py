@@ -11,7 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from managed_lanes_env.models.corridor.scenario.road import END, START, OffRamp, Road, Traffic
+from managed_lanes_env.models.corridor.scenario.road import (
+    END,
+    START,
+    Bottleneck,
+    OffRamp,
+    Road,
+    Traffic,
+)
 from managed_lanes_env.utils.errors import InputError
 
 MAX_CELLS = 4000  # free, managed and ramp cells together
@@ -33,7 +40,8 @@ class Cells:
     Attributes:
         count: The free cells.
         lanes: By free cell.
-        vehicles_per_hour: By free cell, the most that it passes.
+        vehicles_per_hour: By free cell, the most that it passes at any time.
+        bottlenecks: The free cells of each of the road's bottlenecks.
         forks: The entrances and exits together, an entrance first. All but the last are signs.
         stretches: The free cells that each detector covers. They break at every fork.
         managed_stretches: Those of them that have managed lanes beside them.
@@ -56,6 +64,7 @@ class Cells:
         self.lanes = self._lanes()
         lanes_by_name = {START: self.lanes[0]} | {each.name: each.lanes for each in road.on_ramps}
         self.origin_lanes = [lanes_by_name[origin.name] for origin in self.origins]
+        self.bottlenecks = [self._covered_by(each) for each in road.bottlenecks]
         self.vehicles_per_hour = self._capacities()
         self.stretches = self._stretches()
         managed = range(self.entrances[0].boundary, self.exits[-1].boundary)
@@ -64,6 +73,11 @@ class Cells:
     def next_exit(self, fork: Point) -> Point | None:
         """The first that a driver reaches who takes the managed lanes here, or stays on them."""
         return _first_from(self.exits, fork.boundary + (2 if fork in self.entrances else 1))
+
+    def miles_to_exit(self, sign: Point) -> float:
+        """From a sign to `next_exit`, in whole cells."""
+        way_out = self.next_exit(sign) or sign
+        return (way_out.boundary - sign.boundary) * self._traffic.cell_miles
 
     def next_entrance(self, cell: int) -> Point | None:
         """The first that a driver in this free cell reaches."""
@@ -143,14 +157,16 @@ class Cells:
         lengths = np.diff([*(change.boundary for change in changes), self.count])
         return list(np.repeat([entry.lanes for entry in entries], lengths).tolist())
 
+    def _covered_by(self, bottleneck: Bottleneck) -> range:
+        (first,) = self._points("bottleneck's start", [bottleneck.from_mile])
+        (last,) = self._points("bottleneck's end", [bottleneck.to_mile])
+        self._check_apart(first, last, 1)
+        return range(first.boundary, last.boundary)
+
     def _capacities(self) -> list[float]:
         most = self._traffic.lane_capacity_per_hour * np.array(self.lanes)
-        for each in self._road.bottlenecks:
-            (first,) = self._points("bottleneck's start", [each.from_mile])
-            (last,) = self._points("bottleneck's end", [each.to_mile])
-            self._check_apart(first, last, 1)
-            inside = most[first.boundary : last.boundary]
-            inside.clip(max=each.vehicles_per_hour, out=inside)
+        for each, cells in zip(self._road.bottlenecks, self.bottlenecks, strict=True):
+            most[cells] = most[cells].clip(max=max(each.capacities))
         return list(most.tolist())
 
     def _stretches(self) -> list[range]:

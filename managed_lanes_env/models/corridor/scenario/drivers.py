@@ -30,8 +30,15 @@ class Drivers(Section):
     # The bother of entering, which nobody collects.
     entry_dollars: Annotated[Number, Field(ge=0, le=1000)] = 0.0
     noise_dollars: Annotated[Number, Field(ge=0, le=1000)] = 0.0
+    # The length of trip for which those two hold. None means that they hold in full at every sign.
+    reference_miles: Annotated[Number, Field(ge=0.1, le=1000)] | None = None
     flexible_share: Share = 0.0
     longest_detour_minutes: Annotated[Number, Field(ge=1, le=MINUTES_A_DAY)] = 60.0
+
+    @property
+    def _carpools(self) -> list[bool]:
+        """Which classes ride free."""
+        return [factor == 0 for factor in self.toll_factors or [1] * len(self.shares)]
 
     @model_validator(mode="after")
     def _classes_agree(self) -> Self:

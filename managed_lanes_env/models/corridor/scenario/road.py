@@ -2,10 +2,18 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictBool,
+    TypeAdapter,
+    model_validator,
+)
 
 from managed_lanes_env.scenario.fields import Number, Section, Whole, up_to
 from managed_lanes_env.scenario.incidents import Lanes
+from managed_lanes_env.utils.arrays import MINUTES_A_DAY
 from managed_lanes_env.utils.errors import InputError
 
 START, END = "start", "end"
@@ -88,12 +96,35 @@ class FreeLanes(Section):
     lanes: Lanes
 
 
+_Capacity = Annotated[Number, Field(ge=60, le=200_000)]
+_ONE_CAPACITY = TypeAdapter[float](_Capacity)
+_CAPACITIES = TypeAdapter[tuple[float, ...]](
+    Annotated[tuple[_Capacity, ...], up_to(MINUTES_A_DAY, least=1)]
+)
+
+
+def _one_or_several(value: Any) -> Any:
+    # The errors of a union would name both of its forms.
+    return (_CAPACITIES if isinstance(value, list | tuple) else _ONE_CAPACITY).validate_python(
+        value
+    )
+
+
 class Bottleneck(Section):
-    """A part of the free road that passes less than its lanes would."""
+    """A part of the free road that passes less than its lanes would.
+
+    A list of capacities divides the period into equal slices.
+    """
 
     from_mile: _Mile
     to_mile: _Mile
-    vehicles_per_hour: Annotated[Number, Field(ge=60, le=200_000)]
+    vehicles_per_hour: Annotated[float | tuple[float, ...], BeforeValidator(_one_or_several)]
+
+    @property
+    def capacities(self) -> tuple[float, ...]:
+        """By slice of the period."""
+        given = self.vehicles_per_hour
+        return given if isinstance(given, tuple) else (given,)
 
 
 class OffRamp(Section):

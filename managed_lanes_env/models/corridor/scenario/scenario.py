@@ -77,6 +77,7 @@ class Corridor(BaseScenario):
     def _sections_agree(self) -> Self:
         self._check_routes()
         self._check_volumes()
+        self._check_slices()
         if self.incidents.rate_per_day:
             earliest, latest = self.incidents.start_minute
             self.period._check_meets(
@@ -116,6 +117,19 @@ class Corridor(BaseScenario):
     def sign_stretches(self) -> tuple[range, ...]:
         """For each sign, the indices of the `managed_stretches` from there to the next exit."""
         return observation.sign_stretches(self._cells)
+
+    @property
+    def is_entrance(self) -> tuple[bool, ...]:
+        """For each sign, whether it stands at an entrance. The others stand at exits."""
+        return tuple(sign in self._cells.entrances for sign in self._cells.forks[:-1])
+
+    @property
+    def choice_scales(self) -> tuple[float, ...]:
+        """For each sign, the factor on the drivers' `noise_dollars` and `entry_dollars`."""
+        cells, reference = self._cells, self.drivers.reference_miles
+        return tuple(
+            cells.miles_to_exit(sign) / reference if reference else 1.0 for sign in cells.forks[:-1]
+        )
 
     @property
     def episode_minutes(self) -> range:
@@ -168,6 +182,12 @@ class Corridor(BaseScenario):
     def _sensors_by_sign(self) -> dict[str, list[range]]:
         return observation.sensors_by_sign(self._cells)
 
+    def _class_parts(self) -> Floats:
+        """Each class's part of the carpools, and in a second row its part of the other drivers."""
+        carpools = np.array(self.drivers._carpools)
+        shares = np.array([carpools, ~carpools]) * self.drivers.shares
+        return np.asarray(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300))
+
     def _mileposts(self, stretches: Iterable[range]) -> tuple[tuple[float, float], ...]:
         miles = self.traffic.cell_miles
         return tuple((each.start * miles, each.stop * miles) for each in stretches)
@@ -217,21 +237,38 @@ class Corridor(BaseScenario):
         for trip in self.trips:
             if trip.share is not None and self.demand is None:
                 raise InputError(f"{trip.label} has a share, but the scenario has no demand")
-            if self.period.minutes % (slices := len(trip.vehicles_per_hour or [0])):
+            if trip.carpool_share and not all(self._class_parts().any(axis=1)):
                 raise InputError(
-                    f"{trip.label} has {slices} values of vehicles_per_hour; they must divide the "
-                    f"period's {self.period.minutes} minutes into slices of whole minutes"
+                    f"{trip.label} has a carpool_share, so [drivers] needs a class whose toll "
+                    "factor is 0 and a class that pays, each with a share above 0"
                 )
-        volumes = sum(len(trip.vehicles_per_hour or ()) for trip in self.trips)
-        if volumes > MAX_VOLUMES:
-            raise InputError(
-                f"trips have {volumes:,} values of vehicles_per_hour; the limit is "
-                f"{MAX_VOLUMES:,}, so use longer slices"
-            )
         if self.demand and all(trip.share is None for trip in self.trips):
             raise InputError("demand is given, but no trip has a share of it")
-        if self.trip_noise != TripNoise() and not volumes:
+        if self.trip_noise != TripNoise() and not any(t.vehicles_per_hour for t in self.trips):
             raise InputError("trip_noise is given, but no trip has vehicles_per_hour to vary")
+
+    def _check_slices(self) -> None:
+        lists = [
+            (trip.label, key, getattr(trip, key) or ())
+            for key in ("vehicles_per_hour", "carpool_share")
+            for trip in self.trips
+        ]
+        lists += [
+            (f"the bottleneck at mile {each.from_mile:g}", "vehicles_per_hour", each.capacities)
+            for each in self.road.bottlenecks
+            if len(each.capacities) > 1
+        ]
+        for label, key, values in lists:
+            if values and self.period.minutes % len(values):
+                raise InputError(
+                    f"{label} has {len(values)} values of {key}; they must divide the "
+                    f"period's {self.period.minutes} minutes into slices of whole minutes"
+                )
+        if (count := sum(len(values) for _, _, values in lists)) > MAX_VOLUMES:
+            raise InputError(
+                f"trips and bottlenecks have {count:,} values by time of day; the limit is "
+                f"{MAX_VOLUMES:,}, so use longer slices"
+            )
 
     def _check_closure(self, segment: int, lanes_lost: int, field: str) -> None:
         stretches = self._cells.stretches

@@ -14,7 +14,7 @@ from managed_lanes_env.utils.errors import InputError
 
 MAX_GROUPS = 500  # destinations with trips × classes
 MAX_TRIPS = 1000
-MAX_VOLUMES = 100_000  # over all trips and slices
+MAX_VOLUMES = 100_000  # values by slice, over all trips and bottlenecks
 
 
 def _time_of_day(value: Any) -> str:
@@ -69,6 +69,11 @@ class Trip(Section):
         | None
     ) = None
     share: Annotated[Number, Field(ge=0, le=10)] | None = None  # of the scenario's [demand]
+    # The part of its vehicles in the classes that ride free. None means as in [drivers].
+    carpool_share: (
+        Annotated[tuple[Share, ...], up_to(MINUTES_A_DAY, least=1), BeforeValidator(_as_slices)]
+        | None
+    ) = None
 
     @model_validator(mode="after")
     def _has_one_kind_of_demand(self) -> Self:

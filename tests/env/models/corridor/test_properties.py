@@ -83,7 +83,25 @@ def random_corridor(seed, demand=1.0):
         )
     if seed % 2:
         scenario = scenario.replace(tolls={"price_lock_minutes": rng.integers(0, 8)})
+    if seed % 4 == 1:
+        scenario = scenario.replace(drivers={"reference_miles": rng.uniform(1, 10)})
+    if seed % 5 < 2:
+        scenario = _changing_with_the_time(scenario, rng)
     return scenario, tolls
+
+
+def _changing_with_the_time(scenario, rng):
+    """Its bottlenecks change and overlap, and some of its trips have carpool shares."""
+    bottlenecks = [
+        each.model_dump() | {"vehicles_per_hour": rng.uniform(300, 3000, slices)}
+        for each in scenario.road.bottlenecks
+        for slices in (4, 5)
+    ]
+    trips = [trip.model_dump() for trip in scenario.trips]
+    if 0 < scenario.drivers.toll_factors.count(0) < len(scenario.drivers.shares):
+        for trip in trips[::2]:
+            trip["carpool_share"] = rng.random(4)
+    return scenario.replace(road={"bottlenecks": bottlenecks}, trips=trips)
 
 
 @pytest.mark.slow
