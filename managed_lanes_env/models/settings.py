@@ -204,6 +204,7 @@ def settings_of(env: Any) -> Settings:
 
     Raises:
         TypeError: If `env` is another kind of environment.
+        InputError: If `env` holds several environments whose settings differ.
 
     Examples:
         >>> import gymnasium as gym
@@ -211,13 +212,39 @@ def settings_of(env: Any) -> Settings:
         >>> settings_of(gym.make("ManagedLanes-WB-v0")).scenario.name
         'sr91-westbound'
     """
+    first, *others = all_settings_of(env)
+    for other in others:
+        key = next(key for key, it in other.arguments().items() if it != getattr(first, key))
+        one, two = (
+            it.scenario.name if key == "scenario" else getattr(it, key) for it in (first, other)
+        )
+        remedy = (
+            "use an environment with one road, or give all the roads to one environment as "
+            "scenario=[...]"
+            if key == "scenario"
+            else f"give them all the same {key}"
+        )
+        raise InputError(
+            f"the environments inside this one differ in {key} ({one!r} and {two!r}); {remedy}"
+        )
+    return first
+
+
+def all_settings_of(env: Any) -> list[Settings]:
+    """The different settings of the environments inside `env`. A road's name is no difference."""
     inner = getattr(env, "unwrapped", env)
-    found = inner if isinstance(inner, Settings) else getattr(inner, "_settings", None)
-    if found is None and hasattr(inner, "get_attr"):  # SB3's VecEnv, Gymnasium's Sync and Async
-        found = inner.get_attr("_settings")[0]
-    if not isinstance(found, Settings):
-        raise TypeError(checks.refusal("env", env, "a managed-lanes environment"))
-    return found
+    found = [inner if isinstance(inner, Settings) else getattr(inner, "_settings", None)]
+    if found[0] is None and hasattr(inner, "get_attr"):  # SB3's VecEnv, Gymnasium's Sync and Async
+        found = inner.get_attr("_settings")
+    different: dict[Any, Settings] = {}
+    for each in {id(it): it for it in found}.values():
+        if not isinstance(each, Settings):
+            raise TypeError(checks.refusal("env", env, "a managed-lanes environment"))
+        if len(found) == 1:
+            return [each]
+        _, *interface = each.arguments().values()
+        different.setdefault((each.scenario.fingerprint(), *interface), each)
+    return list(different.values())
 
 
 def refuse_unknown(unknown: dict[str, Any], *others: str) -> None:
