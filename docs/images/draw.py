@@ -15,7 +15,7 @@ from managed_lanes_env.rendering.frame import draw_frame
 TITLES = {"myopic": "Myopic pricing", "ppo": "Jam and harvest (PPO)"}
 SHUT_SHARE = 0.02
 # The policies in the corridors' pictures
-METRO, LBJ, I210, SR91 = ["ppo"], ["ppo"], ["ppo"], ["posted", "ppo"]
+METRO, I210, SR91 = ["ppo"], ["ppo"], ["posted", "ppo"]
 
 
 def typical_days(policies, scenario="sr91-eastbound"):
@@ -62,10 +62,6 @@ def frame(day, minute):
     return Image.fromarray(draw_frame(animation.scene_at(day, minute)))
 
 
-def worst_frame(day):
-    return frame(day, 1 + np.argmax(day.minutes["free_travel_time"]))
-
-
 def save_small(figure, path):
     style.save(figure, path)
     palette = Image.open(path).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
@@ -80,8 +76,6 @@ def main(folder):
 
     (metro,) = typical_days(METRO, "corridor-metro-v1")
     save_small(plots.day(metro), folder / "corridor-metro.png")
-    (lbj,) = typical_days(LBJ, "corridor-lbj")
-    worst_frame(lbj).save(folder / "corridor-lbj.png", optimize=True)
     (i210,) = typical_days(I210, "corridor-i210")
     plots.save_gif(i210, folder / "corridor-i210.gif")
     sr91 = typical_days(SR91, "corridor-sr91-v1")
