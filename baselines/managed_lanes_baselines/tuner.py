@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from managed_lanes_baselines.catalog import catalog_for
 from managed_lanes_baselines.registry import check_scenario
@@ -34,9 +34,6 @@ MAX_EFFORT = 100
 # A full search is run at one interval of each group, the first that is asked for. The others
 # start from its result.
 _GROUPS = ((5, 6, 4, 3, 2, 1, 10, 12, 15, 20), (60, 30))
-# This process's last results, so that policies which build on the same one search for it once.
-_RECENT: dict[Hashable, Tuned] = {}
-_MOST_RECENT = 16
 
 
 def tune(
@@ -89,33 +86,46 @@ def tune(
     """
     settings = _aimed(settings_of(env), aim)
     warn_of_wrappers("a tuned policy", env)
+    session = Session(jobs, cluster, show_progress)
+    return tune_in(session, policy, settings, toll_intervals, base, effort, seed)
+
+
+class Session:
+    """Where searches run, and what they found. Policies with one base then search for it once."""
+
+    def __init__(self, jobs: int | None, cluster: str | None, show_progress: bool = True) -> None:
+        self.cores = core_count() if jobs is None else checks.whole("jobs", jobs, 1, 1024)
+        self.cluster, self.show_progress = cluster, show_progress
+        self.found: dict[Hashable, Tuned] = {}
+
+
+def tune_in(
+    session: Session,
+    policy: str,
+    settings: Settings,
+    toll_intervals: Iterable[int] | None = None,
+    base: PathLike | Tuned | None = None,
+    effort: float = 1.0,
+    seed: int = 0,
+) -> Tuned:
+    """`tune`, for the reward of these settings."""
     catalog = catalog_for(settings.scenario.model)
     policy = _tuned_name(policy, catalog.tuners)
     intervals = _intervals(settings, toll_intervals)
     # The recorded command knows only these intervals, so no other may affect the result.
     settings = dataclasses.replace(settings, toll_interval=intervals[0])
     task = catalog.task(policy, settings, checks.whole("seed", seed, 0), check_effort(effort))
-    cores = core_count() if jobs is None else checks.whole("jobs", jobs, 1, 1024)
     given = None if base is None else read_base(base, settings, _bases(policy, catalog.tuners))
-    tuned = _tune(task, intervals, given, _Workers(cores, cluster, show_progress))
+    tuned = _tune(task, intervals, given, session)
     return tuned.model_copy(update={"command": _command(task, intervals, base)})
 
 
-class _Workers(NamedTuple):
-    cores: int
-    cluster: str | None
-    show_progress: bool
-
-
-def _tune(task: TuningTask, intervals: list[int], base: Tuned | None, workers: _Workers) -> Tuned:
-    key = _key(task, intervals)
+def _tune(task: TuningTask, intervals: list[int], base: Tuned | None, session: Session) -> Tuned:
     tuned = _search(
-        _on_its_base(task, base, workers), _searched_intervals(task, intervals), workers
+        _on_its_base(task, base, session), _searched_intervals(task, intervals), session
     )
     if base is None:
-        _RECENT[key] = tuned
-        if len(_RECENT) > _MOST_RECENT:
-            del _RECENT[next(iter(_RECENT))]
+        session.found[_key(task, intervals)] = tuned
     return tuned
 
 
@@ -123,33 +133,33 @@ def _key(task: TuningTask, intervals: list[int]) -> Hashable:
     return task.policy, task.settings, task.seed, task.effort, *intervals
 
 
-def _on_its_base(task: TuningTask, base: Tuned | None, workers: _Workers) -> TuningTask:
+def _on_its_base(task: TuningTask, base: Tuned | None, session: Session) -> TuningTask:
     """The task, with the tuned parameters of the simpler policy that it builds on, if any."""
     settings, tuner = task.settings, _tuner(task)
     if tuner.builds_on is None:
         return task
     earlier, intervals = dataclasses.replace(task, policy=tuner.builds_on), [settings.toll_interval]
     base = base or shipped(earlier.policy, settings.scenario, Prices.of(settings))
-    base = base or _RECENT.get(_key(earlier, intervals))
+    base = base or session.found.get(_key(earlier, intervals))
     if base is None or base.policy not in (earlier.policy, task.policy):
-        base = _tune(earlier, intervals, base, workers)
+        base = _tune(earlier, intervals, base, session)
     task = dataclasses.replace(task, base=base._nearest_parameters(settings.toll_interval))
     return dataclasses.replace(task, shared=tuner.shared(task)) if tuner.shared else task
 
 
-def _search(task: TuningTask, intervals: list[int], workers: _Workers) -> Tuned:
+def _search(task: TuningTask, intervals: list[int], session: Session) -> Tuned:
     policy, settings, tuner = task.policy, task.settings, _tuner(task)
     prices, command = Prices.of(settings), _command(task, intervals, None)
     groups = [[each for each in group if each in intervals] for group in _GROUPS]
     methods = [*[_starting_point] * bool(tuner.start), *tuner.methods]
     leaders = [(method, group[0]) for group in filter(None, groups) for method in methods]
-    trials = _run(f"Tuning {policy}", task, leaders, workers)
+    trials = _run(f"Tuning {policy}", task, leaders, session)
     followers: list[tuple[Method, int]] = [
         (functools.partial(_adapted, _best(trials, group[0])), interval)
         for group in groups
         for interval in group[1:]
     ]
-    trials += _run(f"Tuning {policy} for the other toll intervals", task, followers, workers)
+    trials += _run(f"Tuning {policy} for the other toll intervals", task, followers, session)
 
     def marked(trial: Trial) -> Trial:
         chosen = trial is _best(trials, trial.toll_interval)
@@ -276,11 +286,11 @@ def _command(task: TuningTask, intervals: list[int], base: PathLike | Tuned | No
 
 
 def _run(
-    label: str, task: TuningTask, jobs: Sequence[tuple[Method, int]], workers: _Workers
+    label: str, task: TuningTask, jobs: Sequence[tuple[Method, int]], session: Session
 ) -> list[Trial]:
     if not jobs:
         return []
-    cores, cluster, show = workers
+    cores, cluster, show = session.cores, session.cluster, session.show_progress
     calls = [(method, task.at(interval)) for method, interval in jobs]
     sizes = [days_needed(*call) if show and task.counts_days else 1 for call in calls]
     trials: list[Trial] = []

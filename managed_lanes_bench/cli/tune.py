@@ -10,7 +10,7 @@ import managed_lanes_baselines
 from managed_lanes_baselines.catalog import TUNABLE
 from managed_lanes_baselines.foresight import bound_text
 from managed_lanes_baselines.tuned_files import Tuned
-from managed_lanes_baselines.tuner import in_stages
+from managed_lanes_baselines.tuner import Session, in_stages, tune_in
 from managed_lanes_baselines.tuning.task import Prices
 from managed_lanes_bench.cli import options
 from managed_lanes_bench.cli.outputs import write_or_show
@@ -103,6 +103,7 @@ def tune(
     names = policy if len(policy) == 1 else in_stages(policy, road.model)
     paths = [_output_path(output, road.name, name + prices.suffix()) for name in names]
     search: dict[str, Any] = {"base": base, "effort": effort, "jobs": jobs, "cluster": cluster}
+    session = Session(jobs, cluster)
     for name, path in zip(names, paths, strict=True):
         if is_bound:
             count = checks.whole("days", _BOUND_DAYS if days is None else days, 1, _MOST_DAYS)
@@ -111,9 +112,7 @@ def tune(
             text, mean = bound_text(settings, revenue, effort, base), statistics.mean(revenue)
             summary = f"Foresight bound on {count:,} test days: {mean.dollars()}"
         else:
-            tuned = managed_lanes_baselines.tune(
-                name, settings, aim="reward", toll_intervals=intervals, seed=seed, **search
-            )
+            tuned = tune_in(session, name, settings, intervals, base, effort, seed)
             text, summary = tuned._text(), _trials(tuned)
         write_or_show(path, text)
         print(

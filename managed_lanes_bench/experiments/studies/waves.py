@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from managed_lanes_baselines import load, tune
+from managed_lanes_baselines import load
 from managed_lanes_baselines.tuned_files import Tuned, shipped
+from managed_lanes_baselines.tuner import Session, tune_in
 from managed_lanes_bench.evaluation.policies import FIXED, MYOPIC
 from managed_lanes_bench.evaluation.policy_spec import PolicySetup
 from managed_lanes_bench.evaluation.rollouts import Rollouts, play
@@ -53,9 +54,10 @@ def study(seeds: Sequence[int], effort: float = 1.0, jobs: int | None = None) ->
 
 def _estimates(settings: Settings, seeds: Sequence[int], effort: float) -> dict[str, Estimate]:
     tuned: dict[str, Tuned] = {}
+    session = Session(jobs=1, cluster=None, show_progress=False)
     for name in POLICIES[1:]:
-        tuned[name] = shipped(name, settings.scenario) or tune(
-            name, settings, effort=effort, jobs=1, show_progress=False
+        tuned[name] = shipped(name, settings.scenario) or tune_in(
+            session, name, settings, effort=effort
         )
     policies = {name: load(tuned.get(name, name), settings) for name in POLICIES}
     played = {name: play(PolicySetup(name, policies[name], settings), seeds) for name in POLICIES}
