@@ -7,6 +7,7 @@ former names importable again.
 import importlib
 import sys
 import traceback
+from multiprocessing import current_process
 from types import ModuleType
 from typing import Any
 
@@ -142,3 +143,66 @@ def is_called_by_torchrl() -> bool:
     """
     modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
     return any(module.partition(".")[0] == "torchrl" for module in modules)
+
+
+def state_for_a_copy(env: Any) -> dict[str, Any]:
+    """A PettingZoo environment's state, with a key that no other copy of it has.
+
+    SuperSuit makes its parallel environments by pickling one many times, in forked processes too,
+    and seeds none of them. They would all play the same days, unless the original counts them.
+    """
+    env._copies_made += 1
+    key = (*env._copy_key, env._copies_made, *current_process().name.encode())
+    return vars(env) | {"_copies_made": 0, "_copy_key": key}
+
+
+class _ResetInfo(dict[str, Any]):
+    """An empty dict in which the first minute's `info` can still be looked up by key.
+
+    SuperSuit lays `reset`'s info over that of the episode's last step, so it must list nothing.
+    """
+
+    def __init__(self, info: dict[str, Any]) -> None:
+        self._info = info
+
+    def __missing__(self, key: str) -> Any:
+        return self._info[key]
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(key) or key in self._info
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return super().get(key, self._info.get(key, default))
+
+    def whole(self) -> dict[str, Any]:
+        return self._info | self
+
+
+class _Seedable:
+    """What `sb3_vec_env` once put around SuperSuit's vector environment. Pickles may hold one."""
+
+    def __init__(self, envs: Any) -> None:
+        self._envs = envs
+        self._seed: int | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_envs":  # not set yet in a copy
+            raise AttributeError(name)
+        return getattr(self._envs, name)
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        self._seed = seed
+        return [
+            None if seed is None else seed + i
+            for i, copy in enumerate(self._envs.vec_envs)
+            for _ in range(copy.num_envs)
+        ]
+
+    def reset(self) -> Any:
+        seed, self._seed = self._seed, None
+        return self._envs.reset(seed=seed)
+
+    def get_attr(self, name: str) -> Any:
+        copies = self._envs.vec_envs
+        values = [getattr(it.par_env.unwrapped, name) for it in copies for _ in range(it.num_envs)]
+        return values[0] if name == "render_mode" else values  # SuperSuit repeats that one itself

@@ -3,13 +3,14 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from multiprocessing import current_process
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
+from managed_lanes_env._compat import _ResetInfo, state_for_a_copy
+from managed_lanes_env._compat import _Seedable as _Seedable  # pickles name it here
 from managed_lanes_env.envs.base import fixed_argument
 from managed_lanes_env.envs.single import Array, ManagedLaneEnv
 from managed_lanes_env.models.settings import Settings, refuse_unknown
@@ -38,25 +39,6 @@ _OF_THE_ROAD = (
 )
 _PROBE = {"options": 1}  # PettingZoo's API test resets with this
 _Infos = dict[str, dict[str, Any]]
-
-
-class _ResetInfo(dict[str, Any]):
-    """An empty dict in which the first minute's `info` can still be looked up by key.
-
-    SuperSuit lays `reset`'s info over that of the episode's last step, so it must list nothing.
-    """
-
-    def __init__(self, info: dict[str, Any]) -> None:
-        self._info = info
-
-    def __missing__(self, key: str) -> Any:
-        return self._info[key]
-
-    def __contains__(self, key: object) -> bool:
-        return super().__contains__(key) or key in self._info
-
-    def get(self, key: str, default: Any = None) -> Any:
-        return super().get(key, self._info.get(key, default))
 
 
 class ManagedLaneParallelEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
@@ -140,10 +122,7 @@ class ManagedLaneParallelEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo s
         object.__setattr__(self._road if name in _OF_THE_ROAD else self, name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        # SuperSuit pickles one environment many times, and in forked processes too.
-        self._copies_made += 1
-        key = (*self._copy_key, self._copies_made, *current_process().name.encode())
-        state = vars(self) | {"_copies_made": 0, "_copy_key": key}
+        state = state_for_a_copy(self)
         state.pop("_observe", None)
         return state
 
@@ -254,52 +233,25 @@ class ManagedLaneParallelEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo s
 def sb3_vec_env(env: ParallelEnv, copies: int = 1) -> Any:
     """Make a Stable-Baselines3 `VecEnv` in which all toll signs share one policy.
 
-    This is SuperSuit's `concat_vec_envs_v1`, with the `seed` method that SuperSuit's own result
-    lacks. Without it, `PPO(..., seed=0)` fails. It needs the package `supersuit`.
+    It takes the place of SuperSuit's `pettingzoo_env_to_vec_env_v1` and `concat_vec_envs_v1`, on
+    whose result `PPO(..., seed=0)` fails and `VecNormalize` never sees an episode end.
+
+    The signs of a copy share a road, so `set_options` and `set_attr` must treat them alike, and
+    `env_method` calls a method once for each copy. `render` shows the first copy.
 
     Args:
-        env: A `ManagedLaneParallelEnv`, with any of SuperSuit's wrappers.
+        env: A `ManagedLaneParallelEnv`, with any wrappers, such as SuperSuit's.
         copies: How many episodes run side by side. Copy i gets the seed `seed + i`.
 
     Returns:
         A `VecEnv` with one environment for each sign of each copy.
 
     Raises:
-        ModuleNotFoundError: If SuperSuit or Stable-Baselines3 is not installed.
+        InputError: If a wrapper gives the signs different spaces.
+        ModuleNotFoundError: If Stable-Baselines3 is not installed.
     """
-    import supersuit
-    from supersuit.vector.sb3_vector_wrapper import SB3VecEnvWrapper
+    from managed_lanes_env.envs.signs_vec_env import SignsVecEnv
 
-    signs = supersuit.pettingzoo_env_to_vec_env_v1(env)
-    joined = supersuit.concat_vec_envs_v1(signs, checks.whole("copies", copies, 1))
-    return SB3VecEnvWrapper(_Seedable(joined))
-
-
-class _Seedable:
-    """SuperSuit's vector environment, with the methods that Stable-Baselines3 calls on it."""
-
-    def __init__(self, envs: Any) -> None:
-        self._envs = envs
-        self._seed: int | None = None
-
-    def __getattr__(self, name: str) -> Any:
-        if name == "_envs":  # not set yet in a copy
-            raise AttributeError(name)
-        return getattr(self._envs, name)
-
-    def seed(self, seed: int | None = None) -> list[int | None]:
-        self._seed = seed
-        return [
-            None if seed is None else seed + i
-            for i, copy in enumerate(self._envs.vec_envs)
-            for _ in range(copy.num_envs)
-        ]
-
-    def reset(self) -> Any:
-        seed, self._seed = self._seed, None
-        return self._envs.reset(seed=seed)
-
-    def get_attr(self, name: str) -> Any:
-        copies = self._envs.vec_envs
-        values = [getattr(it.par_env.unwrapped, name) for it in copies for _ in range(it.num_envs)]
-        return values[0] if name == "render_mode" else values  # SuperSuit repeats that one itself
+    if not isinstance(env, ParallelEnv):
+        raise TypeError(checks.refusal("env", env, "an environment with PettingZoo's parallel API"))
+    return SignsVecEnv(env, checks.whole("copies", copies, 1))

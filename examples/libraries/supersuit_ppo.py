@@ -1,4 +1,4 @@
-"""Five toll signs that share one PPO network. It needs `pip install supersuit`."""
+"""Five toll signs that share one PPO network. SuperSuit's wrappers can go around `env`."""
 
 from stable_baselines3 import PPO
 

@@ -152,6 +152,8 @@ def training_envs_of(policy: PerSignPolicy) -> list[Any]:
 def _supersuit_env(agent: Any) -> Any:
     """The PettingZoo environment that an SB3 model still holds through SuperSuit, or None."""
     for layer in wrappers.layers(getattr(owner_of(agent), "env", None)):
+        if copies := vars(layer).get("par_envs"):  # from `sb3_vec_env`
+            return copies[0]
         if not wrappers.is_sb3(layer) and (copies := getattr(layer, "vec_envs", None)):
             return getattr(copies[0], "par_env", None)
     return None
@@ -326,7 +328,10 @@ def _users_agent(
     for layer in filter(wrappers.is_sb3, wrappers.layers(own_env)):
         if wrappers.is_a(layer, "VecNormalize"):
             statistics = statistics or layer
-        elif not (wrappers.is_passive(type(layer)) or wrappers.is_a(layer, "SB3VecEnvWrapper")):
+        elif not (
+            wrappers.is_passive(type(layer))
+            or wrappers.is_a(layer, "SB3VecEnvWrapper", "SignsVecEnv")
+        ):
             how.warn(
                 f"policy {name!r} was trained under {type(layer).__name__}, but plays without it"
             )

@@ -156,7 +156,6 @@ def test_a_model_brings_its_supersuit_environment():
 
 
 def test_agents_from_other_environments_get_a_warning():
-    pytest.importorskip("supersuit")
     changed = load_scenario(ROAD).replace(tolls={"max_dollars": 3})
     others = {
         "trained with toll_interval=30, and plays with 5": ManagedLaneParallelEnv(
