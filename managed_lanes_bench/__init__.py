@@ -1,7 +1,7 @@
 """Compare toll policies on the same days."""
 
+from managed_lanes_bench.adapters.policy_spec import PerSignPolicy, PolicySpec
 from managed_lanes_bench.benchmarking import Results, benchmark
-from managed_lanes_bench.evaluation.policy_spec import PerSignPolicy, PolicySpec
-from managed_lanes_bench.evaluation.simulation import Day, simulate
+from managed_lanes_bench.simulation import Day, simulate
 
 __all__ = ["Day", "PerSignPolicy", "PolicySpec", "Results", "benchmark", "simulate"]

@@ -5,31 +5,45 @@ from typing import Any
 
 import managed_lanes_baselines
 from managed_lanes_baselines.foresight import stored_bound
-from managed_lanes_bench.evaluation.policies import (
+from managed_lanes_bench.adapters.playing import play_each
+from managed_lanes_bench.adapters.policies import (
     default_policies,
     read_arguments,
     set_up_policies,
     with_names,
 )
-from managed_lanes_bench.evaluation.results import Scores
-from managed_lanes_bench.evaluation.rollouts import play_each
+from managed_lanes_bench.evaluation.results import Scores, caution
+from managed_lanes_bench.evaluation.tables import (
+    as_text,
+)
 from managed_lanes_env.seam import ScenarioLike
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.seeds import seeds_for
-from managed_lanes_env.utils.warning import warn
+from managed_lanes_env.utils.warning import ManagedLanesWarning, warn
+
+
+class FewDaysWarning(ManagedLanesWarning):
+    """Too few days were played for the intervals to hold."""
 
 
 class Results(Scores):
     """What `benchmark` returns. Printing it gives the tables.
 
     Attributes:
+        settings: The scenario and the other arguments of the environment.
+        split: "test", "validation" or "fresh".
         seeds: The seed of each day.
         revenue: For each policy's name, its dollars on each day.
         revenue_by_sign: For each policy's name, its dollars by day and toll sign. It is empty
             on a road with one sign.
         bound: The perfect-foresight hourly bound on each day, or None.
     """
+
+    def __str__(self) -> str:
+        return as_text(self)
+
+    __repr__ = __str__
 
     def to_html(self) -> str:
         """Make the report.
@@ -111,6 +125,6 @@ def benchmark(
     if bound and bounds is None:
         bounds = managed_lanes_baselines.foresight_bound(settings, seeds)
     results = Results(settings, split, seeds, played, bounds)
-    if results._caution:
-        warn(results._caution)
+    if too_few := caution(results):
+        warn(too_few, FewDaysWarning)
     return results

@@ -81,16 +81,20 @@ _MOVED = {
     "managed_lanes_bench": {
         "_benchmark": ["benchmarking"],
         "_cli": ["cli"],
-        "_contestants": ["evaluation.policy_spec"],
+        "_contestants": ["evaluation.rollouts"],
         "_figures.animation": ["plots.animation"],
         "_figures.comparison": ["plots.comparison"],
         "_figures.days": ["plots.days"],
         "_learning_curve": ["plots.training"],
-        "_own_policies": ["evaluation.policy_adapter"],
+        "_own_policies": ["adapters.policy_adapter"],
         "_play": ["evaluation.rollouts"],
         "_reproduce.figures": ["plots.paper_figures"],
         "_results": ["benchmarking"],
-        "_simulate": ["evaluation.simulation"],
+        "_simulate": ["simulation"],
+        "evaluation.multi_agent": ["adapters.multi_agent"],
+        "evaluation.policy_adapter": ["adapters.policy_adapter"],
+        "evaluation.policy_spec": ["adapters.policy_spec", "evaluation.rollouts"],
+        "evaluation.simulation": ["simulation"],
     },
 }
 _RENAMED_CLASSES = {"Batch": "PaperSimulator", "Contestant": "PolicySetup", "Played": "Rollouts"}
@@ -110,9 +114,9 @@ class _FormerModule(ModuleType):
 def _register_former_modules() -> None:
     for package, moved in _MOVED.items():
         for name in (f"{package}.{former}" for former in moved):
-            while "._" in name:  # Python imports a module's former folders too
+            sys.modules[name] = _FormerModule(name)
+            while "._" in (name := name.rpartition(".")[0]):  # Python imports its folders too
                 sys.modules[name] = _FormerModule(name)
-                name = name.rpartition(".")[0]
 
 
 _register_former_modules()

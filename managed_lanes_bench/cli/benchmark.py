@@ -70,7 +70,7 @@ def benchmark(
         raise InputError(f"cannot write {report}: a report must end in .html")
     with options.playing():
         if not as_json:  # the tables say so themselves
-            warnings.filterwarnings("ignore", r"\d+ days are too few")
+            warnings.simplefilter("ignore", benchmarking.FewDaysWarning)
         results = benchmarking.benchmark(
             policy or None,
             scenario,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from typer import Context
 
-from managed_lanes_bench.evaluation.policy_spec import files_in
+from managed_lanes_bench.adapters.policy_spec import files_in
 from managed_lanes_env.utils import shell
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import check_writable, reason_of, write_text

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Option
 
+from managed_lanes_bench import simulation
 from managed_lanes_bench.cli import options
 from managed_lanes_bench.cli.outputs import check_outputs, write_each, write_or_show
-from managed_lanes_bench.evaluation import simulation
 from managed_lanes_env.utils.errors import InputError
 
 

@@ -1,1 +1,1 @@
-"""Scoring policies: what each is, the environment that it plays in, its rollouts and its scores."""
+"""Scoring a policy, and the statistics and tables of the results. Start at `scoring`."""

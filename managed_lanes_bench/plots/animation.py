@@ -5,8 +5,8 @@ import math
 import numpy as np
 from PIL import Image
 
-from managed_lanes_bench.evaluation.simulation import Day
 from managed_lanes_bench.plots.scales import require
+from managed_lanes_bench.simulation import Day
 from managed_lanes_env.rendering.frame import draw_frame
 from managed_lanes_env.rendering.scene import Scene, sketch_of
 from managed_lanes_env.seam import Floats, Snapshot

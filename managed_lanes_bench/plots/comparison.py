@@ -10,7 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from managed_lanes_bench.evaluation import statistics
-from managed_lanes_bench.evaluation.results import BOUND, Scores
+from managed_lanes_bench.evaluation.results import (
+    BOUND,
+    Scores,
+    estimated_gain,
+    rollouts_of,
+)
+from managed_lanes_bench.evaluation.tables import (
+    reference_title,
+)
 from managed_lanes_bench.plots import scales
 from managed_lanes_env.rendering.colours import GRID, INK, MUTED, POLICIES, policy_colours
 from managed_lanes_env.rendering.labels import short_dollars
@@ -76,7 +84,9 @@ def hourly(results: Scores) -> Figure:
         draw_hourly(panel.subplots(1, 2), results, name)
         panel.suptitle(scales.heading(name, 7), x=0.01, ha="left")
     figure.supxlabel(
-        literal(f"{HOURLY_KEY} Dashes are {results._over}'s means.", 120), size=9, color=MUTED
+        literal(f"{HOURLY_KEY} Dashes are {reference_title(results)}'s means.", 120),
+        size=9,
+        color=MUTED,
     )
     return figure
 
@@ -94,7 +104,7 @@ def ranked_rows(results: Scores) -> list[tuple[str, Floats, str]]:
 
 def days_played(results: Scores) -> str:
     days = len(results.seeds)
-    return f"{days:,} {results._split} day{'s' * (days > 1)}"
+    return f"{days:,} {results.split} day{'s' * (days > 1)}"
 
 
 def rows_height(results: Scores) -> float:
@@ -106,7 +116,7 @@ def draw_ranking(axes: Axes, results: Scores) -> None:
     has_gains = reference.mean() > 0
     labels = []
     for row, (name, revenue, colour) in enumerate(rows):
-        estimate = results._gain(revenue) or statistics.mean(revenue)
+        estimate = estimated_gain(results, revenue) or statistics.mean(revenue)
         look = {"fill": False} if name == BOUND else {"linewidth": 0}
         axes.barh(-row - 0.66, estimate.value, 0.36, color=colour, **look)
         if has_gains and name == results.reference:
@@ -123,7 +133,11 @@ def draw_ranking(axes: Axes, results: Scores) -> None:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     else:
         dollar_axis(axes.xaxis)
-    quantity = f"Revenue gain over {literal(results._over, 20)}" if has_gains else "Daily revenue"
+    quantity = (
+        f"Revenue gain over {literal(reference_title(results), 20)}"
+        if has_gains
+        else "Daily revenue"
+    )
     axes.set_xlabel(quantity + ", with 95% interval" * (len(reference) > 1))
 
 
@@ -165,15 +179,17 @@ def draw_hourly(pair: Sequence[Axes], results: Scores, name: str) -> None:
         (scales.dollars_from_zero, "revenue", "Revenue an hour"),
     )
     for axes, (set_scale, key, title) in zip(pair, panels, strict=True):
-        by_policy = {each: played.by_hour(key) for each, played in results._played.items()}
-        edges = results._played[name].hour_edges()
+        by_policy = {each: played.by_hour(key) for each, played in rollouts_of(results).items()}
+        edges = rollouts_of(results)[name].hour_edges()
         low, high = np.percentile(by_policy[name], BAND, axis=0)
         scales.held(axes, high, edges, colour, baseline=low, fill=True, alpha=0.25)
         scales.held(axes, by_policy[name].mean(axis=0), edges, colour, zorder=3)
         if name != results.reference:
             mean, grey = by_policy[results.reference].mean(axis=0), POLICIES["myopic"]
             dashes = {"linewidth": 1, "linestyle": (0, (3, 1.5))}
-            scales.held(axes, mean, results._played[results.reference].hour_edges(), grey, **dashes)
+            scales.held(
+                axes, mean, rollouts_of(results)[results.reference].hour_edges(), grey, **dashes
+            )
         tops = (
             [np.percentile(each, BAND[1], axis=0), each.mean(axis=0)] for each in by_policy.values()
         )
@@ -186,7 +202,7 @@ def _rows_figure(results: Scores, draw: Callable[[Axes, Scores], None]) -> Figur
     figure = new_figure(6, rows_height(results) + 0.3)
     draw(figure.subplots(), results)
     figure.suptitle(
-        f"{scales.heading(results._settings.scenario.name, 3.4)}, {days_played(results)}"
+        f"{scales.heading(results.settings.scenario.name, 3.4)}, {days_played(results)}"
     )
     return figure
 

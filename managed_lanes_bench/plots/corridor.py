@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from managed_lanes_bench.evaluation.simulation import Day
 from managed_lanes_bench.plots import classes, scales, timeline
 from managed_lanes_bench.plots.sheet import LABEL_INCHES, LABEL_POINTS, Panel, Sheet
+from managed_lanes_bench.simulation import Day
 from managed_lanes_env.rendering.canvas import fitted
 from managed_lanes_env.rendering.colours import DEMAND, DIVERTED, GRID, INK, MANAGED_LANES, MUTED
 from managed_lanes_env.rendering.labels import sign_dollars, spread

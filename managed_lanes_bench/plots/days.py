@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 
 from matplotlib.figure import Figure
 
-from managed_lanes_bench.evaluation.simulation import Day
 from managed_lanes_bench.plots import corridor, scales, timeline
 from managed_lanes_bench.plots.sheet import Panel
+from managed_lanes_bench.simulation import Day
 from managed_lanes_env.rendering import colours
 from managed_lanes_env.rendering.scene import sketch_of
 from managed_lanes_env.rendering.style import new_figure, styled

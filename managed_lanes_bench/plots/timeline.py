@@ -11,8 +11,8 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from managed_lanes_bench.evaluation.simulation import Day
 from managed_lanes_bench.plots import scales
+from managed_lanes_bench.simulation import Day
 from managed_lanes_env.rendering import colours
 from managed_lanes_env.rendering.scene import FREE, ROAD_NAMES, closure_mile, sketch_of
 from managed_lanes_env.rendering.style import clock_axis

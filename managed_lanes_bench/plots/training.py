@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from managed_lanes_agents.training.run import RUN_FILE, Point, Run
 from managed_lanes_baselines.registry import available
-from managed_lanes_bench.evaluation.policies import set_up_policies, usual_reference
-from managed_lanes_bench.evaluation.rollouts import play
+from managed_lanes_bench.adapters.playing import play
+from managed_lanes_bench.adapters.policies import set_up_policies, usual_reference
 from managed_lanes_bench.plots import scales
 from managed_lanes_bench.plots.saving import save_or_say_why
 from managed_lanes_env.rendering.colours import INK, POLICIES

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from managed_lanes_bench.evaluation.results import Scores
-from managed_lanes_bench.evaluation.simulation import Day
 from managed_lanes_bench.plots import comparison, days, road_map
 from managed_lanes_bench.report.markup import Markup, tag
+from managed_lanes_bench.simulation import Day
 from managed_lanes_env.rendering.scene import sketch_of
 from managed_lanes_env.rendering.style import new_figure, styled
 from managed_lanes_env.seam import BaseScenario

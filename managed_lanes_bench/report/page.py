@@ -6,12 +6,26 @@ from importlib.resources import files
 
 import numpy as np
 
-from managed_lanes_bench.evaluation.policies import MYOPIC
-from managed_lanes_bench.evaluation.results import BOUND, Scores, versions
-from managed_lanes_bench.evaluation.simulation import record_day
+from managed_lanes_bench.evaluation.results import (
+    BOUND,
+    MYOPIC,
+    Scores,
+    caution,
+    estimated_gain,
+    rollouts_of,
+    versions,
+)
+from managed_lanes_bench.evaluation.tables import (
+    how_played,
+    reference_title,
+    revenue_table,
+    service_table,
+    sign_table,
+)
 from managed_lanes_bench.plots import comparison
 from managed_lanes_bench.report import charts
 from managed_lanes_bench.report.markup import Markup, table, tag
+from managed_lanes_bench.simulation import record_day
 from managed_lanes_env.rendering.colours import policy_colours
 from managed_lanes_env.rendering.scene import sketch_of
 from managed_lanes_env.utils.progress import progress
@@ -21,7 +35,7 @@ _NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-in
 
 def report_html(results: Scores, command: str | None = None, show_progress: bool = True) -> str:
     """The whole page. `command` is the command line that made the results, if one did."""
-    title = f"Toll policies on {results._settings.scenario.name}"
+    title = f"Toll policies on {results.settings.scenario.name}"
     look = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     head = tag(
         "head",
@@ -33,7 +47,7 @@ def report_html(results: Scores, command: str | None = None, show_progress: bool
     )
     body = [tag("header", tag("h1", title), tag("p", _finding(results), class_="finding"))]
     sections = [_ranking, *[_road] * _is_corridor(results), _hours]
-    sections += [*[_one_day] * bool(results._settings.scenario.sketch), _drivers]
+    sections += [*[_one_day] * bool(results.settings.scenario.sketch), _drivers]
     with progress("report", len(sections), show_progress) as advance:
         for section in sections:
             body.append(section(results))
@@ -49,21 +63,21 @@ def _finding(results: Scores) -> str:
     over = f"Simulated over {comparison.days_played(results)}"
     earns = "earns" if len(results.revenue) == 1 else "earns the most:"
     sentence = f"{over}, {best} {earns} ${results.revenue[best].mean():,.0f} a day"
-    gain = results._gain(results.revenue[best])
+    gain = estimated_gain(results, results.revenue[best])
     if best == results.reference or gain is None:
         return f"{sentence}."
-    return f"{sentence}, {gain.percent()} over {results._over}."
+    return f"{sentence}, {gain.percent()} over {reference_title(results)}."
 
 
 def _ranking(results: Scores) -> Markup:
-    header, rows = results._revenue_table()
+    header, rows = revenue_table(results)
     header[header.index("Interval")] = "Toll set every"  # not to be taken for the 95% interval
     notes = (
         "The interval of a gain is paired by day, and is in percentage points. A policy wins a day "
-        f"if it earns more than {results._over} on that day."
+        f"if it earns more than {reference_title(results)} on that day."
     )
-    if results._caution:
-        notes += f" {results._caution}."
+    if caution(results):
+        notes += f" {caution(results)}."
     if results.reference == MYOPIC:
         notes += (
             " Myopic sets the toll that earns the most right now, and ignores the effect on later "
@@ -87,7 +101,7 @@ def _ranking(results: Scores) -> Markup:
 
 
 def _road(results: Scores) -> Markup:
-    scenario = results._settings.scenario
+    scenario = results.settings.scenario
     notes = (
         "Traffic moves upward. The numbers mark the toll signs. Each sign has its own toll, which "
         "pays for the trip to the next exit of the managed lanes."
@@ -104,22 +118,22 @@ def _hours(results: Scores) -> Markup:
         _card(_named(results, name), charts.hourly_chart(results, name))
         for name in comparison.ranked_policies(results)
     )
-    notes = f"{comparison.HOURLY_KEY} Dashes are {results._over}'s means."
-    if len(results._settings.scenario.signs) > 1:
+    notes = f"{comparison.HOURLY_KEY} Dashes are {reference_title(results)}'s means."
+    if len(results.settings.scenario.signs) > 1:
         notes += " Each step's toll is the mean over the drivers who used the managed lanes."
     return _section("Tolls and revenue by hour", notes, tag("div", *cards, class_="cards"))
 
 
 def _one_day(results: Scores) -> Markup:
     names = comparison.ranked_policies(results)
-    kept = [len(each.tolls) for each in results._played.values() if each.tolls is not None]
+    kept = [len(each.tolls) for each in rollouts_of(results).values() if each.tolls is not None]
     count = min([len(results.seeds), *kept])
     by_revenue = np.argsort(results.revenue[names[0]][:count], kind="stable")
     median = by_revenue[len(by_revenue) // 2]
     seed = results.seeds[median]
     days = [
         record_day(each.setup, seed, tolls=None if each.tolls is None else each.tolls[median])
-        for each in map(results._played.__getitem__, names)
+        for each in map(rollouts_of(results).__getitem__, names)
     ]
     colours = policy_colours([BOUND, *names])
     cards = (
@@ -143,7 +157,7 @@ def _one_day(results: Scores) -> Markup:
 
 
 def _drivers(results: Scores) -> Markup:
-    header, rows = results._service_table()
+    header, rows = service_table(results)
     notes = (
         "These are daily means. Delay is in vehicle-hours, and throughput in vehicles. The toll "
         "paid is the mean over all drivers in the managed lanes, including any who ride free. Peak "
@@ -154,7 +168,7 @@ def _drivers(results: Scores) -> Markup:
 
 
 def _signs(results: Scores) -> Markup:
-    header, rows = results._sign_table()
+    header, rows = sign_table(results)
     notes = "What drivers paid at each toll sign in a day, ± 95% intervals."
     return _section(
         "Revenue by sign", notes, table(["Policy", *header[1:]], _in_rank_order(results, rows))
@@ -163,15 +177,15 @@ def _signs(results: Scores) -> Markup:
 
 def _how_played(results: Scores) -> Markup:
     notes = "A setting is assumed if it was not given, and the policy does not record it."
-    lines = (tag("li", line) for line in results._how_played())
+    lines = (tag("li", line) for line in how_played(results))
     return _section("How each policy was played", notes, tag("ul", *lines))
 
 
 def _provenance(results: Scores, command: str | None) -> Markup:
-    scenario, seeds = results._settings.scenario, results.seeds
-    settings = results._settings.arguments() | {
+    scenario, seeds = results.settings.scenario, results.seeds
+    settings = results.settings.arguments() | {
         "scenario": f"{scenario.name} (fingerprint {scenario.fingerprint()})",
-        "days": f"{len(seeds):,} {results._split}, seeds {seeds[0]} to {seeds[-1]}",
+        "days": f"{len(seeds):,} {results.split}, seeds {seeds[0]} to {seeds[-1]}",
     }
     software = versions() | {"python": platform.python_version()}
     lists = (
@@ -190,7 +204,7 @@ def _provenance(results: Scores, command: str | None) -> Markup:
 
 
 def _is_corridor(results: Scores) -> bool:
-    sketch = results._settings.scenario.sketch
+    sketch = results.settings.scenario.sketch
     return bool(sketch and sketch.entrances)
 
 

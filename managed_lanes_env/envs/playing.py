@@ -4,7 +4,7 @@ Scoring, tuning, training's validation and the studies all use `play_days`.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from typing import Any, NamedTuple
 
@@ -41,7 +41,7 @@ def play_days(
     policy_for: Callable[[slice], BatchPolicy],
     options: Mapping[str, Any] | None = None,
     threads: int | None = 1,
-) -> Iterator[Step]:
+) -> Generator[Step, None, None]:
     """Play the whole day that `reset(seed=seed)` starts, for each seed.
 
     Args:

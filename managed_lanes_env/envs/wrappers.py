@@ -7,6 +7,9 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import SyncVectorEnv, VectorWrapper
 
+from managed_lanes_env.envs.base import BaseEnv
+from managed_lanes_env.models.settings import Settings, all_settings_of
+from managed_lanes_env.models.simulator import Simulator
 from managed_lanes_env.utils.warning import warn
 
 _LIBRARIES = (
@@ -47,7 +50,18 @@ def is_sb3(layer: Any) -> bool:
 
 
 def is_road(layer: Any) -> bool:
-    return "_simulator" in vars(layer)
+    return isinstance(layer, BaseEnv)
+
+
+def simulator_of(road: BaseEnv) -> Simulator:
+    return road._simulator
+
+
+def renew_simulator(road: BaseEnv, settings: Settings) -> Simulator:
+    """Give the environment these settings and a new simulator, and leave the old one as it is."""
+    mode = None if road.render_mode == "human" else road.render_mode
+    road._set_up(settings, mode, road._simulator.size)
+    return road._simulator
 
 
 def is_remote(layer: Any) -> bool:
@@ -96,9 +110,11 @@ def warn_of_wrappers(what: str, env: Any) -> None:
 def _inside(layer: Any) -> list[Any]:
     if isinstance(layer, gym.Wrapper | VectorWrapper):
         return [layer.env]
+    if is_a(layer, "ManagedLaneVecEnv"):
+        return list(layer.get_attr("unwrapped", 0))
     if isinstance(layer, SyncVectorEnv) or is_sb3(layer):
         own = vars(layer)
-        return list(own.get("envs") or [own[key] for key in ("venv", "_native") if key in own])
+        return list(own.get("envs") or ([own["venv"]] if "venv" in own else []))
     if is_pettingzoo(layer):
         return [vars(layer)[key] for key in ("env", "aec_env", "_road") if key in vars(layer)][:1]
     return []
@@ -127,16 +143,32 @@ def is_passive(kind: type) -> bool:
 
 
 def _remote_changes(layer: Any) -> list[str]:
-    # Only names are asked for: a worker dies of an answer that it cannot pickle.
-    texts = layer.env_method("__str__") if is_sb3(layer) else layer.call("__str__")
-    names = dict.fromkeys(re.findall(r"<(\w+)(?=<| instance>)", "".join(texts)))
+    names = _remote_names(layer)
     kinds = list(_descendants(gym.Env))
     if "TimeLimit" in names:
-        steps = layer.get_attr("_settings")[0].steps_a_day
+        steps = max(each.steps_a_day for each in all_settings_of(layer))
         if min(layer.get_attr("_max_episode_steps")) >= steps:
             del names["TimeLimit"]
     verdicts = {name: {is_passive(k) for k in kinds if k.__name__ == name} for name in names}
     return [name for name in names if verdicts[name] != {True}]
+
+
+def _remote_names(layer: Any) -> dict[str, None]:
+    """The classes around environments in other processes, from the text that Gymnasium gives them.
+
+    Nothing else tells them safely. A worker can only be asked for an attribute or a method, and it
+    dies of an answer that it cannot pickle, such as a wrapper or a `spec` that holds a lambda.
+    """
+    names = []
+    for text in layer.env_method("__str__") if is_sb3(layer) else layer.call("__str__"):
+        nested = re.fullmatch(r"((?:<\w+)+)(?: instance|<[^<>]+>)>+", text)
+        names += nested[1].split("<")[1:] if nested else ["a wrapper with its own __str__"]
+    return dict.fromkeys(names)
+
+
+def can_tell_settings(remote: Any) -> bool:
+    """Whether its workers hold our environments. One of SB3's dies if it is asked in vain."""
+    return not is_sb3(remote) or bool(remote.has_attr("_settings"))
 
 
 def _descendants(kind: type) -> Iterator[type]:

@@ -18,9 +18,9 @@ class ManagedLanesWarning(UserWarning):
     """
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[ManagedLanesWarning] = ManagedLanesWarning) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ManagedLanesWarning, stacklevel=level)  # noqa: TID251
+    warnings.warn(message, category, stacklevel=level)  # noqa: TID251

@@ -15,8 +15,8 @@ import managed_lanes_baselines
 import managed_lanes_env
 from managed_lanes_baselines.foresight import stored_bound
 from managed_lanes_baselines.tuned_files import Tuned, shipped
-from managed_lanes_bench.evaluation.policy_spec import PolicySetup
-from managed_lanes_bench.evaluation.rollouts import play
+from managed_lanes_bench.adapters.playing import play
+from managed_lanes_bench.evaluation.rollouts import PolicySetup
 from managed_lanes_env import Scenario, load_scenario
 from managed_lanes_env.seam import Floats, Settings
 from managed_lanes_env.utils import files

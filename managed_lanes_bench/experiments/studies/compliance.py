@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from managed_lanes_agents.registry import shipped_for
 from managed_lanes_baselines.registry import NAMES
 from managed_lanes_baselines.tuned_files import shipped_prices
-from managed_lanes_bench.evaluation.policies import set_up_policy
-from managed_lanes_bench.evaluation.policy_spec import PolicySetup
-from managed_lanes_bench.evaluation.rollouts import play_each
+from managed_lanes_bench.adapters.playing import play_each
+from managed_lanes_bench.adapters.policies import set_up_policy
+from managed_lanes_bench.evaluation.rollouts import PolicySetup
 from managed_lanes_bench.evaluation.statistics import Estimate, daily_gains, mean
 from managed_lanes_bench.experiments.studies.finding import Finding
 from managed_lanes_env import load_scenario

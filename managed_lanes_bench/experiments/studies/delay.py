@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from managed_lanes_agents.registry import shipped_delay_prices
 from managed_lanes_baselines.policies.paper.rules import POLICIES
-from managed_lanes_bench.evaluation.policies import MYOPIC, set_up_policy
-from managed_lanes_bench.evaluation.rollouts import play_each
+from managed_lanes_bench.adapters.playing import play_each
+from managed_lanes_bench.adapters.policies import set_up_policy
+from managed_lanes_bench.evaluation.results import MYOPIC
 from managed_lanes_bench.evaluation.statistics import mean
 from managed_lanes_bench.experiments.studies.finding import EASTBOUND, Finding
 from managed_lanes_env import load_scenario

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from managed_lanes_bench import text_table
-from managed_lanes_bench.evaluation.policies import set_up_policy
-from managed_lanes_bench.evaluation.rollouts import Rollouts, play
+from managed_lanes_bench.adapters.playing import play
+from managed_lanes_bench.adapters.policies import set_up_policy
+from managed_lanes_bench.evaluation.rollouts import Rollouts
 from managed_lanes_bench.evaluation.statistics import Estimate
 from managed_lanes_env.seam import Settings
 

@@ -7,9 +7,10 @@ import numpy as np
 from managed_lanes_baselines import load
 from managed_lanes_baselines.tuned_files import Tuned, shipped
 from managed_lanes_baselines.tuner import Session, tune_in
-from managed_lanes_bench.evaluation.policies import FIXED, MYOPIC
-from managed_lanes_bench.evaluation.policy_spec import PolicySetup
-from managed_lanes_bench.evaluation.rollouts import Rollouts, play
+from managed_lanes_bench.adapters.playing import play
+from managed_lanes_bench.adapters.policies import FIXED
+from managed_lanes_bench.evaluation.results import MYOPIC
+from managed_lanes_bench.evaluation.rollouts import PolicySetup, Rollouts
 from managed_lanes_bench.evaluation.statistics import Estimate, daily_gains, mean
 from managed_lanes_bench.experiments.studies.finding import EASTBOUND, Finding
 from managed_lanes_env import load_scenario

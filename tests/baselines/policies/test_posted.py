@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from managed_lanes_baselines import load
-from managed_lanes_bench.evaluation.policies import default_policies
+from managed_lanes_bench.adapters.policies import default_policies
 from managed_lanes_env import ManagedLaneEnv, ManagedLaneVectorEnv, load_scenario
 from managed_lanes_env.seam import Settings
 

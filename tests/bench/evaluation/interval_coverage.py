@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from managed_lanes_bench.adapters.playing import play
+from managed_lanes_bench.adapters.policies import set_up_policies
 from managed_lanes_bench.evaluation import statistics
-from managed_lanes_bench.evaluation.policies import set_up_policies
-from managed_lanes_bench.evaluation.rollouts import play
 from managed_lanes_env import load_scenario
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils.seeds import seeds_for

@@ -39,8 +39,8 @@ from bench.evaluation.loops import (
 )
 from managed_lanes_agents.sb3 import ManagedLaneVecEnv, load_ppo
 from managed_lanes_bench import benchmark, simulate
-from managed_lanes_bench.evaluation import rollouts
-from managed_lanes_bench.evaluation.policy_spec import PolicySetup
+from managed_lanes_bench.adapters.playing import play
+from managed_lanes_bench.evaluation.rollouts import PolicySetup
 from managed_lanes_bench.report import page
 
 pytestmark = pytest.mark.filterwarnings("error:.*(policy|agent)", "ignore:.* days are too few")
@@ -230,6 +230,18 @@ def test_wrappers_in_other_processes_are_refused_by_name():
     with pytest.raises(ValueError, match="needs FrameStackObservation, which AsyncVectorEnv keeps"):
         scored(rule, envs)
     assert benchmark("fixed=2", envs, days=1).revenue["fixed=2"] > 0
+    envs.close()
+
+
+@pytest.mark.slow
+def test_a_wrapper_in_another_process_cannot_hide_behind_its_text():
+    class Named(Remembers):
+        def __str__(self):
+            return "my road"
+
+    envs = gym.make_vec(WEST, 1, "async", wrappers=[Named])
+    with pytest.warns(UserWarning, match="needs a wrapper with its own __str__"):
+        scored(rule, envs)
     envs.close()
 
 
@@ -519,7 +531,7 @@ def test_ctrl_c_leaves_a_module_torch_and_the_environment_as_they_were(wrap):
     before = [dict(vars(each)) for each in (env, env.unwrapped)]
     player = PolicySetup("it", network, env.unwrapped._settings)
     with pytest.raises(KeyboardInterrupt) as kept:  # as a notebook keeps its last traceback
-        rollouts.play(replace(player, env=env if wrap is Remembers else None), SEEDS, interrupt)
+        play(replace(player, env=env if wrap is Remembers else None), SEEDS, interrupt)
     assert (torch.is_grad_enabled(), network.training, bool(kept.tb)) == (True, True, True)
     assert [vars(each) for each in (env, env.unwrapped)] == before
 

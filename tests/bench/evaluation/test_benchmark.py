@@ -11,10 +11,11 @@ import managed_lanes_baselines
 from bench.evaluation.interval_coverage import coverage
 from days import EASTBOUND, play
 from managed_lanes_bench import benchmark
-from managed_lanes_bench.evaluation import rollouts, statistics
+from managed_lanes_bench.evaluation import scoring, statistics
 from managed_lanes_env import ManagedLaneEnv, load_scenario
 from managed_lanes_env.envs import playing
 from managed_lanes_env.models.corridor import records
+from managed_lanes_env.seam import settings_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* days are too few")
 
@@ -127,6 +128,51 @@ def test_a_failing_policy_is_named_with_its_line():
         benchmark(lambda observation: observation @ [1, 2], days=1)
 
 
+class Mistake(ValueError):
+    pass
+
+
+@pytest.mark.parametrize("kind", [Mistake, KeyError, OSError, RuntimeError])
+@pytest.mark.parametrize("needs_batch", [False, True])
+def test_a_policys_own_error_arrives_as_it_was_raised(kind, needs_batch):
+    def policy(observation):
+        clock = observation[0, 0] if needs_batch else observation[0]
+        raise kind(clock)
+
+    with pytest.raises(kind) as caught:
+        benchmark(policy, days=1)
+    assert type(caught.value) is kind
+    assert str(caught.traceback[-1].statement).strip() == "raise kind(clock)"
+    assert ("IndexError" in "".join(caught.value.__notes__)) == needs_batch
+
+
+def test_an_error_that_no_form_explains_is_not_tried_again():
+    table = {}
+
+    def policy(observation):
+        is_first, table["called"] = not table, True
+        return table["missing"] if is_first else 0
+
+    with pytest.raises(KeyError, match="missing"):
+        benchmark(policy, days=1)
+
+
+def test_the_results_say_if_a_policy_was_given_another_form():
+    results = benchmark({"it": lambda observation: observation[0, 0]}, days=1)
+    assert "raised IndexError on a plain observation, so it is given an array with" in str(results)
+
+
+def test_the_core_scores_a_plain_predict_and_keeps_its_state():
+    def predict(observations, steps):
+        return np.full(len(observations), 1.0 + (steps or 0)), (steps or 0) + 1
+
+    env, seeds = ManagedLaneEnv(toll_interval=60, action="dollars"), [3, 8]
+    totals = scoring.score(predict, settings_of(env), seeds)
+    for seed, by_hour in zip(seeds, totals.hourly["revenue"], strict=True):
+        env.reset(seed=seed)
+        assert by_hour.tolist() == [env.step(1.0 + hour)[4]["revenue"] for hour in range(24)]
+
+
 def test_policies_can_be_borrowed_from_another_scenario(cli, tmp_path):
     road = tmp_path / "road.toml"
     EASTBOUND.replace(detectors={"delay_minutes": 5}).save(road)
@@ -184,7 +230,7 @@ def test_a_road_that_fills_the_memory_plays_in_smaller_batches(policy, monkeypat
     day_bytes = sum(part[0].nbytes for part in env._simulator.state)
     monkeypatch.setattr(records, "_MAX_STATE_BYTES", 9 * day_bytes)
     monkeypatch.setattr(playing, "BATCH_BYTES", 8 * day_bytes)
-    monkeypatch.setattr(rollouts, "_KEPT_TOLLS", 11 * 24 * 4)
+    monkeypatch.setattr(scoring, "_MOST_TOLLS", 11 * 24 * 4)
     results, expected = benchmark({"it": policy}, env, days=20, split="validation"), []
     for seed in results.seeds:
         env.reset(seed=seed)

@@ -11,6 +11,9 @@ from PIL import Image
 
 from awkward_road import CLOSURE, awkward_road
 from managed_lanes_bench import benchmark, plots, simulate
+from managed_lanes_bench.evaluation.tables import (
+    service_table,
+)
 from managed_lanes_bench.plots import animation, road_map
 from managed_lanes_env import ManagedLaneEnv, load_scenario
 from managed_lanes_env.rendering import colours, style
@@ -183,7 +186,7 @@ def test_the_table_counts_the_diverted():
     results = benchmark(["fixed=9"], awkward_road(), days=1, show_progress=False)
     diverted = simulate("fixed=9", awkward_road(), seed=results.seeds[0]).minutes["diverted"].sum()
     assert results.summary()["fixed=9"]["diverted"]["mean"] == pytest.approx(diverted)
-    header, (_, row) = results._service_table()
+    header, (_, row) = service_table(results)
     assert row[header.index("Diverted")] == f"{diverted:,.0f}" != "0"
 
 

@@ -8,6 +8,7 @@ from matplotlib.colors import to_hex
 from PIL import Image
 
 from managed_lanes_bench import benchmark, plots, simulate
+from managed_lanes_bench.evaluation.results import rollouts_of
 from managed_lanes_bench.plots import animation
 from managed_lanes_env import ManagedLaneEnv, load_scenario
 from managed_lanes_env.rendering.colours import policy_colours
@@ -78,7 +79,7 @@ def test_hours_add_up_to_the_day_and_bands_hold_80_percent_of_days(results, legi
     band, mean = panel.axes[1].patches
     assert area(mean) == pytest.approx(results.revenue["myopic"].mean())
     high, _, low = band.get_data()
-    hours = results._played["myopic"].hourly["revenue"]
+    hours = rollouts_of(results)["myopic"].hourly["revenue"]
     assert set(((low <= hours) & (hours <= high)).mean(axis=0)) == {0.8}
     assert "12:00" in legible(figure)
 

@@ -7,9 +7,10 @@ from typing import Any
 import gymnasium as gym
 
 from managed_lanes_agents import sb3_traces
-from managed_lanes_bench.evaluation.policy_adapter import owner_of
-from managed_lanes_bench.evaluation.policy_spec import HowPlayed, UserChoices
-from managed_lanes_bench.evaluation.sb3_loading import RunFiles
+from managed_lanes_bench.adapters.policy_adapter import owner_of
+from managed_lanes_bench.adapters.policy_spec import UserChoices
+from managed_lanes_bench.adapters.sb3_loading import RunFiles
+from managed_lanes_bench.evaluation.rollouts import HowPlayed
 from managed_lanes_env import load_scenario
 from managed_lanes_env.envs import wrappers
 from managed_lanes_env.models.settings import toll_intervals_of

@@ -8,9 +8,9 @@ from managed_lanes_agents import registry as agents
 from managed_lanes_agents.training.run import SCENARIO_FILE
 from managed_lanes_baselines import registry as baselines
 from managed_lanes_baselines.tuned_files import read_tuned
-from managed_lanes_bench.evaluation.policy_adapter import owner_of
-from managed_lanes_bench.evaluation.policy_spec import HowPlayed
-from managed_lanes_bench.evaluation.sb3_loading import find_run_files
+from managed_lanes_bench.adapters.policy_adapter import owner_of
+from managed_lanes_bench.adapters.sb3_loading import find_run_files
+from managed_lanes_bench.evaluation.rollouts import HowPlayed
 from managed_lanes_env import load_scenario
 from managed_lanes_env.envs import wrappers
 from managed_lanes_env.scenario.loading import NAME_BY_ID
@@ -37,8 +37,7 @@ def training_env(policy: Any) -> Any:
     if not any(each.closed for each in remotes):
         reason = "environment is not a managed-lanes environment or a wrapper of one"
         with contextlib.suppress(TypeError, AttributeError):
-            # A worker dies of a question that it cannot answer.
-            if all(each.has_attr("_settings") for each in filter(wrappers.is_sb3, remotes)):
+            if all(map(wrappers.can_tell_settings, remotes)):
                 settings_of(env)
                 return env
     warn(

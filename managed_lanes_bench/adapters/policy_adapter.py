@@ -6,14 +6,22 @@ import functools
 import inspect
 import numbers
 import sys
-import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from managed_lanes_bench.adapters.observation_forms import (
+    NEVER_OF_FORM,
+    Form,
+    each_array,
+    forms_for,
+    is_module,
+    own_error,
+)
+from managed_lanes_bench.evaluation.rollouts import HowPlayed
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.importing import imported_module
@@ -24,7 +32,6 @@ _FORMS = (
     "an object with predict(), a function of one observation, or a function of `env` that returns "
     "one of these"
 )
-Form = Callable[[Any], Any]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,11 +98,6 @@ def needs_single_env(policy: Any) -> bool:
     return isinstance(policy, Function) or has_reset(policy) or says_so
 
 
-def is_module(policy: Any) -> bool:
-    torch = sys.modules.get("torch")
-    return torch is not None and isinstance(policy, torch.nn.Module)
-
-
 def takes(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bool:
     try:
         inspect.signature(function).bind(*arguments, **keywords)
@@ -108,23 +110,16 @@ def _may_be_called(policy: Any) -> bool:
     return callable(policy) and (inspect.isclass(policy) or not hasattr(policy, "predict"))
 
 
-def each_array(change: Form, seen: Any) -> Any:
-    """Apply `change` to an observation, or to each part of a dict or tuple of them."""
-    if isinstance(seen, Mapping):
-        return {key: each_array(change, part) for key, part in seen.items()}
-    if isinstance(seen, tuple):
-        return tuple(each_array(change, part) for part in seen)
-    return change(seen)
-
-
 class PolicyAdapter:
     """A policy at play: it keeps the policy's state, and gives its actions their shape.
 
     `days` is the size of a batch, or None for one day with no batch axis.
     """
 
-    def __init__(self, name: str, policy: Any, space: gym.Space[Any], days: int | None) -> None:
-        self._name, self._owner, self._days = name, owner_of(policy), days
+    def __init__(
+        self, name: str, policy: Any, space: gym.Space[Any], days: int | None, how: HowPlayed
+    ) -> None:
+        self._name, self._owner, self._days, self._how = name, owner_of(policy), days, how
         self._act = policy.act if isinstance(policy, Function) else policy.predict
         batch = (days,) if days else ()
         self._shape = None if space.shape is None else (*batch, *space.shape)
@@ -182,35 +177,40 @@ class PolicyAdapter:
     def __call__(self, seen: Any, masks: Any = None) -> Any:
         """Actions of the right shape. Their values are left for the environment to check."""
         self._last_seen = seen
-        if self._form is not None:
-            return self._ask(self._form(seen), masks)
-        failures: list[Exception] = []
-        for form in self._forms():
-            try:
-                quiet = warnings.catch_warnings(action="ignore")  # of a form that is only a guess
-                with quiet if failures else contextlib.nullcontext():
-                    actions = self._ask(form(seen), masks)
-            except Exception as error:  # it may want its observation in the next form
-                failures.append(error)
+        failures: list[tuple[Form, Exception]] = []
+        for form in [self._form] if self._form else forms_for(self._owner, self._days is None):
+            if failures:
                 self.begin()
-                continue
-            self._form = form
-            if self._state is not None and self._unfilled:
-                warn(
-                    f"policy {self._name!r} returns a second value, which is not passed back to "
-                    "it; if that value is its state, name its parameter `state`, not "
-                    f"`{self._unfilled[0]}`"
-                )
-            return actions
-        # A module's complaint about an array says less than that about a tensor.
-        raise failures[is_module(self._act)]
+            try:
+                quiet = warnings.catch_warnings(action="ignore") if failures else None
+                with quiet or contextlib.nullcontext():  # of a form that is only a guess
+                    actions = self._ask(form(seen), masks)
+            except Exception as error:  # it is raised below, unless another form works
+                failures.append((form, error))
+                if isinstance(error, NEVER_OF_FORM):
+                    break
+            else:
+                if self._form is None:
+                    self._settle_on(form, failures)
+                return actions
+        raise own_error(self._name, self._act, failures)
 
-    def explain_error(self, actions: Any, error: Exception) -> NoReturn:
-        """Raise what a step raised, or name the policy if its actions were the cause."""
-        self.check(actions)
-        raise error
+    def _settle_on(self, form: Form, failures: list[tuple[Form, Exception]]) -> None:
+        self._form = form
+        if failures and not is_module(self._act):
+            note = (
+                f"policy {self._name!r} raised {type(failures[0][1]).__name__} on a plain "
+                f"observation, so it is given {form}"
+            )
+            self._how.notes += [note] * (note not in self._how.notes)
+        if self._state is not None and self._unfilled:
+            warn(
+                f"policy {self._name!r} returns a second value, which is not passed back to it; if "
+                f"that value is its state, name its parameter `state`, not `{self._unfilled[0]}`"
+            )
 
     def check(self, actions: Any) -> None:
+        """Refuse actions that are not finite, and name the policy."""
         if self._shape is not None:
             self._check(actions)
 
@@ -229,6 +229,8 @@ class PolicyAdapter:
         try:
             answer = self._act(self._form(seen), **keywords)
             shape = np.shape(_detached(answer[0] if isinstance(answer, tuple) else answer))
+        except NEVER_OF_FORM:
+            raise
         except Exception:  # it may take only batches of one size
             shape = ()
         if _squeezed(shape) == [signs, signs + 1]:
@@ -242,25 +244,6 @@ class PolicyAdapter:
                 "of its action is assumed to be one day"
             )
 
-    def _forms(self) -> Iterator[Form]:
-        shapings: list[Form] = [lambda seen: seen]
-        if self._days is None:
-            shapings.append(lambda seen: each_array(lambda part: np.asarray(part)[None], seen))
-        for shaping in shapings:
-            yield shaping
-            if "torch" in sys.modules:
-                yield self._as_tensors(shaping)
-
-    def _as_tensors(self, shaping: Form) -> Form:
-        weight = next(self._owner.parameters(), None) if is_module(self._owner) else None
-
-        def convert(part: Any) -> Any:
-            tensor = sys.modules["torch"].as_tensor(part, device=getattr(weight, "device", None))
-            follows = weight is not None and tensor.is_floating_point()
-            return tensor.to(weight) if follows else tensor
-
-        return lambda seen: each_array(convert, shaping(seen))
-
     def _ask(self, seen: Any, masks: Any) -> Any:
         keywords = dict(self._constants)
         if self._state_name and self._state is not None:
@@ -269,16 +252,7 @@ class PolicyAdapter:
             keywords["episode_start"] = np.full(self._days or 1, self._is_first)
         if masks is not None:
             keywords["action_masks"] = masks
-        try:
-            answer = self._act(seen, **keywords)
-        except (ValueError, OSError, RuntimeError) as error:
-            if isinstance(error, RuntimeError) and not is_module(self._act):
-                raise
-            # The command line prints these with no traceback.
-            place = traceback.extract_tb(error.__traceback__)[:2][-1]
-            where = f"{place.filename}, line {place.lineno}"
-            where = f"{type(self._act).__name__}.forward" if is_module(self._act) else where
-            raise InputError(f"policy {self._name!r} failed in {where}: {error}") from error
+        answer = self._act(seen, **keywords)
         self._is_first = False
         is_pair = isinstance(answer, tuple) and len(answer) == 2
         if is_pair and not (self._size == 2 and all(isinstance(it, numbers.Real) for it in answer)):

@@ -11,29 +11,25 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from managed_lanes_bench.evaluation import sb3_checks
-from managed_lanes_bench.evaluation.policy_adapter import (
+from managed_lanes_bench.adapters import sb3_checks
+from managed_lanes_bench.adapters.policy_adapter import (
     as_policy,
     is_factory,
     needs_single_env,
     owner_of,
 )
-from managed_lanes_bench.evaluation.policy_spec import (
-    INTERFACE,
-    PRICES,
-    HowPlayed,
-    PolicySetup,
-    UserChoices,
-)
-from managed_lanes_bench.evaluation.sb3_loading import RunFiles, open_policy, with_sb3_wrappers
-from managed_lanes_bench.evaluation.training_settings import (
+from managed_lanes_bench.adapters.policy_spec import UserChoices
+from managed_lanes_bench.adapters.sb3_loading import RunFiles, open_policy, with_sb3_wrappers
+from managed_lanes_bench.adapters.training_settings import (
     recorded_settings,
     training_env,
     warn_of_interval,
 )
-from managed_lanes_bench.evaluation.user_env import UnplayableError, leave_out, refuse_unplayable
+from managed_lanes_bench.adapters.user_env import UnplayableError, leave_out, refuse_unplayable
+from managed_lanes_bench.evaluation.rollouts import INTERFACE, HowPlayed, PolicySetup
 from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env.envs import wrappers
+from managed_lanes_env.envs.base import PRICES
 from managed_lanes_env.envs.playing import days_per_batch
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks

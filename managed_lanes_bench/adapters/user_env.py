@@ -21,17 +21,18 @@ from typing import Any
 
 import numpy as np
 
-from managed_lanes_bench.evaluation.policy_adapter import owner_of
-from managed_lanes_bench.evaluation.policy_spec import HowPlayed, PolicySetup
+from managed_lanes_bench.adapters.policy_adapter import owner_of
+from managed_lanes_bench.evaluation.rollouts import HowPlayed, PolicySetup
 from managed_lanes_env import ManagedLaneVectorEnv
 from managed_lanes_env.envs import wrappers as env_wrappers
-from managed_lanes_env.seam import Settings, settings_of
+from managed_lanes_env.envs.renderer import Renderer
+from managed_lanes_env.seam import Settings, Simulator, settings_of
 from managed_lanes_env.utils.errors import InputError
 
 Undo = Callable[[], object]
 _RANDOM: Any = (np.random.BitGenerator, np.random.RandomState, random.Random)
 _CODE = (type, types.ModuleType, types.FunctionType, types.BuiltinFunctionType, logging.Logger)
-_NOT_PLAYED_ON = ("_simulator", "_renderer", "class_attributes", "results_writer")
+_NOT_PLAYED_ON = ("class_attributes", "results_writer")
 _KEEP_OUT = (
     "if that wrapper records episodes, remove the evaluation's days from your training data, and "
     "pass the environment without the wrapper"
@@ -40,10 +41,14 @@ _LEARNING_FLAGS = ("training", "update_running_mean", "_update_running_mean")
 
 
 class UnplayableError(InputError):
-    """A policy's wrappers cannot play the benchmark's days.
+    """A policy's wrappers cannot play the benchmark's days."""
 
-    The message is "cause; remedy". `leave_out` repeats only the part before the semicolon.
-    """
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause, self.remedy = cause, remedy
+
+    def __str__(self) -> str:
+        return f"{self.cause}; {self.remedy}"
 
 
 def leave_out(env: Any, settings: Settings, fault: UnplayableError, how: HowPlayed) -> None:
@@ -54,7 +59,7 @@ def leave_out(env: Any, settings: Settings, fault: UnplayableError, how: HowPlay
     how.wrappers = []
     how.assumed.append("wrappers")
     how.warn(
-        f"{str(fault).partition(';')[0]}; it plays with no wrappers instead, which is right only "
+        f"{fault.cause}; it plays with no wrappers instead, which is right only "
         "if none of them changed its observations or actions"
     )
 
@@ -68,7 +73,8 @@ def refuse_unplayable(name: str, env: Any, settings: Settings) -> None:
             local = "DummyVecEnv" if env_wrappers.is_sb3(remote) else "SyncVectorEnv"
             raise UnplayableError(
                 f"policy {name!r} needs {' and '.join(hidden)}, which {type(remote).__name__} "
-                f"keeps in other processes; pass the same environment built on {local}"
+                "keeps in other processes",
+                f"pass the same environment built on {local}",
             )
     if not (env_wrappers.is_road(innermost) or env_wrappers.is_remote(innermost)):
         raise InputError(
@@ -106,10 +112,7 @@ def evaluation_mode(env: Any, setup: PolicySetup) -> Iterator[list[Any]]:
             _freeze(layer, setup.how)
             _silence(layer)
         roads = list(filter(env_wrappers.is_road, env_wrappers.layers(env)))
-        for road in roads:
-            mode = None if road.render_mode == "human" else road.render_mode
-            road._set_up(settings, mode, road._simulator.size)
-        yield [road._simulator for road in roads]
+        yield [env_wrappers.renew_simulator(road, settings) for road in roads]
 
 
 def _local_copy(remote: Any, settings: Settings) -> Any:
@@ -129,7 +132,7 @@ def _note_state(
     if _is_known_recorder(layer):
         return
     for key, value in vars(layer).items():
-        if key in _NOT_PLAYED_ON:
+        if key in _NOT_PLAYED_ON or isinstance(value, Simulator | Renderer):
             continue
         if isinstance(value, str | os.PathLike) and not env_wrappers.is_passive(type(layer)):
             undoing.callback(_warn_if_written, kind, value, _file_times(value), how)

@@ -8,31 +8,32 @@ from typing import Any
 from managed_lanes_agents import registry as agents
 from managed_lanes_baselines import registry as baselines
 from managed_lanes_baselines.catalog import catalog_for
-from managed_lanes_bench.evaluation.environments import choose_environment
-from managed_lanes_bench.evaluation.multi_agent import members_of, set_up_signs, training_envs_of
-from managed_lanes_bench.evaluation.named_policies import (
+from managed_lanes_bench.adapters.environments import choose_environment
+from managed_lanes_bench.adapters.multi_agent import members_of, set_up_signs, training_envs_of
+from managed_lanes_bench.adapters.named_policies import (
     SHIPPED_AGENTS,
     is_ours,
     is_schedule,
     load_named,
 )
-from managed_lanes_bench.evaluation.policy_spec import (
+from managed_lanes_bench.adapters.policy_spec import (
     PerSignPolicy,
-    PolicySetup,
     PolicySpec,
     UserChoices,
     as_spec,
     as_wrapper,
     name_of,
 )
-from managed_lanes_bench.evaluation.training_settings import TrainingScenario, training_scenario
+from managed_lanes_bench.adapters.training_settings import TrainingScenario, training_scenario
+from managed_lanes_bench.evaluation.results import MYOPIC
+from managed_lanes_bench.evaluation.rollouts import PolicySetup
 from managed_lanes_env import load_scenario
 from managed_lanes_env.envs.wrappers import changing_wrappers
 from managed_lanes_env.models.settings import refuse_unknown
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 from managed_lanes_env.utils.errors import InputError
 
-MYOPIC, FIXED = "myopic", "fixed"
+FIXED = "fixed"
 DEFAULT_SCENARIO = "sr91-eastbound"
 
 

@@ -1,4 +1,4 @@
-"""What the user says about a policy, and the record of how it is then played."""
+"""What the user says about a policy."""
 
 import dataclasses
 import os
@@ -9,16 +9,15 @@ from typing import Any
 
 from managed_lanes_agents import Agent
 from managed_lanes_baselines import Policy
-from managed_lanes_bench.evaluation.policy_adapter import imported
+from managed_lanes_bench.adapters.policy_adapter import imported
+from managed_lanes_bench.evaluation.rollouts import INTERFACE
+from managed_lanes_env.envs.base import PRICES
 from managed_lanes_env.seam import ScenarioLike, Settings, settings_of
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.importing import IMPORT_PATH
-from managed_lanes_env.utils.warning import warn
 
-INTERFACE = ("toll_interval", "observation", "action")
-PRICES = ("reward_scale", "delay_price", "slow_minute_price")
 _OPTIONS = ("name", "env", "wrapper", "vec_normalize", *INTERFACE, "weekday")
 _SIGN_OPTIONS = ("each_sign", "sign_code", "view")
 _KEY = "|".join([*_OPTIONS, *_SIGN_OPTIONS, r"sign_\d+"]).replace("_", "[-_]")
@@ -138,48 +137,6 @@ class UserChoices:
             shared=self.shared.difference(changes),
             **changes,
         )
-
-
-@dataclasses.dataclass
-class HowPlayed:
-    """What the results say of a policy, beside its settings.
-
-    Attributes:
-        per_sign: For a `PerSignPolicy`, its `policies`, `sign_code` and `view`.
-        assumed: The settings that neither the user nor the policy gave.
-    """
-
-    wrappers: list[str] = dataclasses.field(default_factory=list)
-    vec_normalize: str | None = None
-    weekday: str | None = None
-    per_sign: dict[str, Any] | None = None
-    assumed: list[str] = dataclasses.field(default_factory=list)
-    notes: list[str] = dataclasses.field(default_factory=list)
-
-    def warn(self, message: str) -> None:
-        """Warn, and keep the warning with the results."""
-        if message not in self.notes:
-            self.notes.append(message)
-            warn(message)
-
-
-@dataclasses.dataclass(frozen=True)
-class PolicySetup:
-    """A policy that is ready to play. With no `env`, it plays in a new one with no wrappers."""
-
-    name: str
-    policy: Any
-    settings: Settings
-    env: Any = None
-    how: HowPlayed = dataclasses.field(default_factory=HowPlayed)
-
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        vars(self).update(stored)
-        if "how" not in stored:
-            is_ours = hasattr(self.policy, "_settings") and not getattr(self.policy, "_env", None)
-            note = f"the release that scored {self.name!r} did not record its wrappers"
-            how = HowPlayed() if is_ours else HowPlayed(assumed=["wrappers"], notes=[note])
-            vars(self)["how"] = how
 
 
 def as_spec(policy: Any) -> PolicySpec:

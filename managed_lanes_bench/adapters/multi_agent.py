@@ -4,39 +4,37 @@ import contextlib
 import dataclasses
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from managed_lanes_agents import sb3_traces
-from managed_lanes_bench.evaluation import sb3_checks
-from managed_lanes_bench.evaluation.environments import (
+from managed_lanes_bench.adapters import sb3_checks
+from managed_lanes_bench.adapters.environments import (
     choose_environment,
     refuse_double_wrapping,
     warn_of_shared_wrappers,
     wrapped,
 )
-from managed_lanes_bench.evaluation.named_policies import is_ours, load_named
-from managed_lanes_bench.evaluation.policy_adapter import (
+from managed_lanes_bench.adapters.named_policies import is_ours, load_named
+from managed_lanes_bench.adapters.policy_adapter import (
     PolicyAdapter,
     as_policy,
     is_factory,
     needs_single_env,
     owner_of,
 )
-from managed_lanes_bench.evaluation.policy_spec import (
-    INTERFACE,
-    HowPlayed,
+from managed_lanes_bench.adapters.policy_spec import (
     PerSignPolicy,
-    PolicySetup,
     PolicySpec,
     UserChoices,
     as_spec,
     name_of,
 )
-from managed_lanes_bench.evaluation.sb3_loading import load_statistics, open_policy
-from managed_lanes_bench.evaluation.user_env import refuse_unplayable
+from managed_lanes_bench.adapters.sb3_loading import load_statistics, open_policy
+from managed_lanes_bench.adapters.user_env import refuse_unplayable
+from managed_lanes_bench.evaluation.rollouts import INTERFACE, HowPlayed, PolicySetup
 from managed_lanes_env.envs import wrappers
 from managed_lanes_env.multi_agent import SignObservations
 from managed_lanes_env.seam import Settings, settings_of
@@ -73,10 +71,10 @@ class JointAdapter:
 
     takes_masks = False
 
-    def __init__(self, policy: JointPolicy, days: int | None) -> None:
+    def __init__(self, policy: JointPolicy, days: int | None, how: HowPlayed) -> None:
         self._policy = policy
         self._adapters = [
-            PolicyAdapter(it.name, it.policy, it.action_space, days) for it in policy.agents
+            PolicyAdapter(it.name, it.policy, it.action_space, days, how) for it in policy.agents
         ]
         self._actions: list[Any] = []
 
@@ -102,10 +100,9 @@ class JointAdapter:
             tolls.append(action[..., sign : sign + 1] if agent.sees_all else action)
         return np.concatenate(tolls, axis=-1) if observe else tolls
 
-    def explain_error(self, actions: Any, error: Exception) -> NoReturn:
+    def check(self, actions: Any) -> None:
         for adapter, action in zip(self._adapters, self._actions, strict=True):
             adapter.check(action)
-        raise error
 
     def check_axes(self) -> None:
         """An agent's action has no axis of signs to mistake for that of days."""
@@ -115,8 +112,8 @@ def adapter_for(
     setup: PolicySetup, space: gym.Space[Any], days: int | None
 ) -> PolicyAdapter | JointAdapter:
     if isinstance(setup.policy, JointPolicy):
-        return JointAdapter(setup.policy, days)
-    return PolicyAdapter(setup.name, setup.policy, space, days)
+        return JointAdapter(setup.policy, days, setup.how)
+    return PolicyAdapter(setup.name, setup.policy, space, days, setup.how)
 
 
 class PettingZooAdapter(gym.Env[Any, Any]):

@@ -13,10 +13,11 @@ import gymnasium as gym
 import numpy as np
 
 from managed_lanes_agents.sb3_traces import episode_steps
-from managed_lanes_bench.evaluation.multi_agent import adapter_for
-from managed_lanes_bench.evaluation.policy_adapter import each_array, needs_single_env
-from managed_lanes_bench.evaluation.policy_spec import PolicySetup
-from managed_lanes_bench.evaluation.user_env import UnplayableError, evaluation_mode
+from managed_lanes_bench.adapters.multi_agent import adapter_for
+from managed_lanes_bench.adapters.observation_forms import each_array
+from managed_lanes_bench.adapters.policy_adapter import needs_single_env
+from managed_lanes_bench.adapters.user_env import UnplayableError, evaluation_mode
+from managed_lanes_bench.evaluation.rollouts import PolicySetup
 from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env.envs import wrappers
 from managed_lanes_env.models.simulator import ARRIVALS, REVENUE
@@ -32,10 +33,6 @@ class Recording:
     actions: Floats
     revenue: Floats
     arrivals: Floats
-
-
-def needs_recording(setup: PolicySetup) -> bool:
-    return setup.env is not None or needs_single_env(setup.policy)
 
 
 def wrappers_of(setup: PolicySetup) -> str:
@@ -148,8 +145,8 @@ class EpisodeLoop:
 
     def _refusal(self, fault: str) -> UnplayableError:
         return UnplayableError(
-            f"policy {self._setup.name!r} plays through {wrappers_of(self._setup)}, which {fault}; "
-            "only whole days can be compared, so pass an environment that plays whole days"
+            f"policy {self._setup.name!r} plays through {wrappers_of(self._setup)}, which {fault}",
+            "only whole days can be compared, so pass an environment that plays whole days",
         )
 
     def _reset(self, seed: int, options: dict[str, Any] | None) -> Any:
@@ -172,8 +169,9 @@ class EpisodeLoop:
             actions = sys.modules["torch"].as_tensor(actions)
         try:
             seen, _, ended, *rest = self._env.step(actions)
-        except (ValueError, TypeError) as error:
-            self.adapter.explain_error(chosen, error)
+        except (ValueError, TypeError):
+            self.adapter.check(chosen)  # names the policy, if its actions were the cause
+            raise
         if self._is_single:
             return seen, [ended or rest[0]]
         return seen, ended if self._is_sb3 else ended | rest[0]

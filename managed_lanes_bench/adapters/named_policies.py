@@ -9,9 +9,10 @@ import managed_lanes_agents
 import managed_lanes_baselines
 from managed_lanes_agents import registry as agents
 from managed_lanes_baselines import registry as baselines
-from managed_lanes_bench.evaluation.policy_adapter import owner_of
-from managed_lanes_bench.evaluation.policy_spec import HowPlayed, PolicySetup, UserChoices
-from managed_lanes_bench.evaluation.training_settings import warn_of_interval
+from managed_lanes_bench.adapters.policy_adapter import owner_of
+from managed_lanes_bench.adapters.policy_spec import UserChoices
+from managed_lanes_bench.adapters.training_settings import warn_of_interval
+from managed_lanes_bench.evaluation.rollouts import HowPlayed, PolicySetup
 from managed_lanes_env.models.settings import toll_intervals_of
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import checks

@@ -2,14 +2,16 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from managed_lanes_bench.evaluation.policies import read_arguments, set_up_policy
-from managed_lanes_bench.evaluation.policy_spec import PolicySetup, name_of
-from managed_lanes_bench.evaluation.rollouts import posted_tolls, steps
+from managed_lanes_bench.adapters.playing import play
+from managed_lanes_bench.adapters.policies import read_arguments, set_up_policy
+from managed_lanes_bench.adapters.policy_spec import name_of
+from managed_lanes_bench.evaluation.rollouts import PolicySetup
 from managed_lanes_env import ManagedLaneEnv
+from managed_lanes_env.envs.wrappers import simulator_of
 from managed_lanes_env.seam import Floats, ScenarioLike
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.files import PathLike, csv_text
@@ -123,14 +125,14 @@ def record_day(
     """`tolls`, by step and sign, are those that the setup has already posted on this day."""
     # The policy sets tolls at its own interval. Replaying them minute by minute is the same day.
     if tolls is None:
-        tolls = np.array([posted_tolls(info)[0] for info in steps(setup, [seed], options)])
+        tolls = cast(Floats, play(setup, [seed], options=options, keep_tolls=True).tolls)[0]
     settings = dataclasses.replace(setup.settings, toll_interval=1, action="dollars")
     env = ManagedLaneEnv(**settings.arguments())
     env.reset(seed=seed, options=options)
     infos, moments = [], []
     for toll in np.repeat(tolls, setup.settings.toll_interval, axis=0):
         infos.append(env.step(toll)[4])
-        moments += [env._simulator.snapshot(0)] if settings.scenario.sketch else []
+        moments += [simulator_of(env).snapshot(0)] if settings.scenario.sketch else []
 
     minutes = {key: np.array([info[key] for info in infos]) for key in infos[0]}
     if not moments:
