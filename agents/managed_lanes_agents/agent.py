@@ -1,6 +1,7 @@
 """A trained actor, run with numpy."""
 
 import abc
+import functools
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,11 @@ class Agent(abc.ABC):
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
         self._settings = settings
+
+    @functools.cached_property
+    def loaded_for(self) -> tuple[Settings, ...]:
+        """The settings of its environment, or of each different one inside a vector environment."""
+        return (self._settings,)
 
     @abc.abstractmethod
     def predict(

@@ -8,7 +8,8 @@ from typing import Any
 from managed_lanes_agents import registry
 from managed_lanes_agents.agent import Agent, NumpyAgent
 from managed_lanes_env.envs.wrappers import warn_of_wrappers
-from managed_lanes_env.seam import ScenarioLike, settings_of
+from managed_lanes_env.models.settings import all_settings_of
+from managed_lanes_env.seam import ScenarioLike
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
@@ -42,16 +43,18 @@ def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None =
         >>> agent.predict(observation)[0].shape
         (1,)
     """
-    settings = settings_of(env)
+    every = all_settings_of(env)
     if registry.is_zip(name_or_path):
         registry.refuse_trained_for(trained_for)
         require_training_extra("an SB3 .zip", "stable_baselines3", "torch")
         from managed_lanes_agents.sb3_zip import ZipAgent
 
         return ZipAgent(Path(name_or_path).expanduser(), env)
-    weights = registry.find(name_or_path, settings, trained_for)
+    weights = registry.find_for_all(name_or_path, every, trained_for)
     warn_of_wrappers(f"the agent {name_or_path}", env)
-    return NumpyAgent(os.fspath(name_or_path), settings, weights.tensors)
+    agent = NumpyAgent(os.fspath(name_or_path), every[0], weights.tensors)
+    agent.loaded_for = tuple(every)
+    return agent
 
 
 def require_training_extra(what: str, *modules: str) -> None:

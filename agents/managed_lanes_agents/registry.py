@@ -2,6 +2,7 @@
 
 import functools
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -56,8 +57,21 @@ def find(source: PathLike, settings: Settings, trained_for: ScenarioLike | None 
     else:
         refuse_trained_for(trained_for)
         weights = _read(source)
-    if reason := _mismatch(weights.description, settings):
+    if reason := _mismatch(weights, settings):
         raise InputError(f"the agent {source} does not suit this environment: {reason}")
+    return weights
+
+
+def find_for_all(
+    source: PathLike, every: Sequence[Settings], trained_for: ScenarioLike | None
+) -> Weights:
+    """The one agent that suits each of the different environments inside a vector environment."""
+    weights, *others = (find(source, settings, trained_for) for settings in every)
+    if any(other.description != weights.description for other in others):
+        raise InputError(
+            "the environments inside this one differ, and another agent ships for each; load it "
+            "for each of them separately, or name one scenario's agent with trained_for="
+        )
     return weights
 
 
@@ -137,7 +151,14 @@ def _read(source: PathLike) -> Weights:
     return max(map(Weights.read, files), key=lambda each: each.description.validation_reward)
 
 
-def _mismatch(trained: Description, settings: Settings) -> str | None:
+def _mismatch(weights: Weights, settings: Settings) -> str | None:
+    trained, road = weights.description, settings.scenario
+    if (signs := len(weights.tensors["log_std"])) != len(road.signs):
+        return (
+            f"it sets {signs} toll sign{'s' * (signs > 1)}, as on {trained.scenario!r}, but "
+            f"{road.name!r} has {len(road.signs)}. Take the agent of a road with as many signs, or "
+            "train one for this road with managed-lanes train"
+        )
     for name in ("observation", "action"):
         own, given = getattr(trained, name), getattr(settings, name)
         if own != given:

@@ -13,7 +13,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from managed_lanes_agents import sb3_traces
 from managed_lanes_agents.agent import Agent
 from managed_lanes_env.envs.wrappers import changing_wrappers, spaces_of
-from managed_lanes_env.seam import settings_of
+from managed_lanes_env.models.settings import all_settings_of
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.warning import warn
 
@@ -41,7 +41,8 @@ class ZipAgent(Agent):
     _env: Any = None  # kept only if it is wrapped
 
     def __init__(self, path: Path, env: Any) -> None:
-        settings, sb3_model = settings_of(env), SavedModel(path)
+        self.loaded_for, sb3_model = tuple(all_settings_of(env)), SavedModel(path)
+        settings = self.loaded_for[0]  # the environments of a batch all have the same spaces
         super().__init__(str(path), settings)
         self._policy, wrappers = sb3_model.policy, changing_wrappers(env)
         owns = sb3_model.observation_space, sb3_model.action_space

@@ -5,11 +5,14 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from managed_lanes_baselines.catalog import POLICIES, catalog_for
 from managed_lanes_baselines.policies.base import Policy, SchedulePolicy
 from managed_lanes_baselines.policies.parameters import PolicyDefinition
 from managed_lanes_baselines.tuned_files import (
     Tuned,
+    chosen_parameters,
     read_tuned,
     scenario_argument,
     shipped,
@@ -18,8 +21,9 @@ from managed_lanes_baselines.tuned_files import (
 from managed_lanes_baselines.tuning.task import Prices
 from managed_lanes_env import load_scenario
 from managed_lanes_env.envs.wrappers import warn_of_wrappers
+from managed_lanes_env.models.settings import all_settings_of
 from managed_lanes_env.scenario.loading import registered_name
-from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
+from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings
 from managed_lanes_env.tables.schedule import read_schedule
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
@@ -27,6 +31,7 @@ from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.warning import warn
 
 NAMES = tuple(POLICIES)
+_TRIED_OBSERVATIONS = 1000
 
 
 def load(
@@ -55,7 +60,8 @@ def load(
 
     Raises:
         InputError: If the policy is unknown, was made for another scenario or toll interval, or is
-            given a value that is out of range.
+            given a value that is out of range. Also if `env` holds several environments on which
+            the policy would need different actions.
         TypeError: If the policy has no parameter of a given name.
 
     Examples:
@@ -67,20 +73,51 @@ def load(
         >>> print(f"{action[0]:.2f}")
         1.85
     """
-    settings = settings_of(env)
+    every = all_settings_of(env)
     warn_of_wrappers("a scripted policy", env)
+    policy, *others = (_load(name_or_path, each, tuned_for, parameters) for each in every)
+    for other in others:
+        _refuse_unlike(policy, other)
+    policy.loaded_for = tuple(every)
+    return policy
+
+
+def _load(
+    name_or_path: PathLike | Tuned,
+    settings: Settings,
+    tuned_for: ScenarioLike | None,
+    parameters: dict[str, Any],
+) -> Policy:
     scenario = settings.scenario if tuned_for is None else load_scenario(tuned_for)
     if isinstance(name_or_path, str) and name_or_path in NAMES:
         name, definition = name_or_path, _definition(name_or_path, settings.scenario)
         _refuse_unknown(name, definition.parameters.model_fields, parameters)
-        return _build(name, settings, _shipped(name, settings, scenario, parameters) | parameters)
+        found = _shipped(name, settings, scenario, parameters)
+        return _build(name, settings, scenario, found, parameters)
     tuned = _as_tuned(name_or_path)
     if tuned is None:
         return _schedule(Path(str(name_or_path)).expanduser(), settings, parameters)
     known = _definition(tuned.policy, settings.scenario).parameters.model_fields
     _refuse_unknown(tuned.policy, known, parameters)
     check_scenario(tuned, scenario)
-    return _build(tuned.policy, settings, _tuned_parameters(tuned, scenario, settings) | parameters)
+    found = chosen_parameters(tuned, settings.toll_interval)
+    return _build(tuned.policy, settings, scenario, found, parameters)
+
+
+def _refuse_unlike(policy: Policy, other: Policy) -> None:
+    """One policy may serve different environments only if each would get that same policy."""
+    one, two = policy.loaded_for[0], other.loaded_for[0]
+    if policy.parameters == other.parameters and one.observation_fields == two.observation_fields:
+        # A policy also depends on its road's scales and drivers, so their actions are compared.
+        shape = (_TRIED_OBSERVATIONS, len(one.observation_fields))
+        seen = np.random.default_rng(0).uniform(-1, 1, shape) ** 3
+        if np.array_equal(policy.predict(seen)[0], other.predict(seen)[0]):
+            return
+    key = next(key for key, value in one.arguments().items() if value != two.arguments()[key])
+    raise InputError(
+        f"the environments inside this one differ in {key}, so {policy.name} needs different "
+        "actions on each; load it for each of them separately"
+    )
 
 
 def check_scenario(tuned: Tuned, scenario: BaseScenario) -> None:
@@ -130,9 +167,30 @@ def _definition(name: str, scenario: BaseScenario) -> PolicyDefinition:
     return policies[name]
 
 
-def _build(name: str, settings: Settings, parameters: dict[str, Any]) -> Policy:
-    definition = _definition(name, settings.scenario)
-    return definition.policy(name, settings, definition.checked(parameters, name))
+def _build(
+    name: str, settings: Settings, home: BaseScenario, found: dict[str, Any], given: dict[str, Any]
+) -> Policy:
+    """`found` are the parameters that were made for `home`, and `given` are the user's."""
+    definition, scenario = _definition(name, settings.scenario), settings.scenario
+    rows = (
+        row
+        for key, value in found.items()
+        if key not in given
+        for row in (value if definition.by_slice and isinstance(value, list | tuple) else [value])
+    )
+    if 1 < len(home.signs) != len(scenario.signs) and any(np.size(row) > 1 for row in rows):
+        raise InputError(
+            f"this {name} has values for each of the {len(home.signs)} toll signs of "
+            f"{home.name!r}, but {scenario.name!r} has {len(scenario.signs)}. Take the policy of a "
+            "road with as many signs, or tune one for this road with managed-lanes tune"
+        )
+    if "tolls" in found and home.episode_minutes != scenario.episode_minutes:
+        raise InputError(
+            f"this {name} has tolls by time of day for the period of {home.name!r}, but "
+            f"{scenario.name!r} has a different period. Tune a policy for it with "
+            "managed-lanes tune"
+        )
+    return definition.policy(name, settings, definition.checked(found | given, name))
 
 
 def _as_tuned(source: PathLike | Tuned) -> Tuned | None:
@@ -162,7 +220,7 @@ def _shipped(
                 f"{name} is only for {', '.join(own)}, and not for {scenario.name!r}. To try it "
                 f'there anyway, pass --tuned-for {own[0]}, or in Python tuned_for="{own[0]}"'
             )
-        return _on_the_same_clock(name, definition.checked({}, name), scenario, settings)
+        return definition.checked({}, name)
     if not definition.tuned or (required and required <= given.keys()):
         return {}
     prices = Prices.of(settings)
@@ -180,26 +238,7 @@ def _shipped(
             f"this {name} is tuned for revenue alone; managed-lanes tune can tune it for your "
             f"reward if you pass{prices.flags()}{offered}"
         )
-    return _tuned_parameters(tuned, scenario, settings)
-
-
-def _tuned_parameters(tuned: Tuned, home: BaseScenario, settings: Settings) -> dict[str, Any]:
-    return _on_the_same_clock(
-        tuned.policy, tuned._parameters(settings.toll_interval), home, settings
-    )
-
-
-def _on_the_same_clock(
-    name: str, parameters: dict[str, Any], home: BaseScenario, settings: Settings
-) -> dict[str, Any]:
-    """The parameters, unless their slices would fall at other times than on their own road."""
-    if "tolls" in parameters and home.episode_minutes != settings.scenario.episode_minutes:
-        raise InputError(
-            f"this {name} has tolls by time of day for the period of {home.name!r}, but "
-            f"{settings.scenario.name!r} has a different period. Tune a policy for it with "
-            "managed-lanes tune"
-        )
-    return parameters
+    return chosen_parameters(tuned, settings.toll_interval)
 
 
 def _for_prices(name: str, scenario: BaseScenario, prices: Prices) -> Tuned | None:

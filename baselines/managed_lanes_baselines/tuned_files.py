@@ -71,19 +71,7 @@ class Tuned(Section):
         Raises:
             InputError: If the file cannot be written there.
         """
-        files.write_text(path, self._text())
-
-    def _text(self) -> str:
-        # Keys that say nothing are left out, so that earlier releases open the file if they can.
-        unsaid: dict[str, Any] = {"model": True} if self.model == PAPER else {}
-        if not any(Prices.of(self)):
-            unsaid |= dict.fromkeys(Prices._fields, True)
-            unsaid["trials"] = {"__all__": {"validation_reward"}}
-        content = self.model_dump(exclude=unsaid)
-        for trial in content["trials"]:
-            if trial["stopping"] is None:
-                del trial["stopping"]
-        return one_line_lists(files.json_text(_KIND, _FORMAT_VERSION, content))
+        files.write_text(path, tuned_text(self))
 
     def _parameters_of(self, trial: Trial) -> dict[str, Any]:
         return self.shared_parameters | trial.parameters
@@ -97,17 +85,32 @@ class Tuned(Section):
         return next((trial for trial in serving if trial.chosen), None)
 
     def _nearest_parameters(self, toll_interval: int) -> dict[str, Any]:
-        return self._parameters(min(self._intervals(), key=lambda each: abs(each - toll_interval)))
+        nearest = min(self._intervals(), key=lambda each: abs(each - toll_interval))
+        return chosen_parameters(self, nearest)
 
-    def _parameters(self, toll_interval: int) -> dict[str, Any]:
-        trial = self._chosen(toll_interval)
-        if trial is None:
-            raise InputError(
-                f"this {self.policy} was tuned for toll_interval "
-                f"{', '.join(map(str, self._intervals()))}, not {toll_interval}; run managed-lanes "
-                f"tune {self.policy} with --toll-interval {toll_interval}"
-            )
-        return self._parameters_of(trial)
+
+def tuned_text(tuned: Tuned) -> str:
+    # Keys that say nothing are left out, so that earlier releases open the file if they can.
+    unsaid: dict[str, Any] = {"model": True} if tuned.model == PAPER else {}
+    if not any(Prices.of(tuned)):
+        unsaid |= dict.fromkeys(Prices._fields, True)
+        unsaid["trials"] = {"__all__": {"validation_reward"}}
+    content = tuned.model_dump(exclude=unsaid)
+    for trial in content["trials"]:
+        if trial["stopping"] is None:
+            del trial["stopping"]
+    return one_line_lists(files.json_text(_KIND, _FORMAT_VERSION, content))
+
+
+def chosen_parameters(tuned: Tuned, toll_interval: int) -> dict[str, Any]:
+    trial = tuned._chosen(toll_interval)
+    if trial is None:
+        raise InputError(
+            f"this {tuned.policy} was tuned for toll_interval "
+            f"{', '.join(map(str, tuned._intervals()))}, not {toll_interval}; run managed-lanes "
+            f"tune {tuned.policy} with --toll-interval {toll_interval}"
+        )
+    return tuned._parameters_of(trial)
 
 
 def one_line_lists(json_text: str) -> str:

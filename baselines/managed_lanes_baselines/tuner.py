@@ -318,4 +318,4 @@ def _adapted(leader: Trial, task: TuningTask) -> Found:
 
 def _best(trials: Iterable[Trial], toll_interval: int | None) -> Trial:
     rivals = (trial for trial in trials if trial.toll_interval == toll_interval)
-    return max(rivals, key=Trial._score)
+    return max(rivals, key=Trial.score)

@@ -15,6 +15,7 @@ from managed_lanes_bench.adapters import sb3_checks
 from managed_lanes_bench.adapters.policy_adapter import (
     as_policy,
     is_factory,
+    loaded_for,
     needs_single_env,
     owner_of,
 )
@@ -31,6 +32,7 @@ from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env.envs import wrappers
 from managed_lanes_env.envs.base import PRICES
 from managed_lanes_env.envs.playing import days_per_batch
+from managed_lanes_env.models.settings import all_settings_of
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
@@ -48,9 +50,10 @@ def choose_environment(name: str, policy: Any, given: UserChoices) -> PolicySetu
         policy, given = _made(name, policy, given, how)
     policy = as_policy(name, policy)
     owner, own_env, offered = owner_of(policy), training_env(policy), _if_wrapped(given.env)
-    recorded = recorded_settings(policy) or files.settings
-    if isinstance(getattr(owner, "_settings", None), Settings):
-        given = dataclasses.replace(given, settings=_as_loaded(name, owner._settings, given))
+    trained = recorded_settings(policy)
+    recorded = given.among(name, trained) if trained else files.settings
+    if recorded and loaded_for(policy):
+        given = dataclasses.replace(given, settings=_as_loaded(name, recorded, given))
         if not hasattr(owner, "get_env"):  # scripted, or an agent of ours
             return PolicySetup(name, policy, given.settings, how=how)
         recorded = given.settings
@@ -105,6 +108,15 @@ def _if_playable(setup: PolicySetup) -> Any:
         leave_out(setup.env, setup.settings, fault, setup.how)
         return None
     setup.how.wrappers = wrappers.changing_wrappers(setup.env)
+    singles = [layer for layer in wrappers.layers(setup.env) if isinstance(layer, gym.Env)]
+    if len(all_settings_of(setup.env)) > 1 and (
+        names := max(map(_names, singles), key=len, default="")
+    ):
+        setup.how.warn(
+            f"policy {setup.name!r} plays through the {names} of several environments that differ, "
+            "which is right only if these wrappers do the same in each; otherwise pass one "
+            "environment with PolicySpec(policy, env=...)"
+        )
     return setup.env
 
 

@@ -141,19 +141,23 @@ def members_of(policy: PerSignPolicy) -> list[PolicySpec]:
     return list(map(as_spec, members.values() if isinstance(members, Mapping) else members))
 
 
-def training_envs_of(policy: PerSignPolicy) -> list[Any]:
-    envs = (_supersuit_env(member.policy) for member in members_of(policy))
-    return [env for env in envs if env is not None]
+def training_envs_of(policy: PerSignPolicy) -> list[list[Any]]:
+    """The PettingZoo environments of each agent that still holds some."""
+    return list(filter(None, (_parallel_envs(member.policy) for member in members_of(policy))))
 
 
-def _supersuit_env(agent: Any) -> Any:
-    """The PettingZoo environment that an SB3 model still holds through SuperSuit, or None."""
+def _parallel_envs(agent: Any) -> list[Any]:
     for layer in wrappers.layers(getattr(owner_of(agent), "env", None)):
-        if copies := vars(layer).get("par_envs"):  # from `sb3_vec_env`
-            return copies[0]
+        if wrappers.is_a(layer, "SignsVecEnv"):  # from `sb3_vec_env`
+            return list(layer.par_envs)
         if not wrappers.is_sb3(layer) and (copies := getattr(layer, "vec_envs", None)):
-            return getattr(copies[0], "par_env", None)
-    return None
+            return [each.par_env for each in copies if hasattr(each, "par_env")]  # SuperSuit's
+    return []
+
+
+def _closest(name: str, envs: list[Any], given: UserChoices) -> Any:
+    every = list(map(settings_of, envs))
+    return envs[every.index(given.among(name, every))]
 
 
 def set_up_signs(name: str, policy: PerSignPolicy, given: UserChoices) -> PolicySetup:
@@ -182,7 +186,7 @@ def set_up_signs(name: str, policy: PerSignPolicy, given: UserChoices) -> Policy
         else:
             spaces = _agent_spaces(sign, settings, observe, env)
             agents.append(_users_agent(label, spec, given, spaces, options, how))
-            _warn_of_other_env(label, spec.policy, _facts(settings, options, env), how)
+            _warn_of_other_env(label, spec.policy, given, _facts(settings, options, env), how)
     if all(agent.sees_all for agent in agents):
         how.assumed = []
     names = list(map(name_of, members.values()))
@@ -205,7 +209,8 @@ def _common_environment(
             f"PettingZoo's parallel API, and not {' and '.join(names)}"
         )
     if own_envs and not names:
-        env, keys = own_envs[0], INTERFACE[1:] if "toll_interval" in given.stated else INTERFACE
+        env = _closest(name, own_envs[0], given)
+        keys = INTERFACE[1:] if "toll_interval" in given.stated else INTERFACE
         kept = {key: getattr(settings_of(env), key) for key in keys}
         settings = dataclasses.replace(settings, **{**kept, **given.own})
     elif not wrappers.is_pettingzoo(env):
@@ -228,10 +233,13 @@ def _facts(settings: Settings, options: dict[str, Any], env: Any) -> dict[str, A
     return {key: getattr(settings, key) for key in INTERFACE} | options | {"wrappers": names}
 
 
-def _warn_of_other_env(name: str, agent: Any, played: dict[str, Any], how: HowPlayed) -> None:
+def _warn_of_other_env(
+    name: str, agent: Any, given: UserChoices, played: dict[str, Any], how: HowPlayed
+) -> None:
     """All signs share one environment, though each agent may have been trained in another."""
-    if (own := _supersuit_env(agent)) is None:
+    if not (envs := _parallel_envs(agent)):
         return
+    own = _closest(name, envs, given)
     options = {key: getattr(own.unwrapped, key) for key in _DEFAULT_VIEW}
     for key, value in _facts(settings_of(own), options, own).items():
         if value != played[key]:

@@ -9,7 +9,7 @@ import managed_lanes_agents
 import managed_lanes_baselines
 from managed_lanes_agents import registry as agents
 from managed_lanes_baselines import registry as baselines
-from managed_lanes_bench.adapters.policy_adapter import owner_of
+from managed_lanes_bench.adapters.policy_adapter import loaded_for, owner_of
 from managed_lanes_bench.adapters.policy_spec import UserChoices
 from managed_lanes_bench.adapters.training_settings import warn_of_interval
 from managed_lanes_bench.evaluation.rollouts import HowPlayed, PolicySetup
@@ -25,8 +25,7 @@ def is_ours(policy: Any) -> bool:
     """Whether it is made for the environment with no wrappers."""
     if isinstance(policy, str):
         return not agents.is_zip(policy)
-    owner = owner_of(policy)
-    return isinstance(getattr(owner, "_settings", None), Settings) and not hasattr(owner, "get_env")
+    return bool(loaded_for(policy)) and not hasattr(owner_of(policy), "get_env")
 
 
 def is_schedule(policy: Any) -> bool:

@@ -24,17 +24,22 @@ from managed_lanes_bench.adapters.policy_spec import (
     as_wrapper,
     name_of,
 )
-from managed_lanes_bench.adapters.training_settings import TrainingScenario, training_scenario
+from managed_lanes_bench.adapters.training_settings import (
+    TrainingScenario,
+    scenarios_of,
+    training_scenarios,
+)
 from managed_lanes_bench.evaluation.results import MYOPIC
 from managed_lanes_bench.evaluation.rollouts import PolicySetup
 from managed_lanes_env import load_scenario
 from managed_lanes_env.envs.wrappers import changing_wrappers
-from managed_lanes_env.models.settings import refuse_unknown
+from managed_lanes_env.models.settings import all_settings_of, refuse_unknown
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 from managed_lanes_env.utils.errors import InputError
 
 FIXED = "fixed"
 DEFAULT_SCENARIO = "sr91-eastbound"
+_NAMED_ROADS = 3
 
 
 def read_arguments(
@@ -44,7 +49,11 @@ def read_arguments(
     specs, stated, env = [as_spec(each) for each in policies], set(env_arguments), None
     arguments: dict[str, Any]
     if scenario is None:
-        recorded = [] if others["tuned_for"] else [it for spec in specs for it in _made_for(spec)]
+        pairs = [] if others["tuned_for"] else zip(policies, specs, strict=True)
+        made = [(policy, roads) for policy, spec in pairs for roads in _made_for(spec)]
+        for policy, roads in made:
+            _refuse_several(f"policy {name_of(policy)!r} was made for", roads)
+        recorded = [road for _, roads in made for road in roads]
         agreed = len({each.fingerprint for each in recorded}) == 1 and recorded[0].scenario
         arguments = {"scenario": agreed or DEFAULT_SCENARIO}
         if agreed and len(kinds := {each.vehicles for each in recorded} - {None}) == 1:
@@ -52,6 +61,7 @@ def read_arguments(
     elif isinstance(scenario, str | os.PathLike | Mapping | BaseScenario):
         arguments, stated = {"scenario": scenario}, {"scenario", *stated}
     else:
+        _refuse_several("the environment holds", scenarios_of(all_settings_of(scenario)))
         env, arguments = scenario, settings_of(scenario).arguments()
         stated = set(arguments)
     known = [field.name for field in dataclasses.fields(Settings)]
@@ -65,6 +75,20 @@ def read_arguments(
             "weekday picks the day of a schedule file, but none of the policies is a schedule file"
         )
     return dataclasses.replace(given, shared=_shared(given, specs))
+
+
+def _refuse_several(subject: str, roads: Sequence[TrainingScenario]) -> None:
+    if len({road.fingerprint for road in roads}) > 1:
+        raise InputError(
+            f"{subject} {_named(roads)}; name the road to play on with --scenario or scenario=. "
+            "A model keeps its own wrappers, and PolicySpec(policy, env=...) gives any policy some"
+        )
+
+
+def _named(roads: Sequence[TrainingScenario]) -> str:
+    names = list({road.fingerprint: repr(road.name) for road in roads}.values())
+    shown = ", ".join(names[:_NAMED_ROADS]) + ", ..." * (len(names) > _NAMED_ROADS)
+    return shown if len(names) == 1 else f"{len(names)} different roads ({shown})"
 
 
 def _with_members(spec: PolicySpec) -> list[PolicySpec]:
@@ -190,36 +214,36 @@ def set_up_policy(
         setup = load_named(name, policy, given)
     else:
         setup = choose_environment(name, policy, given)
-    for trained in _made_for(spec) or filter(None, [training_scenario(setup.policy)]):
+    for trained in _made_for(spec) or filter(None, [training_scenarios(setup.policy)]):
         _warn_of_scenario(setup, trained, given.tuned_for)
     return setup
 
 
-def _made_for(spec: PolicySpec) -> list[TrainingScenario]:
-    """The scenario that a policy records, or those that its agents do."""
-    sources = [spec.policy]
+def _made_for(spec: PolicySpec) -> list[list[TrainingScenario]]:
+    """The scenarios that a policy records, or those of each of its agents that records some."""
     if spec.env is not None:
-        sources = [settings_of(spec.env)]
-    elif isinstance(spec.policy, PerSignPolicy):
-        sources = [it.policy for it in members_of(spec.policy) if is_ours(it.policy)]
-        sources += map(settings_of, training_envs_of(spec.policy))
-    return list(filter(None, map(training_scenario, sources)))
+        return [scenarios_of(all_settings_of(spec.env))]
+    if not isinstance(spec.policy, PerSignPolicy):
+        return list(filter(None, [training_scenarios(spec.policy)]))
+    made = [training_scenarios(it.policy) for it in members_of(spec.policy) if is_ours(it.policy)]
+    made += [scenarios_of([*map(settings_of, envs)]) for envs in training_envs_of(spec.policy)]
+    return list(filter(None, made))
 
 
 def _warn_of_scenario(
-    setup: PolicySetup, trained: TrainingScenario, tuned_for: ScenarioLike | None
+    setup: PolicySetup, trained: list[TrainingScenario], tuned_for: ScenarioLike | None
 ) -> None:
     scenario, vehicles = setup.settings.scenario, setup.settings.vehicles
     meant = [scenario, *([load_scenario(tuned_for)] if tuned_for else [])]
-    if trained.fingerprint not in [each.fingerprint() for each in meant]:
-        changed = " as changed here" * (trained.name == scenario.name)
+    if {each.fingerprint for each in trained}.isdisjoint(each.fingerprint() for each in meant):
+        changed = " as changed here" * any(each.name == scenario.name for each in trained)
         setup.how.warn(
-            f"policy {setup.name!r} was made for {trained.name!r}, but plays on "
+            f"policy {setup.name!r} was made for {_named(trained)}, but plays on "
             f"{scenario.name!r}{changed}; if you intend this, name the policy's own scenario with "
             "--tuned-for or tuned_for="
         )
-    if trained.vehicles not in (None, vehicles):
+    if all(each.vehicles not in (None, vehicles) for each in trained):
         setup.how.warn(
-            f"policy {setup.name!r} was made for {trained.vehicles} vehicles, but plays with "
+            f"policy {setup.name!r} was made for {trained[0].vehicles} vehicles, but plays with "
             f"{vehicles} vehicles"
         )

@@ -13,6 +13,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from managed_lanes_agents import Agent
+from managed_lanes_baselines import Policy
 from managed_lanes_bench.adapters.observation_forms import (
     NEVER_OF_FORM,
     Form,
@@ -22,6 +24,7 @@ from managed_lanes_bench.adapters.observation_forms import (
     own_error,
 )
 from managed_lanes_bench.evaluation.rollouts import HowPlayed
+from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.importing import imported_module
@@ -84,6 +87,12 @@ def owner_of(policy: Any) -> Any:
     act = policy.act if isinstance(policy, Function) else policy
     act = act.func if isinstance(act, functools.partial) else act
     return act.__self__ if inspect.ismethod(act) else act
+
+
+def loaded_for(policy: Any) -> tuple[Settings, ...]:
+    """The settings that a policy from one of our `load`s works in. Any other policy has none."""
+    owner = owner_of(policy)
+    return getattr(owner, "loaded_for", ()) if isinstance(owner, Policy | Agent) else ()
 
 
 def has_reset(policy: Any) -> bool:

@@ -12,7 +12,8 @@ from managed_lanes_baselines import Policy
 from managed_lanes_bench.adapters.policy_adapter import imported
 from managed_lanes_bench.evaluation.rollouts import INTERFACE
 from managed_lanes_env.envs.base import PRICES
-from managed_lanes_env.seam import ScenarioLike, Settings, settings_of
+from managed_lanes_env.models.settings import all_settings_of
+from managed_lanes_env.seam import ScenarioLike, Settings
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
@@ -114,12 +115,32 @@ class UserChoices:
     own: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     shared: frozenset[str] = frozenset()
 
+    def among(self, name: str, trained: Sequence[Settings]) -> Settings:
+        """Of the settings that a policy was made with, those that come closest to these choices."""
+        road = self.settings.scenario.fingerprint()
+        closest = [each for each in trained if each.scenario.fingerprint() == road] or trained
+        for key in INTERFACE:
+            if len(values := sorted({getattr(each, key) for each in closest})) == 1:
+                continue
+            if key not in self.stated:
+                raise InputError(
+                    f"policy {name!r} was made with several values of {key}, which are "
+                    f"{' and '.join(map(repr, values))}; give the one to play with"
+                )
+            wanted = getattr(self.settings, key)
+            closest = [each for each in closest if getattr(each, key) == wanted] or closest
+        return closest[0]
+
     def with_spec(self, spec: PolicySpec) -> "UserChoices":
         """These choices, with one policy's own in their place."""
         settings, stated = self.settings, self.stated
         own, changes = _given(spec, INTERFACE), _given(spec, ("env", "wrapper", "vec_normalize"))
         if spec.env is not None:
-            of_env = {key: getattr(settings_of(spec.env), key) for key in (*INTERFACE, *PRICES)}
+            said = dataclasses.replace(
+                self, settings=dataclasses.replace(settings, **own), stated=stated.union(own)
+            )
+            trained = said.among(name_of(spec), all_settings_of(spec.env))
+            of_env = {key: getattr(trained, key) for key in (*INTERFACE, *PRICES)}
             settings, stated = (
                 dataclasses.replace(settings, **of_env),
                 stated | {"scenario", *PRICES},
@@ -185,7 +206,7 @@ def _as_env(env: Any) -> Any:
         env = imported(env, "env")
         env = env() if callable(env) else env
     try:
-        return env if env is None or settings_of(env) else None
+        return env if env is None or all_settings_of(env) else None
     except TypeError:
         allowed = (
             "a managed-lanes environment, or module:name of one or of a function that makes one"

@@ -1,6 +1,7 @@
 """What a policy records of its training: the scenario, the settings and the environment."""
 
 import contextlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,13 +9,14 @@ from managed_lanes_agents import registry as agents
 from managed_lanes_agents.training.run import SCENARIO_FILE
 from managed_lanes_baselines import registry as baselines
 from managed_lanes_baselines.tuned_files import read_tuned
-from managed_lanes_bench.adapters.policy_adapter import owner_of
+from managed_lanes_bench.adapters.policy_adapter import loaded_for, owner_of
 from managed_lanes_bench.adapters.sb3_loading import find_run_files
 from managed_lanes_bench.evaluation.rollouts import HowPlayed
 from managed_lanes_env import load_scenario
 from managed_lanes_env.envs import wrappers
+from managed_lanes_env.models.settings import all_settings_of
 from managed_lanes_env.scenario.loading import NAME_BY_ID
-from managed_lanes_env.seam import BaseScenario, Settings, settings_of
+from managed_lanes_env.seam import BaseScenario, Settings
 from managed_lanes_env.utils.warning import warn
 
 
@@ -38,7 +40,7 @@ def training_env(policy: Any) -> Any:
         reason = "environment is not a managed-lanes environment or a wrapper of one"
         with contextlib.suppress(TypeError, AttributeError):
             if all(map(wrappers.can_tell_settings, remotes)):
-                settings_of(env)
+                all_settings_of(env)
                 return env
     warn(
         f"the {type(owner_of(policy)).__name__} model's {reason}. So the scenario, settings and "
@@ -47,30 +49,38 @@ def training_env(policy: Any) -> Any:
     return None
 
 
-def recorded_settings(policy: Any) -> Settings | None:
+def recorded_settings(policy: Any) -> list[Settings]:
+    """There are several if it was made in a vector environment whose environments differ."""
     if isinstance(policy, str):
-        return find_run_files(Path(policy)).settings if agents.is_zip(policy) else None
-    if isinstance(own := getattr(owner_of(policy), "_settings", policy), Settings):
-        return own
+        found = find_run_files(Path(policy)).settings if agents.is_zip(policy) else None
+        return [found] if found else []
+    if own := loaded_for(policy):
+        return list(own)
     env = None if isinstance(policy, type) else training_env(policy)
-    return None if env is None else settings_of(env)
+    return [] if env is None else all_settings_of(env)
 
 
-def training_scenario(policy: Any) -> TrainingScenario | None:
-    """`policy` is a policy, its name or path, or the settings that it was trained with."""
+def scenarios_of(every: Sequence[Settings]) -> list[TrainingScenario]:
+    return [
+        TrainingScenario(it.scenario.name, it.scenario.fingerprint(), it.scenario, it.vehicles)
+        for it in every
+    ]
+
+
+def training_scenarios(policy: Any) -> list[TrainingScenario]:
+    """`policy` is a policy, or its name or path."""
     if own := recorded_settings(policy):
-        scenario = own.scenario
-        return TrainingScenario(scenario.name, scenario.fingerprint(), scenario, own.vehicles)
+        return scenarios_of(own)
     if not isinstance(policy, str) or policy in (*baselines.NAMES, agents.SHIPPED):
-        return None
+        return []
     path = Path(policy)
     if path.is_dir() or (path.is_file() and path.suffix.lower() == ".safetensors"):
         agent = agents.description_of(path)
-        return _found(path, agent.scenario, agent.fingerprint)._replace(vehicles=agent.vehicles)
+        return [_found(path, agent.scenario, agent.fingerprint)._replace(vehicles=agent.vehicles)]
     if path.is_file() and path.suffix.lower() == ".json":
         tuned = read_tuned(path)
-        return _found(path, tuned.scenario, tuned.fingerprint)
-    return None
+        return [_found(path, tuned.scenario, tuned.fingerprint)]
+    return []
 
 
 def warn_of_interval(name: str, trained: int, settings: Settings, how: HowPlayed) -> None:

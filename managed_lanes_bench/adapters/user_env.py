@@ -26,7 +26,8 @@ from managed_lanes_bench.evaluation.rollouts import HowPlayed, PolicySetup
 from managed_lanes_env import ManagedLaneVectorEnv
 from managed_lanes_env.envs import wrappers as env_wrappers
 from managed_lanes_env.envs.renderer import Renderer
-from managed_lanes_env.seam import Settings, Simulator, settings_of
+from managed_lanes_env.models.settings import all_settings_of
+from managed_lanes_env.seam import Settings, Simulator
 from managed_lanes_env.utils.errors import InputError
 
 Undo = Callable[[], object]
@@ -82,7 +83,7 @@ def refuse_unplayable(name: str, env: Any, settings: Settings) -> None:
             "Gymnasium or SB3 class. Pass a scenario, and a function that does the same work. If "
             "the policy was trained in the PettingZoo environment, pass PerSignPolicy(policy)"
         )
-    own = settings_of(env)
+    own = all_settings_of(env)[0]  # the environments of a batch all have the same spaces
     shapes = [
         (it.scenario.model, it.observation_space(), it.action_space()) for it in (own, settings)
     ]

@@ -9,7 +9,7 @@ from typer import Argument, Option
 import managed_lanes_baselines
 from managed_lanes_baselines.catalog import TUNABLE
 from managed_lanes_baselines.foresight import bound_text
-from managed_lanes_baselines.tuned_files import Tuned
+from managed_lanes_baselines.tuned_files import Tuned, tuned_text
 from managed_lanes_baselines.tuner import Session, in_stages, tune_in
 from managed_lanes_baselines.tuning.task import Prices
 from managed_lanes_bench.cli import options
@@ -113,7 +113,7 @@ def tune(
             summary = f"Foresight bound on {count:,} test days: {mean.dollars()}"
         else:
             tuned = tune_in(session, name, settings, intervals, base, effort, seed)
-            text, summary = tuned._text(), _trials(tuned)
+            text, summary = tuned_text(tuned), _trials(tuned)
         write_or_show(path, text)
         print(
             text.rstrip() if as_json else f"{summary}\n\nWrote {path}" + "\n" * (path != paths[-1])
@@ -137,7 +137,7 @@ def _trials(tuned: Tuned) -> str:
             trial.method,
             str(trial.toll_interval or "any"),
             f"${trial.validation_revenue:,.0f}",
-            *[f"${trial._score():,.0f}".replace("$-", "−$")] * is_priced,
+            *[f"${trial.score():,.0f}".replace("$-", "−$")] * is_priced,
             "yes" * trial.chosen,
         ]
         for trial in tuned.trials

@@ -100,5 +100,5 @@ def bytes_per_day(settings: Settings) -> int:
 def _options_for(days: slice, options: Any, count: int) -> Any:
     if not isinstance(options, Mapping) or days == slice(0, count):
         return options
-    by_day = [key for key, axes in _AXES_IF_BY_DAY.items() if np.ndim(options.get(key)) == axes]
+    by_day = [key for key, axes in _AXES_IF_BY_DAY.items() if np.ndim(options.get(key, 0)) == axes]
     return {**options, **{key: options[key][days] for key in by_day}}

@@ -159,7 +159,7 @@ def _remote_names(layer: Any) -> dict[str, None]:
     Nothing else tells them safely. A worker can only be asked for an attribute or a method, and it
     dies of an answer that it cannot pickle, such as a wrapper or a `spec` that holds a lambda.
     """
-    names = []
+    names: list[str] = []
     for text in layer.env_method("__str__") if is_sb3(layer) else layer.call("__str__"):
         nested = re.fullmatch(r"((?:<\w+)+)(?: instance|<[^<>]+>)>+", text)
         names += nested[1].split("<")[1:] if nested else ["a wrapper with its own __str__"]

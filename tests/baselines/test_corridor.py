@@ -8,7 +8,13 @@ from scipy.special import expit
 
 from managed_lanes_baselines import load, tune
 from managed_lanes_baselines.policies.corridor.rules import POLICIES
-from managed_lanes_baselines.tuned_files import SHIPPED_FOLDER, read_tuned, shipped
+from managed_lanes_baselines.tuned_files import (
+    SHIPPED_FOLDER,
+    chosen_parameters,
+    read_tuned,
+    shipped,
+    tuned_text,
+)
 from managed_lanes_baselines.tuning.any_model import slice_count
 from managed_lanes_baselines.tuning.corridor.task import CorridorTask
 from managed_lanes_baselines.tuning.rollouts import VectorRollouts
@@ -161,7 +167,7 @@ def test_the_search_plays_a_policy_as_the_benchmark_does(path):
     settings = Settings(LBJ, 3 if tuned.policy == "tuned-density" else 5)
     task = CorridorTask(tuned.policy, settings).at(settings.toll_interval)
     results = benchmark({"it": path}, LBJ, days=1, split="validation")
-    rule = task.variant(tuned._parameters(5))
+    rule = task.variant(chosen_parameters(tuned, 5))
     searched = task.rollouts(range(results.seeds[0], results.seeds[-1] + 1)).revenues(rule)
     assert searched[0] == pytest.approx(results.revenue["it"], rel=1e-3)
 
@@ -236,7 +242,7 @@ def test_the_recorded_command_makes_the_same_file_from_no_test_day(
     tuned = tune(name, Settings(road, delay_price=2.5), aim="reward", **HURRIED)
     assert cli(*shlex.split(tuned.command)[1:], "--jobs", 1).status == 0
     written = tmp_path / f"short-{tuned.policy}-delay-2-5.json"
-    assert written.read_text() == tuned._text()
+    assert written.read_text() == tuned_text(tuned)
     assert json.loads(written.read_text())["delay_price"] == 2.5
     assert {seed // 1_000_000 for seed in seeds} == {2, 3}
     assert benchmark({"it": written}, road, days=1).revenue["it"] > 0

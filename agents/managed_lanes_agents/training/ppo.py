@@ -13,7 +13,8 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from managed_lanes_agents import registry
 from managed_lanes_agents.weights import Tensors, layer_names
 from managed_lanes_env.envs.wrappers import warn_of_wrappers
-from managed_lanes_env.seam import ScenarioLike, Settings, settings_of
+from managed_lanes_env.models.settings import all_settings_of
+from managed_lanes_env.seam import ScenarioLike, Settings
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.scaling import TIME_OF_DAY
@@ -112,10 +113,12 @@ def load_ppo(
     Raises:
         InputError: If the agent cannot be found, or does not fit `env`.
     """
-    settings = settings_of(env)
+    settings, *others = all_settings_of(env)
+    if any(each.reward_scale != settings.reward_scale for each in others):
+        raise InputError("the environments inside this one need the same reward_scale")
     if registry.is_zip(name_or_path):
         raise InputError(f"{name_or_path} is a file in SB3's own format; open it with PPO.load")
-    weights = registry.find(name_or_path, settings, trained_for)
+    weights = registry.find_for_all(name_or_path, [settings, *others], trained_for)
     warn_of_wrappers(f"the agent {name_or_path}", env)
     tensors = dict(weights.tensors)
     unit = np.float32(settings.reward_scale / weights.description.reward_scale)

@@ -1,6 +1,7 @@
 """Scripted policies behind Stable-Baselines3's `predict`."""
 
 import abc
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,6 +29,11 @@ class Policy(abc.ABC):
         self.name = name
         self.parameters = dict(parameters)
         self._settings = settings
+
+    @functools.cached_property
+    def loaded_for(self) -> tuple[Settings, ...]:
+        """The settings of its environment, or of each different one inside a vector environment."""
+        return (self._settings,)
 
     def predict(
         self,

@@ -61,7 +61,7 @@ class Trial(Section):
     stopping: Stopping | None = None
     parameters: dict[str, Any]
 
-    def _score(self) -> float:
+    def score(self) -> float:
         return self.validation_revenue if self.validation_reward is None else self.validation_reward
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from managed_lanes_baselines.tuned_files import chosen_parameters
 from managed_lanes_baselines.tuning.paper import lap
 from managed_lanes_baselines.tuning.paper.task import PaperTask
 from managed_lanes_bench.evaluation.statistics import gain
@@ -26,12 +27,12 @@ def lap_gap(work: Work) -> ComparisonTable:
         )
         steps: dict[str, tuple[str, dict[str, Any], float | None]] = {
             "Myopic, 1 min": ("myopic", {}, paper_myopic),
-            "Time-of-Use": ("time-of-use", schedule._parameters(60), paper_schedule),
+            "Time-of-Use": ("time-of-use", chosen_parameters(schedule, 60), paper_schedule),
             "LAP, Table 15's α": ("lap", base | published_alphas("table15", _INTERVAL), None),
-            "LAP, α tuned": ("lap", adjusted._parameters(_INTERVAL), paper_lap),
+            "LAP, α tuned": ("lap", chosen_parameters(adjusted, _INTERVAL), paper_lap),
             "LAP, α and base tolls tuned": ("lap", base | any_base, None),
             "LAP, α tuned in all hours": ("lap", base | any_hour, None),
-            "Joint LAP": ("lap", joint._parameters(_INTERVAL), None),
+            "Joint LAP": ("lap", chosen_parameters(joint, _INTERVAL), None),
         }
         cases = [
             Case(policy, EASTBOUND, 1 if policy == "myopic" else _INTERVAL, parameters, scale)

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from managed_lanes_baselines.tuned_files import chosen_parameters
 from managed_lanes_bench.experiments.reproduce.comparison import ComparisonTable, Row
 from managed_lanes_bench.experiments.reproduce.published import PAPER, WESTBOUND
 from managed_lanes_bench.experiments.reproduce.revenue_tables import (
@@ -30,7 +31,7 @@ def residuals(work: Work) -> ComparisonTable:
             bound = work.bound(WESTBOUND, work.days)
         else:
             bound = work.searched_bound(case, work.days, work.effort, base=found[0])
-        parameters = [{}, *(each._parameters(case.toll_interval) for each in found)]
+        parameters = [{}, *(chosen_parameters(each, case.toll_interval) for each in found)]
         cases = [
             dataclasses.replace(case, policy=policy, toll_interval=interval, parameters=own)
             for (policy, interval), own in zip(_INTERVALS.items(), parameters, strict=True)

@@ -5,7 +5,12 @@ import pytest
 
 from managed_lanes_baselines import foresight_bound, load, tune
 from managed_lanes_baselines.policies.paper.rules import rules_for
-from managed_lanes_baselines.tuned_files import SHIPPED_FOLDER, read_tuned
+from managed_lanes_baselines.tuned_files import (
+    SHIPPED_FOLDER,
+    chosen_parameters,
+    read_tuned,
+    tuned_text,
+)
 from managed_lanes_baselines.tuning.paper.rollouts import CompiledRollouts
 from managed_lanes_env import ManagedLaneEnv, load_scenario
 from managed_lanes_env.seam import Settings
@@ -59,7 +64,7 @@ def test_revenue_stays_the_default_and_its_file_is_as_it_was():
     with pytest.warns(UserWarning, match='aim="reward"'):
         tuned = tune("fixed", ManagedLaneEnv(**PRICES), jobs=1)
     shipped = SHIPPED_FOLDER / "sr91-eastbound" / "fixed.json"
-    assert json.loads(tuned._text()) == json.loads(shipped.read_text())
+    assert json.loads(tuned_text(tuned)) == json.loads(shipped.read_text())
 
 
 def test_the_bound_is_on_revenue_whatever_the_prices(cli):
@@ -73,7 +78,11 @@ def test_the_price_of_delay_chooses_among_shipped_files():
         return load("feedback", ManagedLaneEnv("corridor-lbj", delay_price=price)).parameters
 
     for_delay = read_tuned(SHIPPED_FOLDER / "corridor-lbj" / "feedback-delay-1000.json")
-    assert list(loaded(1000)["gain"]) == for_delay._parameters(5)["gain"] != list(loaded(0)["gain"])
+    assert (
+        list(loaded(1000)["gain"])
+        == chosen_parameters(for_delay, 5)["gain"]
+        != list(loaded(0)["gain"])
+    )
     with pytest.warns(UserWarning, match="also ships for --delay-price 1000"):
         assert loaded(5) == loaded(0)
 

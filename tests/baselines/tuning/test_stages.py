@@ -7,6 +7,7 @@ import pytest
 
 from managed_lanes_baselines import load, tune, tuned_files, tuner
 from managed_lanes_baselines.catalog import catalog_for
+from managed_lanes_baselines.tuned_files import chosen_parameters
 from managed_lanes_baselines.tuning.corridor.evolution import Evolution
 from managed_lanes_baselines.tuning.corridor.task import CorridorTask
 from managed_lanes_baselines.tuning.search import Search
@@ -119,7 +120,7 @@ def test_a_price_on_slow_minutes_buys_a_faster_managed_lane(tmp_path, monkeypatc
         tuned = tune("fixed", env, aim="reward", **HURRIED | {"effort": 0.05})
         tuned.save(tmp_path / "road" / f"{name}.json")
         policy, (seen, _) = load("fixed", env), env.reset(seed=0)
-        assert policy.parameters == tuned._parameters(5)
+        assert policy.parameters == chosen_parameters(tuned, 5)
         slow.append(0)
         for _ in range(24):
             seen, *_, info = env.step(policy.predict(seen)[0])

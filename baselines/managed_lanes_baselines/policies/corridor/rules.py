@@ -104,6 +104,7 @@ class RulePolicy(Policy):
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         # The arrays are made again, as another release may have pickled them differently.
+        vars(self).update(stored)
         RulePolicy.__init__(self, stored["name"], stored["_settings"], stored["parameters"])
 
     def _tolls(self, observation: ArrayLike) -> Floats:
