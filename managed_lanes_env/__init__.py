@@ -3,12 +3,14 @@
 from managed_lanes_env.envs.single import ManagedLaneEnv
 from managed_lanes_env.envs.vector import ManagedLaneVectorEnv
 from managed_lanes_env.models.corridor import simulator as _corridor_simulator  # noqa: F401
+from managed_lanes_env.models.corridor.scenario import generated_sets as _generated
 from managed_lanes_env.models.corridor.scenario.scenario import Corridor
 from managed_lanes_env.models.paper import simulator as _paper_simulator  # noqa: F401
 from managed_lanes_env.models.paper.scenario.scenario import Scenario
 from managed_lanes_env.multi_agent import agent_observations
 from managed_lanes_env.scenario.loading import load_scenario
 from managed_lanes_env.scenario.loading import register_built_in as _register
+from managed_lanes_env.scenario.loading import register_family as _register_family
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.warning import ManagedLanesWarning
 
@@ -36,3 +38,4 @@ for _id, _name in {
     "ManagedLanes-Corridor-I210-v0": "corridor-i210",
 }.items():
     _register(_id, _name)
+_register_family(_generated.RANDOM_ID, _generated.find, scenario=f"{_generated.PREFIX}-train")

@@ -1,6 +1,6 @@
 """What each toll sign observes when it is an agent of its own. This needs no PettingZoo."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,11 +21,14 @@ class SignObservations:
         fields: The name of each entry of a sign's observation.
     """
 
+    _has_rows = False  # in an earlier release's pickle
+
     def __init__(self, settings: Settings, sign_code: bool = False, view: str = "whole") -> None:
         checks.one_of("sign_code", sign_code, (False, True))
         checks.one_of("view", view, VIEWS)
         whole, signs = settings.observation_fields, len(settings.scenario.signs)
-        if view == "whole":
+        self._has_rows = settings.observation == "signs"
+        if view == "whole" or self._has_rows:
             sources: dict[str, list[str | None]] = {name: [name] * signs for name in whole}
         else:
             sources = _local_sources(settings)
@@ -35,7 +38,9 @@ class SignObservations:
         self._columns = np.array([[index.get(it, -1) for it in row] for row in sources.values()]).T
 
     def __call__(self, observations: NDArray[Any]) -> NDArray[np.float32]:
-        seen = np.where(self._columns < 0, 0, observations[..., self._columns])
+        seen = observations
+        if not self._has_rows:
+            seen = np.where(self._columns < 0, 0, observations[..., self._columns])
         codes = np.broadcast_to(self._codes, (*seen.shape[:-2], *self._codes.shape))
         return np.concatenate([seen, codes], axis=-1, dtype=np.float32)
 
@@ -51,7 +56,8 @@ def agent_observations(
         observations: One observation of `env`, or a batch of shape (n, fields).
         env: The environment that made them. It may be single, vector or parallel.
         sign_code: Whether to append the sign's one-hot code.
-        view: "whole" for the whole road, or "local" for only the sign's stretch of it.
+        view: "whole" for the whole road, or "local" for only the sign's stretch of it. With
+            `observation="signs"`, each sign gets its own row in either view.
 
     Returns:
         An array of shape (signs, size) for one observation, or (n, signs, size) for a batch.
@@ -72,7 +78,7 @@ def agent_observations(
 
 def _local_sources(settings: Settings) -> dict[str, list[str | None]]:
     """For each field of the local view, the field that fills it at each sign. None gives 0."""
-    scenario, whole = settings.scenario, settings.observation_fields
+    scenario, whole = settings.roads[0], settings.observation_fields
     signs = range(len(scenario.signs))
     if not isinstance(scenario, Corridor):
         if len(signs) == 1:
@@ -89,6 +95,14 @@ def _local_sources(settings: Settings) -> dict[str, list[str | None]]:
     sources["time_saving"] = list(savings[: len(signs)])
     if isinstance(scenario, Corridor) and settings.observation == "sensors":
         sources["toll"] = [f"toll_{sign + 1}" for sign in signs]
+        if any(
+            cast(Corridor, it)._sensors_by_sign() != scenario._sensors_by_sign()
+            for it in settings.roads
+        ):
+            raise InputError(
+                "view is 'local', but a sign has different sensors on different roads of the list; "
+                'use observation="signs"'
+            )
         for name, by_sign in scenario._sensors_by_sign().items():
             for i in range(max(map(len, by_sign))):
                 sources[f"{name}_{i + 1}"] = [

@@ -35,7 +35,7 @@ _ARGUMENTS = tuple(field.name for field in dataclasses.fields(Settings))
 _OF_THE_ROAD = (
     *_ARGUMENTS,
     *("render_mode", "np_random", "np_random_seed"),
-    *("signs", "episode_steps", "observation_fields", "read_observation"),
+    *("scenarios", "signs", "episode_steps", "observation_fields", "read_observation"),
 )
 _PROBE = {"options": 1}  # PettingZoo's API test resets with this
 _Infos = dict[str, dict[str, Any]]
@@ -53,12 +53,14 @@ class ManagedLaneParallelEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo s
     its own, unless you give `reset` a seed.
 
     Args:
-        scenario: A built-in name or id, the path of a TOML file, or a scenario.
+        scenario: A built-in name or id, the path of a TOML file, a scenario, or a list of these.
+            On a road of a list with fewer signs, the further agents stay, and earn nothing.
         revenue: "own" gives an agent what is paid at its sign, and "shared" an equal part of all.
         sign_code: Whether to append the sign's one-hot code to its observation.
         view: "whole" shows every agent the whole road. "local" shows it the clock, its own toll
             and time saving, and the sensors from its sign to the next exit. Shorter stretches are
-            padded with zeros, so that all agents can share one network.
+            padded with zeros, so that all agents can share one network. With
+            `observation="signs"`, each agent sees its own row in either view.
         **arguments: Those of `ManagedLaneEnv`. As there, the reward's scale and prices are
             attributes that may be set at any time.
 
@@ -88,9 +90,9 @@ class ManagedLaneParallelEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo s
         view: str = "whole",
         **arguments: Any,
     ) -> None:
-        known = (*_ARGUMENTS, "render_mode")
+        known = (*_ARGUMENTS, "render_mode", "roads")
         unknown = {name: value for name, value in arguments.items() if name not in known}
-        refuse_unknown(unknown, "render_mode", "revenue", "sign_code", "view")
+        refuse_unknown(unknown, "render_mode", "roads", "revenue", "sign_code", "view")
         self._road = road = ManagedLaneEnv(scenario, **arguments)
         self.possible_agents = [f"sign_{i + 1}" for i in range(len(road.signs))]
         self.agents: list[str] = []

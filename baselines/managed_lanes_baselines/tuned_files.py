@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from managed_lanes_baselines.catalog import catalog_for
 from managed_lanes_baselines.tuning.task import REVENUE_ALONE, Prices, Trial
-from managed_lanes_env.models.settings import TOLL_INTERVALS
+from managed_lanes_env.models.interface import TOLL_INTERVALS
 from managed_lanes_env.scenario.base import PAPER
 from managed_lanes_env.scenario.fields import Number, Section, Whole, checked
 from managed_lanes_env.scenario.loading import name_in_commands, registered_name

@@ -21,7 +21,7 @@ from managed_lanes_baselines.tuning.task import (
     unpriced,
 )
 from managed_lanes_env.envs.wrappers import warn_of_wrappers
-from managed_lanes_env.models.settings import TOLL_INTERVALS
+from managed_lanes_env.models.interface import TOLL_INTERVALS
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks, shell
 from managed_lanes_env.utils.errors import InputError

@@ -10,10 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from managed_lanes_env._compat import upgraded
 from managed_lanes_env.envs.renderer import Renderer
 from managed_lanes_env.envs.spec import portable
+from managed_lanes_env.models.common.reset_options import chosen_roads
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.models.simulator import result_rows, simulator_for
 from managed_lanes_env.rendering.scene import sketch_of
+from managed_lanes_env.scenario.base import BaseScenario
+from managed_lanes_env.scenario.road_list import periods_of
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.arrays import Floats, Observation
 from managed_lanes_env.utils.warning import warn
 
 PRICES = ("reward_scale", "delay_price", "slow_minute_price")
@@ -66,6 +70,7 @@ class BaseEnv:
     render_mode: str | None
     _spec: EnvSpec | None = None
     _step_limit: int | None = None
+    _road_indices: NDArray[np.intp] | None = None  # of each day, on a list of roads
     scenario, toll_interval = _Argument(), _Argument()
     action, observation, vehicles = _Argument(), _Argument(), _Argument()
     reward_scale, delay_price, slow_minute_price = _Argument(), _Argument(), _Argument()
@@ -75,13 +80,20 @@ class BaseEnv:
     ) -> None:
         checks.one_of("render_mode", render_mode, [None, *self.metadata["render_modes"]])
         if render_mode:
-            sketch_of(settings.scenario)
+            sketch_of(settings.roads[0])
         self._new_prices: dict[str, float] = {}  # set as attributes; the spec shares this dict
         self._settings, self._simulator = settings, simulator_for(settings, size, threads)
         self.render_mode, self._renderer = render_mode, Renderer(settings)
         self.metadata = self.metadata | {"render_fps": self._renderer.frames_a_second}
-        if settings.scenario.sketch is None:
+        if settings.roads[0].sketch is None:
             self.metadata["render_modes"] = []
+        self._road_indices = np.zeros(size, np.intp) if settings.is_list else None
+        cap, highest = settings.scenario.tolls.max_dollars, settings.highest_toll
+        if cap > highest:
+            warn(
+                f"{settings.scenario.name!r} allows tolls up to ${cap:g}, but with "
+                f'observation="signs" actions and observations reach only ${highest:g}'
+            )
         self._derive()
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -96,11 +108,53 @@ class BaseEnv:
     def _derive(self) -> None:
         """Keep at hand what every step needs, and warn of a price that has no effect."""
         self._row_count, self._extra_rows = result_rows(self._simulator)
-        self._sign_count, self._end_minute = len(self.signs), self.scenario.episode_minutes.stop
+        self._sign_count, self._shape = len(self.signs), self._settings.observation_shape
+        self._periods = np.array([(it.start, it.stop) for it in periods_of(self.scenario)])
+        self._find_periods()
         for name in PRICES:
             if (own := getattr(self, name)) != (used := getattr(self._settings, name)):
                 message = f"{name} is {own!r}, but the reward uses {used:g}; set it again"
                 warn(f"{message} now that the environment is built")
+
+    def _find_periods(self) -> None:
+        """When each day begins and ends. One day, or one road, has plain numbers."""
+        indices = self._road_indices
+        periods = self._periods if indices is None else self._periods[indices]
+        self._first_minute, self._end_minute = (
+            periods.T if len(periods) > 1 else periods[0].tolist()
+        )
+
+    def _begin_days(
+        self,
+        which: NDArray[np.intp],
+        keys: NDArray[np.uint64],
+        observations: Observation,
+        results: Floats,
+        chosen: NDArray[np.intp] | None = None,
+    ) -> None:
+        """On a list, a day's key also draws its road, unless `chosen` has an index for it."""
+        if self._road_indices is not None:
+            roads = (keys % np.uint64(len(self._periods))).astype(np.intp)
+            if chosen is not None:
+                roads = np.where(chosen[which] < 0, roads, chosen[which])
+            self._simulator._choose_roads(which, roads)
+            self._road_indices[which] = roads
+            self._find_periods()
+        self._simulator.begin(which, keys, observations, results)
+
+    def _chosen_roads(self, options: Any, num_envs: int | None = None) -> NDArray[np.intp] | None:
+        is_list = self._road_indices is not None
+        return chosen_roads(self._settings, options, num_envs) if is_list else None
+
+    def _frames(self, has_begun: bool) -> tuple[Any, ...]:
+        return self._renderer.frames(
+            self.render_mode, self._simulator, has_begun, self._road_indices
+        )
+
+    @property
+    def scenarios(self) -> tuple[BaseScenario, ...]:
+        """Each road of a list, or else the one road. `info["scenario"]` is an index into them."""
+        return self._settings.roads
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -121,7 +175,7 @@ class BaseEnv:
 
     @property
     def episode_steps(self) -> int:
-        """The number of steps in an episode. `spec.max_episode_steps` reports it too."""
+        """The number of steps in the longest episode. `spec.max_episode_steps` reports it too."""
         steps = self._settings.steps_a_day
         return min(steps, self._step_limit or steps)
 
@@ -132,7 +186,7 @@ class BaseEnv:
 
     @property
     def observation_fields(self) -> tuple[str, ...]:
-        """The name of each entry of an observation."""
+        """The name of each entry of an observation, or of each column if it has rows."""
         return self._settings.observation_fields
 
     def read_observation(self, observation: ArrayLike) -> dict[str, NDArray[Any]]:

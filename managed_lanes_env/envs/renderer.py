@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
 
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.models.simulator import INFO_KEYS, REVENUE, Simulator, result_rows
 from managed_lanes_env.rendering.scene import Scene
+from managed_lanes_env.scenario.base import BaseScenario
 from managed_lanes_env.utils.arrays import Floats
 
 if TYPE_CHECKING:
@@ -36,8 +38,10 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_window": None}  # a copy opens its own
 
-    def frames(self, mode: str | None, simulator: Simulator, begun: bool) -> tuple[Any, ...]:
-        """One for each day."""
+    def frames(
+        self, mode: str | None, simulator: Simulator, begun: bool, roads: NDArray[np.intp] | None
+    ) -> tuple[Any, ...]:
+        """One for each day. On a list, `roads` has the index of each day's road."""
         count = simulator.size
         if mode is None:
             gym.logger.warn('render() draws nothing without a render_mode, such as "rgb_array"')
@@ -45,11 +49,14 @@ class Renderer:
         if not begun:
             raise ResetNeeded("the day has not begun; call reset() before render()")
         log, rows = self._logged(simulator)
-        draw, scenario, frames = self._drawer(mode), self._settings.scenario, []
+        draw, frames = self._drawer(mode), []
         for day in range(count):
+            scenario = self._settings.roads[0 if roads is None else roads[day]]
             now = simulator.snapshot(day)
             taken = (now.minute - scenario.episode_minutes.start) // self._settings.toll_interval
             so_far = {key: log[len(log) - taken :, row, day] for key, row in rows.items()}
+            if roads is not None:
+                so_far = {key: _unpadded(key, values, scenario) for key, values in so_far.items()}
             frames.append(draw(Scene(scenario, scenario.name, now, so_far)))
         return tuple(frames)
 
@@ -80,3 +87,7 @@ class Renderer:
         from managed_lanes_env.rendering.frame import draw_frame
 
         return draw_frame
+
+
+def _unpadded(key: str, by_step: Floats, road: BaseScenario) -> Floats:
+    return by_step[:, : len(road.signs)] if key.endswith("_by_sign") else by_step

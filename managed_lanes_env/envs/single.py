@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from managed_lanes_env._compat import is_called_by_torchrl
 from managed_lanes_env.envs.base import BaseEnv
 from managed_lanes_env.envs.renderer import LOGGED
+from managed_lanes_env.models.corridor.scenario.generated_sets import with_roads
+from managed_lanes_env.models.interface import USUAL_OBSERVATION
 from managed_lanes_env.models.settings import Settings, refuse_unknown
 from managed_lanes_env.models.simulator import EXTRA, checked_options
 from managed_lanes_env.rendering.labels import clock
@@ -39,7 +41,8 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
     ## Observation
     Numbers in [-1, 1], named by `observation_fields`. `read_observation` converts them to minutes,
     dollars and vehicles. `observation="paper"` has the time of day and the time saving. `"sensors"`
-    adds the last toll, recent arrivals, the entrance queues, and each segment's density.
+    adds the last toll, recent arrivals, the entrance queues, and each segment's density. On a
+    corridor, `"signs"` has a row for each toll sign, with the same columns on every road.
 
     ## Reward
     `reward_scale * (revenue - delay_price * delay - slow_minute_price * cost)`. By default, this
@@ -61,10 +64,11 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
     "human" shows each step in a window. At `render_fps`, an hour takes one second.
 
     Args:
-        scenario: A scenario of any model, or anything else that `load_scenario` accepts.
+        scenario: A scenario of any model, or anything else that `load_scenario` accepts. With a
+            list of roads, each episode plays on one of them, and `info["scenario"]` says which.
         toll_interval: The minutes in one step. It must divide 60.
         action: "normalized" or "dollars".
-        observation: "sensors" or "paper".
+        observation: "sensors", "paper" or "signs". Generated roads have "signs" by default.
         vehicles: "expected" splits the traffic exactly. With "sampled", whole vehicles choose at
             random.
         reward_scale: The reward for one dollar.
@@ -73,6 +77,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         render_mode: None, "rgb_array", "human" or "ansi".
         numpy_info: Whether the numbers in `info` are NumPy scalars, which TorchRL needs. By
             default, they are NumPy scalars only if TorchRL makes the environment.
+        roads: Which generated roads to play: "train", "validation" or "test".
 
     Raises:
         InputError: If an argument or the scenario has a value that is not allowed.
@@ -96,20 +101,21 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         *,
         toll_interval: int = 5,
         action: str = "normalized",
-        observation: str = "sensors",
+        observation: str = USUAL_OBSERVATION,
         vehicles: str = "expected",
         reward_scale: float = 0.001,
         delay_price: float = 0.0,
         slow_minute_price: float = 0.0,
         render_mode: str | None = None,
         numpy_info: bool | None = None,
+        roads: str | None = None,
         **unknown: Any,
     ) -> None:
-        refuse_unknown(unknown, "render_mode", "numpy_info")
+        refuse_unknown(unknown, "render_mode", "numpy_info", "roads")
         checks.one_of("numpy_info", numpy_info, (None, False, True))
         self._numpy_info = is_called_by_torchrl() if numpy_info is None else numpy_info
         settings = Settings(
-            scenario,  # type: ignore[arg-type]  # it loads any form
+            with_roads(scenario, roads),
             toll_interval,
             action,
             observation,
@@ -122,7 +128,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         self.observation_space = self._settings.observation_space()
         self.action_space = self._settings.action_space()
         self._action = np.zeros(self._sign_count)
-        self._observation = np.zeros((1, len(self.observation_fields)), np.float32)
+        self._observation = np.zeros((1, math.prod(self._shape)), np.float32)
         self._results = np.zeros((self._row_count, 1))
         self._minute: int | None = None
 
@@ -134,7 +140,8 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         Args:
             seed: It fixes this day's demand and incidents, and those of the days after it.
             options: For this episode only, `hourly_demand` (24 volumes) and `incidents` (dicts of
-                `start_minute`, `duration_minutes`, `segment` and `lanes_lost`).
+                `start_minute`, `duration_minutes`, `segment` and `lanes_lost`). On a list of
+                roads, `scenario` is the index of the road. Without it, the seed draws one.
 
         Returns:
             The first observation and its `info`.
@@ -143,10 +150,11 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
             InputError: If the seed or an option is not allowed.
         """
         script = checked_options(self._simulator, options)
+        chosen = self._chosen_roads(options)
         super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
         self._was_closed = False
         which, keys = np.arange(1), next_keys([self.np_random])
-        self._simulator.begin(which, keys, self._observation, self._results)
+        self._begin_days(which, keys, self._observation, self._results, chosen)
         self._simulator.script(script, which)
         observation, _, _, _, info = self._outcome()
         return observation, info
@@ -183,8 +191,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
 
     def render(self) -> Any:
         """An image of 400 × 640 × 3 bytes for "rgb_array", and a string for "ansi"."""
-        has_begun = self._minute is not None
-        return self._renderer.frames(self.render_mode, self._simulator, has_begun)[0]
+        return self._frames(self._minute is not None)[0]
 
     def close(self) -> None:
         if not self._was_closed:  # Gymnasium lets `close` be called again
@@ -194,6 +201,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
     def _derive(self) -> None:
         super()._derive()
         self._action_shape, extra = (self._sign_count,), self._extra_rows.items()
+        self._is_general = len(self._shape) > 1 or self._road_indices is not None
         self._extra_numbers = [(key, row) for key, row in extra if isinstance(row, int)]
         self._extra_arrays = [(key, rows) for key, rows in extra if isinstance(rows, slice)]
 
@@ -230,10 +238,15 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
                 info[key] = column.item(row)
             for key, rows in self._extra_arrays:
                 info[key] = column[rows]
+        observation = self._observation.flatten()
+        if self._is_general:
+            observation = observation.reshape(self._shape)
+            if self._road_indices is not None:
+                info["scenario"] = self._road_indices.item()
         if self._numpy_info:
             info = {key: np.asarray(value)[()] for key, value in info.items()}
         if self.render_mode is not None:
             self._renderer.log.append(self._results[LOGGED, 0].tolist())
             if self.render_mode == "human":
                 self.render()
-        return self._observation.flatten(), reward, minute == self._end_minute, False, info
+        return observation, reward, minute == self._end_minute, False, info

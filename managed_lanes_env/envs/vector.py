@@ -1,5 +1,6 @@
 """The native vector environment."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 from managed_lanes_env.envs.base import BaseEnv
 from managed_lanes_env.envs.renderer import LOGGED
+from managed_lanes_env.models.corridor.scenario.generated_sets import with_roads
+from managed_lanes_env.models.interface import USUAL_OBSERVATION
 from managed_lanes_env.models.settings import Settings, refuse_unknown
 from managed_lanes_env.models.simulator import (
     INFO_KEYS,
@@ -32,15 +35,15 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
     """Many `ManagedLaneEnv`s that step in one compiled call. `gym.make_vec` makes one.
 
     Its results are the same as those of `SyncVectorEnv`, where environment i gets the seed
-    `seed + i`. `reset` also takes the option `reset_mask`, and its `hourly_demand` may have one row
-    for each environment.
+    `seed + i`. `reset` also takes the option `reset_mask`, and its `hourly_demand` and `scenario`
+    may have an entry for each environment.
 
     Args:
         num_envs: The number of environments.
-        scenario: The road, in any form that `load_scenario` takes.
+        scenario: The road or roads, in any form that `load_scenario` takes.
         toll_interval: The minutes in one step. It must divide 60.
         action: "normalized" for actions from -1 to 1, or "dollars".
-        observation: "sensors" for all fields, or "paper" for the time and the time saving only.
+        observation: "sensors", "paper" or "signs". Generated roads have "signs" by default.
         vehicles: "expected" for exact shares, or "sampled" for random choices of whole vehicles.
         reward_scale: The reward for one dollar.
         delay_price: The dollars that each vehicle-hour of delay takes off the reward.
@@ -52,6 +55,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         autoreset_mode: When a finished environment is reset: on the next step, on the same step,
             or only by `reset`. Give one of Gymnasium's `AutoresetMode`, or its value.
         max_episode_steps: Truncate each episode after this many steps.
+        roads: Which generated roads to play: "train", "validation" or "test".
 
     Raises:
         InputError: If an argument is not allowed, or the environments need more than 8 GiB.
@@ -79,7 +83,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         *,
         toll_interval: int = 5,
         action: str = "normalized",
-        observation: str = "sensors",
+        observation: str = USUAL_OBSERVATION,
         vehicles: str = "expected",
         reward_scale: float = 0.001,
         delay_price: float = 0.0,
@@ -89,10 +93,11 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         threads: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        roads: str | None = None,
         **unknown: Any,
     ) -> None:
         own = ("render_mode", "num_envs", "threads", "autoreset_mode", "max_episode_steps")
-        refuse_unknown(unknown, *own)
+        refuse_unknown(unknown, *own, "roads")
         checks.one_of("numpy_info", numpy_info, (None, True))  # these infos are always arrays
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         checks.one_of("autoreset_mode", mode, [each.value for each in AutoresetMode])
@@ -101,7 +106,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         self.num_envs = checks.whole("num_envs", num_envs, 1)
         threads = checks.whole("threads", threads, 1, 1024)
         settings = Settings(
-            scenario,  # type: ignore[arg-type]  # it loads any form
+            with_roads(scenario, roads),
             toll_interval,
             action,
             observation,
@@ -116,7 +121,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         self.single_action_space = self._settings.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._observation_shape = (self.num_envs, len(self.observation_fields))
+        self._observation_shape = (self.num_envs, math.prod(self._shape))  # a simulator's is flat
         self._generators: dict[int, np.random.Generator] = {}
         self._finished = np.arange(0)
 
@@ -137,7 +142,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
         script = checked_options(self._simulator, options, self.num_envs)
-        seeds = self._seed_for_each(seed)
+        chosen, seeds = self._chosen_roads(options, self.num_envs), self._seed_for_each(seed)
         mask = self._reset_mask(options)
         if seed is not None and seeds[0] is not None:
             super().reset(seed=seeds[0])
@@ -149,10 +154,11 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         results = np.zeros((self._row_count, self.num_envs))
         if not mask.all():
             self._simulator.observe(observations)
-        self._begin(which, observations, results)
+        self._begin(which, observations, results, chosen)
         self._simulator.script(script, which)
         self._finished = np.setdiff1d(self._finished, which)
-        return observations, self._infos(results, np.tile(mask, (len(self._mask_keys), 1)))
+        infos = self._infos(results, np.tile(mask, (len(self._mask_keys), 1)))
+        return observations.reshape(-1, *self._shape), infos
 
     def step(
         self, actions: Array
@@ -175,7 +181,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         terminated = results[MINUTE] == self._end_minute if ended else np.zeros(n, bool)
         truncated = np.zeros(n, bool)
         if self._step_limit:
-            elapsed = results[MINUTE] - self.scenario.episode_minutes.start
+            elapsed = results[MINUTE] - self._first_minute
             truncated = elapsed >= self._step_limit * self.toll_interval
         rewards, finals = results[REWARD], None
         if ended or self._step_limit or len(self._finished):
@@ -183,11 +189,13 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
             if len(self._finished) and self.autoreset_mode is AutoresetMode.SAME_STEP:
                 rewards, finals = rewards.copy(), self._begin_finished(observations, results)
         infos = self._infos(results, self._full_masks.copy())  # quicker than making them
+        if len(self._shape) > 1:
+            observations = observations.reshape(n, *self._shape)
         return observations, rewards, terminated, truncated, infos | finals if finals else infos
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each environment."""
-        return self._renderer.frames(self.render_mode, self._simulator, bool(self._generators))
+        return self._frames(bool(self._generators))
 
     def close_extras(self, **kwargs: Any) -> None:
         self._release()
@@ -196,7 +204,8 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         super()._derive()
         n, k = self.num_envs, self._sign_count
         self._action_forms = [(n, k), *[(n,)] * (k == 1)], f"an array of shape (num_envs, {k})"
-        self._mask_keys = [f"_{key}" for key in (*INFO_KEYS, *self._extra_rows)]
+        keys = (*INFO_KEYS, *self._extra_rows, *["scenario"] * self._settings.is_list)
+        self._mask_keys = [f"_{key}" for key in keys]
         self._full_masks = np.ones((len(self._mask_keys), n), bool)
 
     def _infos(self, results: Floats, masks: NDArray[np.bool_]) -> dict[str, Any]:
@@ -205,18 +214,26 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         infos["minute"] = infos["minute"].astype(np.int64)
         for key, rows in self._extra_rows.items():
             infos[key] = results[rows].T
+        if self._road_indices is not None:
+            infos["scenario"] = self._road_indices * masks[0]
         infos.update(zip(self._mask_keys, masks))  # noqa: B905
         return infos
 
-    def _begin(self, which: NDArray[np.intp], observations: Array, results: Floats) -> None:
+    def _begin(
+        self,
+        which: NDArray[np.intp],
+        observations: Array,
+        results: Floats,
+        chosen: NDArray[np.intp] | None = None,
+    ) -> None:
         keys = next_keys(self._generators[i] for i in which.tolist())
-        self._simulator.begin(which, keys, observations, results)
+        self._begin_days(which, keys, observations, results, chosen)
 
     def _begin_finished(self, observations: Array, results: Floats) -> dict[str, Any]:
         """Reset them in the same step, and return what `info` keeps of their last."""
         mask, last = np.zeros(self.num_envs, bool), np.full(self.num_envs, None)
         for i in self._finished.tolist():
-            mask[i], last[i] = True, observations[i].copy()
+            mask[i], last[i] = True, observations[i].reshape(self._shape).copy()
         infos = self._infos(np.where(mask, results, 0), self._full_masks & mask)
         self._begin(self._finished, observations, results)
         self._finished = np.arange(0)
@@ -254,7 +271,10 @@ def reset_each(
     """Reset every environment with a seed and options of its own, as Stable-Baselines3 does."""
     # Checked first, so that a mistake in one environment's options changes none of them.
     scripts = [checked_options(envs._simulator, each) for each in options]
-    outcome = envs.reset(seed=seeds)
+    roads = [(each or {}).get("scenario") for each in options]
+    outcome = envs.reset(
+        seed=seeds, options={"scenario": roads} if envs._settings.is_list else None
+    )
     for index, script in enumerate(scripts):
         envs._simulator.script(script, np.array([index]))
     return outcome

@@ -1,33 +1,41 @@
 """An environment's arguments, and what follows from them: its spaces and their units."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
+from managed_lanes_env.models.interface import TOLL_INTERVALS, Interface, is_stated
 from managed_lanes_env.scenario.base import BaseScenario
 from managed_lanes_env.scenario.loading import load_scenario
+from managed_lanes_env.scenario.road_list import RoadList, periods_of, roads_of
+from managed_lanes_env.scenario.sign_columns import COLUMNS, HIGHEST_TOLL, read_rows
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Floats
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.scaling import HALF_TIME_SAVING, TIME_OF_DAY, TIME_SAVING, unsquash
 
-TOLL_INTERVALS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
+
+@dataclasses.dataclass(frozen=True)
+class _OnRoads:
+    scenario: BaseScenario
 
 
 @dataclasses.dataclass(frozen=True)
-class Settings:
-    """The checked arguments of an environment, apart from `render_mode`.
+class Settings(Interface, _OnRoads):
+    """The checked arguments of an environment: its road or roads, and its interface to a policy.
 
     A simulator receives one of these. `settings_of` returns the one of an existing environment.
 
     Args:
-        scenario: The road, in any form that `load_scenario` takes. It is stored as a scenario.
+        scenario: The road or roads, in any form that `load_scenario` takes.
         toll_interval: The minutes in one step. It must divide 60.
         action: "normalized" for actions from -1 to 1, or "dollars".
-        observation: "sensors" for all fields, or "paper" for the time and the time saving only.
+        observation: "sensors" for all fields, "paper" for the time and the time saving only, or
+            "signs" for a row for each toll sign of a corridor.
         vehicles: "expected" for exact shares, or "sampled" for random choices of whole vehicles.
         reward_scale: The reward for one dollar.
         delay_price: The dollars that each vehicle-hour of delay takes off the reward.
@@ -44,43 +52,69 @@ class Settings:
         (48, ('time_of_day', 'time_saving'))
     """
 
-    scenario: BaseScenario
-    toll_interval: int = 5
-    action: str = "normalized"
-    observation: str = "sensors"
-    vehicles: str = "expected"
-    reward_scale: float = 0.001
-    delay_price: float = 0.0
-    slow_minute_price: float = 0.0
-
     def __post_init__(self) -> None:
-        scenario, interval = load_scenario(self.scenario), self.toll_interval
-        interval = int(interval) if isinstance(interval, np.integer) else interval
-        if type(interval) is not int or interval not in TOLL_INTERVALS:
-            allowed = f"whole minutes that divide 60: {', '.join(map(str, TOLL_INTERVALS))}"
-            raise InputError(checks.refusal("toll_interval", interval, allowed))
-        span = scenario.episode_minutes
-        if not 0 <= span.start < span.stop <= MINUTES_A_DAY or span.step != 1:
-            allowed = f"consecutive minutes within range({MINUTES_A_DAY})"
-            raise InputError(checks.refusal("episode_minutes", span, allowed))
-        if interval not in (fitting := toll_intervals_of(scenario)):
+        scenario = load_scenario(self.scenario)
+        object.__setattr__(self, "scenario", scenario)
+        if isinstance(scenario, RoadList) and not is_stated(self.observation):
+            object.__setattr__(self, "observation", scenario.usual_observation)
+        super().__post_init__()
+        for span in set(periods_of(scenario)):
+            if not 0 <= span.start < span.stop <= MINUTES_A_DAY or span.step != 1:
+                allowed = f"consecutive minutes within range({MINUTES_A_DAY})"
+                raise InputError(checks.refusal("episode_minutes", span, allowed))
+        if self.toll_interval not in (fitting := toll_intervals_of(scenario)):
+            lasting = f"the {len(scenario.episode_minutes)} minutes that {scenario.name!r} lasts"
             allowed = (
                 f"one of {', '.join(map(str, fitting))}, so that steps fit both the clock's hours "
-                f"and the {len(span)} minutes that {scenario.name!r} lasts"
+                f"and {'the period of each road' if self.is_list else lasting}"
             )
-            raise InputError(checks.refusal("toll_interval", interval, allowed))
-        checks.one_of("action", self.action, ("normalized", "dollars"))
-        checks.one_of("observation", self.observation, ("sensors", "paper"))
+            raise InputError(checks.refusal("toll_interval", self.toll_interval, allowed))
         checks.one_of("vehicles", self.vehicles, scenario.vehicle_kinds)
-        normal = {
-            "toll_interval": interval,
-            "reward_scale": checks.amount("reward_scale", self.reward_scale, positive=True),
-            "delay_price": checks.amount("delay_price", self.delay_price),
-            "slow_minute_price": checks.amount("slow_minute_price", self.slow_minute_price),
-            "scenario": scenario,
-        }
-        for name, value in normal.items():
-            object.__setattr__(self, name, value)
+        if self.observation == "signs" and not self.roads[0]._has_sign_rows:
+            allowed = "'sensors' or 'paper', because 'signs' is only for corridors"
+            raise InputError(checks.refusal("observation", self.observation, allowed))
+        if self.observation != "signs" and self.is_list:
+            self._check_roads_look_alike()
+
+    def _check_roads_look_alike(self) -> None:
+        first, fields = self.roads[0], self._fields_of(self.roads[0])
+        for road in self.roads[1:]:
+            if road.episode_minutes != first.episode_minutes:
+                difference = "cover different periods"
+            elif (own := self._fields_of(road)) != fields:
+                odd = min(set(own) ^ set(fields), default="their order")
+                difference = f"have different fields (such as {odd})"
+            else:
+                continue
+            remedy = 'use observation="signs", which is the same on every corridor'
+            if not first._has_sign_rows:
+                remedy = 'make them alike. Only corridors have observation="signs" for such lists'
+            raise InputError(
+                f"{first.name!r} and {road.name!r} {difference}, so they cannot share "
+                f"observation={self.observation!r}; {remedy}"
+            )
+
+    @property
+    def interface(self) -> Interface:
+        """All the settings but the road."""
+        return Interface(
+            **{it.name: getattr(self, it.name) for it in dataclasses.fields(Interface)}
+        )
+
+    @property
+    def is_list(self) -> bool:
+        """Whether `scenario` is a list of roads."""
+        return isinstance(self.scenario, RoadList)
+
+    @property
+    def roads(self) -> tuple[BaseScenario, ...]:
+        """Each road of a list, or else the one road."""
+        return roads_of(self.scenario)
+
+    @property
+    def highest_toll(self) -> float:
+        """The dollars that the highest action asks for."""
+        return HIGHEST_TOLL if self.observation == "signs" else self.scenario.tolls.max_dollars
 
     def arguments(self) -> dict[str, Any]:
         """List the arguments that make an environment with these settings.
@@ -92,24 +126,33 @@ class Settings:
 
     @property
     def steps_a_day(self) -> int:
-        """The number of steps in an episode."""
+        """The number of steps in an episode. On a list, it is that of the longest."""
         return len(self.scenario.episode_minutes) // self.toll_interval
 
     @property
     def observation_fields(self) -> tuple[str, ...]:
-        """The name of each entry of an observation."""
-        signs = range(1, len(self.scenario.signs) + 1)
+        """The name of each entry of an observation, or of each column if it has rows."""
+        return COLUMNS if self.observation == "signs" else self._fields_of(self.scenario)
+
+    @property
+    def observation_shape(self) -> tuple[int, ...]:
+        """The shape of one environment's observation."""
+        rows = [len(self.scenario.signs)] if self.observation == "signs" else []
+        return (*rows, len(self.observation_fields))
+
+    def _fields_of(self, scenario: BaseScenario) -> tuple[str, ...]:
+        signs = range(1, len(scenario.signs) + 1)
         savings = [f"time_saving_{sign}" for sign in signs] if len(signs) > 1 else ["time_saving"]
-        sensors = self.scenario.sensor_fields if self.observation == "sensors" else ()
+        sensors = scenario.sensor_fields if self.observation == "sensors" else ()
         return ("time_of_day", *savings, *sensors)
 
     def observation_space(self) -> spaces.Space[Any]:
         """Make the observation space of one environment.
 
         Returns:
-            A `Box` from -1 to 1, with an entry for each of `observation_fields`.
+            A `Box` from -1 to 1, of the shape `observation_shape`.
         """
-        return spaces.Box(-1.0, 1.0, (len(self.observation_fields),), np.float32)
+        return spaces.Box(-1.0, 1.0, self.observation_shape, np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
         """Make the action space of one environment.
@@ -117,7 +160,7 @@ class Settings:
         Returns:
             A `Box` with an entry for each toll sign.
         """
-        low, high = (-1, 1) if self.action == "normalized" else (0, self.scenario.tolls.max_dollars)
+        low, high = (-1, 1) if self.action == "normalized" else (0, self.highest_toll)
         return spaces.Box(float(low), float(high), (len(self.scenario.signs),), np.float32)
 
     def toll_to_action(self, dollars: ArrayLike) -> NDArray[np.float32]:
@@ -128,12 +171,12 @@ class Settings:
                 axis of an array must have a toll for each sign.
 
         Returns:
-            The action, with a last axis for the signs. Tolls are clipped between 0 and the cap.
+            The action, with a last axis for the signs. Tolls are clipped at 0 and `highest_toll`.
 
         Raises:
             InputError: If a toll is NaN, or the last axis does not match the signs.
         """
-        cap, signs = self.scenario.tolls.max_dollars, len(self.scenario.signs)
+        cap, signs = self.highest_toll, len(self.scenario.signs)
         action = np.clip(np.asarray(dollars, dtype=float), 0, cap)
         if np.isnan(action).any():
             raise InputError(checks.refusal("toll", dollars, "a number of dollars, or several"))
@@ -158,9 +201,9 @@ class Settings:
         Raises:
             InputError: If the shape is wrong, or a number is not finite.
         """
-        size = len(self.observation_fields)
-        shapes = [(size,), (*np.shape(observation)[:1], size)]
-        allowed = f"an array of shape ({size},) or (n, {size})"
+        shape = self.observation_shape
+        shapes = [shape, (*np.shape(observation)[:1], *shape)]
+        allowed = f"an array of shape {shape} or (n, {', '.join(map(str, shape))})"
         return checks.finite_array("observation", observation, shapes, allowed)
 
     def read_observation(self, observation: ArrayLike) -> dict[str, NDArray[Any]]:
@@ -177,6 +220,10 @@ class Settings:
         """
         scaled = self.check_observation(observation)
         span, signs = self.scenario.episode_minutes, len(self.scenario.signs)
+        if self.observation == "signs":
+            read = read_rows(scaled)
+            # As in the other observations, a road with one sign has no axis for it.
+            return {k: v if k == "minute" or signs > 1 else v[..., 0] for k, v in read.items()}
         elapsed = np.rint((scaled[..., TIME_OF_DAY] + 1) * (len(span) / 2)).astype(np.int64)
         savings = scaled[..., slice(TIME_SAVING, TIME_SAVING + signs) if signs > 1 else TIME_SAVING]
         return {
@@ -188,8 +235,18 @@ class Settings:
 
 def toll_intervals_of(scenario: BaseScenario) -> list[int]:
     """The toll intervals that fill an episode, with no step that crosses a full hour."""
-    span = scenario.episode_minutes
-    return [each for each in TOLL_INTERVALS if span.start % each == span.stop % each == 0]
+    common = math.gcd(
+        *(end for span in set(periods_of(scenario)) for end in (span.start, span.stop))
+    )
+    return [each for each in TOLL_INTERVALS if common % each == 0]
+
+
+def refuse_list(settings: Settings, what: str) -> None:
+    if settings.is_list:
+        raise InputError(
+            f"{what} needs one road, but the scenario is a list ({settings.scenario.name}); name "
+            "one of its roads"
+        )
 
 
 def settings_of(env: Any) -> Settings:
@@ -214,10 +271,10 @@ def settings_of(env: Any) -> Settings:
     """
     first, *others = all_settings_of(env)
     for other in others:
-        key = next(key for key, it in other.arguments().items() if it != getattr(first, key))
-        one, two = (
-            it.scenario.name if key == "scenario" else getattr(it, key) for it in (first, other)
-        )
+        keys = (key for key, it in vars(other.interface).items() if it != getattr(first, key))
+        key = next(keys, "scenario")
+        one, two = (getattr(it, key) for it in (first, other))
+        one, two = (getattr(it, "name", it) for it in (one, two))
         remedy = (
             "use an environment with one road, or give all the roads to one environment as "
             "scenario=[...]"
@@ -242,8 +299,7 @@ def all_settings_of(env: Any) -> list[Settings]:
             raise TypeError(checks.refusal("env", env, "a managed-lanes environment"))
         if len(found) == 1:
             return [each]
-        _, *interface = each.arguments().values()
-        different.setdefault((each.scenario.fingerprint(), *interface), each)
+        different.setdefault((each.scenario.fingerprint(), each.interface), each)
     return list(different.values())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from managed_lanes_env.models.memory import check_state_size
-from managed_lanes_env.models.settings import Settings
+from managed_lanes_env.models.settings import Settings, refuse_list
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import Floats, Observation
 from managed_lanes_env.utils.errors import InputError
@@ -85,6 +85,7 @@ class Simulator(abc.ABC):
 
     model: ClassVar[str]
     options: ClassVar[tuple[str, ...]] = ()
+    _plays_lists: ClassVar[bool] = False  # if so, it defines `_choose_roads`
 
     def __init_subclass__(cls) -> None:
         if "model" in vars(cls):
@@ -116,6 +117,10 @@ class Simulator(abc.ABC):
         """
         signs = len(self.settings.scenario.signs)
         return {TOLL_BY_SIGN: signs} if signs > 1 else {}
+
+    def _choose_roads(self, which: NDArray[np.intp], roads: NDArray[np.intp]) -> None:
+        """Say on which of `settings.roads` each of these days is about to begin."""
+        raise NotImplementedError
 
     @abc.abstractmethod
     def begin(
@@ -225,6 +230,8 @@ def _class_for(settings: Settings) -> type[Simulator]:
     model = settings.scenario.model
     if model not in _SIMULATORS:
         raise InputError(f"the model {model!r} has no Simulator; import the module that defines it")
+    if not _SIMULATORS[model]._plays_lists:
+        refuse_list(settings, f"the model {model!r}")
     return _SIMULATORS[model]
 
 
@@ -238,9 +245,10 @@ def result_rows(simulator: Simulator) -> tuple[int, dict[str, int | slice]]:
 
 
 def checked_options(simulator: Simulator, options: Any, num_envs: int | None = None) -> Any:
-    """What `script` takes. A vector environment's `reset_mask` is left to the caller."""
+    """What `script` takes. The options `reset_mask` and `scenario` are left to the caller."""
     options = {} if options is None else options
     allowed = simulator.options + (("reset_mask",) if num_envs else ())
+    allowed += ("scenario",) * simulator.settings.is_list
     if not isinstance(options, Mapping):
         raise TypeError(checks.refusal("options", options, f"a dict with keys among {allowed}"))
     for name in options:

@@ -81,13 +81,14 @@ class BaseScenario(Section):
     vehicle_kinds: ClassVar[tuple[str, ...]] = ("expected",)
     _shorthands: ClassVar[tuple[str, ...]] = ("base", "format_version", "model")
     _has_price_lock: ClassVar[bool] = False
+    _has_sign_rows: ClassVar[bool] = False  # whether it offers observation="signs"
 
     name: Annotated[str, Field(strict=True, min_length=1, max_length=255)] = "custom"
     tolls: Tolls = Tolls()
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        if "model" in vars(cls):
+        if isinstance(vars(cls).get("model"), str):
             MODELS[cls.model] = cls
 
     @model_validator(mode="after")

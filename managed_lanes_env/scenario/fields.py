@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from types import UnionType
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from managed_lanes_env.utils.arrays import HOURS
 from managed_lanes_env.utils.errors import InputError
@@ -56,6 +56,14 @@ def up_to(most: int, *, least: int = 0) -> BeforeValidator:
         return value
 
     return BeforeValidator(check)
+
+
+def one_or_several(number: Any, length: BeforeValidator) -> BeforeValidator:
+    """Check a number or a list of them by the form that it has. A union's errors name both."""
+    one, several = TypeAdapter[Any](number), TypeAdapter[Any](Annotated[tuple[number, ...], length])
+    return BeforeValidator(
+        lambda value: (several if isinstance(value, list | tuple) else one).validate_python(value)
+    )
 
 
 EACH_HOUR = sized(HOURS, "one for each hour")

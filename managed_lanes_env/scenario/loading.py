@@ -4,14 +4,16 @@ import functools
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import gymnasium as gym
+from pydantic import Field
 
 from managed_lanes_env.scenario.base import FORMAT_VERSION, MODELS, PAPER, BaseScenario
-from managed_lanes_env.scenario.fields import as_builtins, as_fraction, checked
+from managed_lanes_env.scenario.fields import Section, as_builtins, as_fraction, checked, up_to
+from managed_lanes_env.scenario.road_list import LIST_KEY, MAX_ROADS, RoadList, check_count, joined
 from managed_lanes_env.scenario.spec import ScenarioSpec, arguments_of
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
@@ -19,14 +21,20 @@ from managed_lanes_env.utils.files import UNKNOWN, PathLike, check_version, read
 from managed_lanes_env.utils.importing import IMPORT_PATH, imported_module
 from managed_lanes_env.utils.warning import warn
 
-ScenarioLike = BaseScenario | PathLike | Mapping[str, Any]
+ScenarioLike = BaseScenario | PathLike | Mapping[str, Any] | Sequence[Any]
 _Files = dict[Path, dict[str, Any]]  # a file and its bases, as far as they have been read
 
 NAME_BY_ID: dict[str, str] = {}
 _REGISTERED: dict[str, BaseScenario | None] = {}  # by name; None for a built-in one
 _IMPORT_PATHS: dict[str, str] = {}  # by name, the `module:id` that it was loaded as
+_FINDERS: list[Callable[[str], BaseScenario | None]] = []  # of roads that are made from their names
 _MAX_FILE_BYTES = 4_000_000  # the largest corridor, saved, must load again
 _VOLUMES = re.compile(r"\b(\w{0,30}vehicles\w{0,30}) *= *(\[[\d\s.,]*\]|[\d.]+)")
+
+
+class _ListFile(Section):
+    name: Annotated[str, Field(strict=True, min_length=1, max_length=255)] | None = None
+    scenarios: Annotated[tuple[str | dict[str, Any], ...], up_to(MAX_ROADS, least=1)]
 
 
 def register(env_id: str, scenario: ScenarioLike) -> None:
@@ -48,8 +56,20 @@ def register_built_in(env_id: str, name: str) -> None:
     _register(env_id, name, None)
 
 
+def register_family(
+    env_id: str, find: Callable[[str], BaseScenario | None], **arguments: Any
+) -> None:
+    """An id for many roads. `find` makes a road or a list of them from its name."""
+    _FINDERS.append(find)
+    _register_id(env_id, **arguments)
+
+
 def is_built_in(source: object) -> bool:
     """Whether this is a name or an id that every installation knows."""
+    if not isinstance(source, str):
+        return False
+    if _found(source):
+        return True
     return any(source in known and not _REGISTERED[known[1]] for known in NAME_BY_ID.items())
 
 
@@ -58,17 +78,25 @@ def _register(env_id: str, name: str, scenario: BaseScenario | None) -> None:
         raise InputError(
             f"the name {name!r} is already in use; give the scenario of {env_id} another name"
         )
+    _register_id(env_id, scenario=scenario or name)  # a worker knows only the built-in names
+    NAME_BY_ID[env_id], _REGISTERED[name] = name, scenario
+
+
+def _found(name: str) -> BaseScenario | None:
+    return next(filter(None, (find(name) for find in _FINDERS)), None)
+
+
+def _register_id(env_id: str, **arguments: Any) -> None:
     gym.register(
         env_id,
         entry_point="managed_lanes_env:ManagedLaneEnv",
         vector_entry_point="managed_lanes_env:ManagedLaneVectorEnv",
         # The passive checker breaks for good if the first reset is refused. Tests run the full one.
         disable_env_checker=True,
-        kwargs={"scenario": scenario or name},  # a worker process knows only the built-in names
+        kwargs=arguments,
     )
     if spec := gym.registry.get(env_id):  # inside `gym.namespace`, it has another id
         gym.registry[env_id] = ScenarioSpec(**arguments_of(spec))
-    NAME_BY_ID[env_id], _REGISTERED[name] = name, scenario
 
 
 def load_scenario(source: ScenarioLike) -> Any:
@@ -79,10 +107,12 @@ def load_scenario(source: ScenarioLike) -> Any:
 
     Args:
         source: A built-in name, an environment id, the path of a TOML file, or the content of such
-            a file as a dict. `module:id` first imports the module that registers the id.
+            a file as a dict. `module:id` first imports the module that registers the id. A
+            list of these gives a list of roads.
 
     Returns:
-        A `Scenario`, a `Corridor`, or the scenario of a model that you have added.
+        A `Scenario`, a `Corridor`, or the scenario of a model that you have added. A list of roads
+        has them in its attribute `roads`.
 
     Raises:
         InputError: If the scenario cannot be found, or has a key or value that is not allowed.
@@ -97,6 +127,9 @@ def load_scenario(source: ScenarioLike) -> Any:
     """
     if isinstance(source, BaseScenario):
         return source
+    if isinstance(source, list | tuple):
+        check_count(len(source))
+        return joined([load_scenario(each) for each in source])
     if isinstance(source, Mapping):
         scenario = _from_content(as_builtins(source), "scenario", Path(), {})
         for doubt in scenario._doubts():
@@ -104,7 +137,8 @@ def load_scenario(source: ScenarioLike) -> Any:
         return scenario
     if not isinstance(source, str | os.PathLike):
         raise TypeError(
-            f"scenario is {source!r}; it must be a built-in name, a TOML path or a Scenario"
+            f"scenario is {source!r}; it must be a built-in name, a TOML path, a Scenario, "
+            "or a list of these"
         )
     if isinstance(source, str) and (parts := IMPORT_PATH.match(source)) and not _is_file(source):
         imported_module(parts["module"], f"scenario {source!r}")  # never for a file's `base`
@@ -126,6 +160,8 @@ def registered_name(scenario: BaseScenario) -> str | None:
 
 def name_in_commands(scenario: BaseScenario) -> str | None:
     """What a new process knows the scenario as, if it needs no file."""
+    if _found(scenario.name) == scenario:
+        return scenario.name
     name = registered_name(scenario)
     return name if is_built_in(name) else _IMPORT_PATHS.get(name or "")
 
@@ -137,6 +173,8 @@ def _load(source: PathLike, field: str, folder: Path, files: _Files) -> BaseScen
         scenario, its_files = _built_in(name)
         files.update(its_files)
         return scenario
+    if isinstance(source, str) and (generated := _found(source)):
+        return generated
     path = folder / Path(source).expanduser()
     if not _is_file(path):
         raise InputError(
@@ -208,9 +246,13 @@ def _from_content(
     content: dict[str, Any], source: object, folder: Path, files: _Files
 ) -> BaseScenario:
     check_version(content.pop("format_version", 1), FORMAT_VERSION, source)
+    if LIST_KEY in content:
+        return _list_from_content(content, source, folder, files)
     base = None
     if "base" in content:
         base = _load(str(content.pop("base")), f"{source}: base", folder, files)
+    if isinstance(base, RoadList):
+        raise InputError(f"{source}: base is a list of roads; it must be one road")
     try:
         if base is None and "model" not in content:
             _refuse_other_models_keys(content)
@@ -221,6 +263,25 @@ def _from_content(
     except ValueError as error:
         raise InputError(f"{source}: {error}") from None
     return checked(kind, content, source)
+
+
+def _list_from_content(
+    content: dict[str, Any], source: object, folder: Path, files: _Files
+) -> BaseScenario:
+    """A list's file has a name, and an entry for each road: its name, its file or its keys."""
+    listed = checked(_ListFile, content, source)
+    roads = []
+    for index, entry in enumerate(listed.scenarios):
+        field, chain = f"{source}: {LIST_KEY}[{index}]", dict(files)  # roads may share a base
+        if isinstance(entry, str):
+            roads.append(road := _load(entry, field, folder, chain))
+        else:
+            roads.append(road := _from_content(dict(entry), field, folder, chain))
+            chain[Path()] = entry
+        if not is_built_in(entry):
+            for message in filter(None, [*road._doubts(), road._advice(chain.values())]):
+                warn(f"{field}: {message}")
+    return joined(roads, listed.name)
 
 
 def _refuse_other_models_keys(content: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from managed_lanes_baselines.policies.paper.rules import POLICIES
 from managed_lanes_baselines.registry import available, own_interval
 from managed_lanes_baselines.tuned_files import SHIPPED_FOLDER
 from managed_lanes_env import ManagedLaneEnv, load_scenario
-from managed_lanes_env.models.settings import TOLL_INTERVALS
+from managed_lanes_env.models.interface import TOLL_INTERVALS
 from managed_lanes_env.seam import Settings
 
 ROADS = ("sr91-eastbound", "sr91-westbound", "sr91-eastbound-incidents")

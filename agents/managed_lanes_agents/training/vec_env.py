@@ -28,7 +28,8 @@ class ManagedLaneVecEnv(VecEnv):
 
     Args:
         num_envs: The number of environments.
-        scenario: A built-in name, an environment id, the path of a TOML file, or a scenario.
+        scenario: A built-in name, an environment id, the path of a TOML file, a scenario, or a
+            list of these.
         step_info: If False, only the last info of an episode is filled. This is faster, and SB3's
             algorithms do not read the others.
         **arguments: Those of `ManagedLaneVectorEnv`, except `autoreset_mode`.
@@ -82,17 +83,22 @@ class ManagedLaneVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, columns = self._native.step(self._actions)
         self._returns += rewards
-        ended, cut_short = terminated | truncated, bool(truncated[0] and not terminated[0])
-        infos = self._infos(
-            columns, self._step_info or ended[0], {"TimeLimit.truncated": cut_short}
-        )
-        if ended[0]:  # all days start together, and so end together
-            steps = self._native.episode_steps
-            seconds = round(time.monotonic() - self._created, 6)
-            for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
-                info["terminal_observation"] = last
-                info["episode"] = {"r": round(total, 6), "l": steps, "t": seconds}
-            observations = self._begun(*self._native.reset())
+        ended = terminated | truncated
+        has_ended = bool(ended.any())
+        infos = self._infos(columns, self._step_info or has_ended, {"TimeLimit.truncated": False})
+        if has_ended:
+            native, seconds = self._native, round(time.monotonic() - self._created, 6)
+            for i in np.flatnonzero(ended).tolist():
+                infos[i]["TimeLimit.truncated"] = not terminated[i]
+                infos[i]["terminal_observation"] = observations[i]
+                road = native.scenarios[infos[i].get("scenario", 0)]
+                steps = (infos[i]["minute"] - road.episode_minutes.start) // native.toll_interval
+                infos[i]["episode"] = {
+                    "r": round(self._returns.item(i), 6),
+                    "l": steps,
+                    "t": seconds,
+                }
+            observations = self._begun(*native.reset(options={"reset_mask": ended}))
         return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
@@ -151,8 +157,10 @@ class ManagedLaneVecEnv(VecEnv):
     def _begun(
         self, observations: NDArray[np.float32], columns: dict[str, Any]
     ) -> NDArray[np.float32]:
-        self._returns[:] = 0
-        self.reset_infos = self._infos(columns, self._step_info, {})
+        begun, infos = columns["_minute"], self._infos(columns, self._step_info, {})
+        self._returns[begun] = 0
+        for i in np.flatnonzero(begun).tolist():
+            self.reset_infos[i] = infos[i]
         return observations
 
     def _infos(

@@ -6,41 +6,49 @@ import numpy as np
 
 from managed_lanes_env.jit.compiler import inlined
 from managed_lanes_env.models.settings import Settings
+from managed_lanes_env.scenario.operator import Tolls
 from managed_lanes_env.utils.arrays import Record
 
 SERVICE_MPH = 45  # a minute in which the managed lanes are slower counts towards `cost`
-FIELDS = {
-    "min_toll": "f8",
-    "max_toll": "f8",
-    "max_toll_change": "f8",
-    "toll_step": "f8",
+LIMIT_FIELDS = {"min_toll": "f8", "max_toll": "f8", "max_toll_change": "f8", "toll_step": "f8"}
+INTERFACE_FIELDS = {
     "toll_interval": "i8",
     "normalized_action": "?",
-    "log_max_toll": "f8",
+    "highest_toll": "f8",  # that an action can ask for
+    "log_max_toll": "f8",  # of that
     "reward_scale": "f8",
     "delay_price": "f8",
     "slow_minute_price": "f8",
 }
+FIELDS = LIMIT_FIELDS | INTERFACE_FIELDS
 
 
 def fill(params: Record, settings: Settings) -> None:
-    tolls = settings.scenario.tolls
+    fill_limits(params, settings.scenario.tolls)
+    fill_interface(params, settings)
+
+
+def fill_limits(params: Record, tolls: Tolls) -> None:
     params["min_toll"], params["max_toll"] = tolls.min_dollars, tolls.max_dollars
     params["max_toll_change"] = tolls.max_change_dollars or math.inf
     params["toll_step"] = tolls.step_dollars or 0
-    params["log_max_toll"] = math.log1p(tolls.max_dollars)
-    params["normalized_action"] = settings.action == "normalized"
-    for name in ("toll_interval", "reward_scale", "delay_price", "slow_minute_price"):
-        params[name] = getattr(settings, name)
+
+
+def fill_interface(interface: Record, settings: Settings) -> None:
+    interface["log_max_toll"] = math.log1p(settings.highest_toll)
+    interface["normalized_action"] = settings.action == "normalized"
+    names = "toll_interval", "highest_toll", "reward_scale", "delay_price", "slow_minute_price"
+    for name in names:
+        interface[name] = getattr(settings, name)
 
 
 @inlined
-def asked_toll(params: Record, action: float) -> float:
-    if not params.normalized_action:
+def asked_toll(interface: Record, action: float) -> float:
+    if not interface.normalized_action:
         return action
     if action >= 1:
-        return float(params.max_toll)
-    return math.exp((max(action, -1.0) + 1) / 2 * params.log_max_toll) - 1
+        return float(interface.highest_toll)
+    return math.exp((max(action, -1.0) + 1) / 2 * interface.log_max_toll) - 1
 
 
 @inlined
@@ -57,6 +65,6 @@ def posted_toll(params: Record, dollars: float, before: float, is_first: bool) -
 
 
 @inlined
-def reward(params: Record, revenue: float, delay_hours: float, slow_minutes: float) -> float:
-    penalty = params.delay_price * delay_hours + params.slow_minute_price * slow_minutes
-    return float(params.reward_scale * (revenue - penalty))
+def reward(interface: Record, revenue: float, delay_hours: float, slow_minutes: float) -> float:
+    penalty = interface.delay_price * delay_hours + interface.slow_minute_price * slow_minutes
+    return float(interface.reward_scale * (revenue - penalty))

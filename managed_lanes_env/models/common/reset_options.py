@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.scenario.fields import MAX_HOURLY_VEHICLES, checked
 from managed_lanes_env.scenario.incidents import MAX_INCIDENTS, Incident
 from managed_lanes_env.utils import checks
@@ -28,6 +30,30 @@ class Script(NamedTuple):
         if self.incidents is not None:
             days["incident_count"][which] = len(self.incidents)
             days["incidents"][which, : len(self.incidents)] = np.reshape(self.incidents, (-1, 4))
+
+
+def chosen_roads(settings: Settings, options: Any, num_envs: int | None) -> NDArray[np.intp]:
+    """The index that the option `scenario` gives each environment, or -1 to draw one."""
+    given = options.get("scenario") if options else None
+    each = np.asarray(given, object).tolist()
+    if not isinstance(each, list):
+        each = [each] * (num_envs or 1)
+    elif len(each) != num_envs:
+        allowed = "the index of a road" + f", or {num_envs} of them" * bool(num_envs)
+        raise InputError(checks.refusal("the option scenario", given, allowed))
+    last = len(settings.roads) - 1
+    indices = (
+        -1 if it is None else checks.whole("the option scenario", it, 0, last) for it in each
+    )
+    return np.fromiter(indices, np.intp)
+
+
+def possible_roads(settings: Settings, options: Any, num_envs: int | None) -> Sequence[Any]:
+    """The roads that a script in these options must suit."""
+    if not any(options.get(key) is not None for key in Script._fields):
+        return settings.roads[:1]
+    chosen = np.unique(chosen_roads(settings, options, num_envs))
+    return settings.roads if chosen[0] < 0 else [settings.roads[i] for i in chosen]
 
 
 def read_script(options: Mapping[str, Any], check: ClosureCheck, num_envs: int | None) -> Script:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from managed_lanes_env.jit.compiler import kernel
 from managed_lanes_env.models.corridor import loop
 from managed_lanes_env.models.corridor.layout import FIRST_CELL, State
-from managed_lanes_env.models.corridor.records import new_scratch, new_state, params_for
+from managed_lanes_env.models.corridor.records import new_params, new_scratch, new_state
 from managed_lanes_env.models.corridor.scenario.scenario import Corridor
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.utils.arrays import Floats, Records
@@ -36,8 +36,8 @@ class FreeLanes:
         self._settings = Settings(scenario, toll_interval=1)
         self._cells, self._origins = scenario._cells.count, len(scenario.origins)
         self._trips = len(scenario.trips)
-        self._params = params_for.__wrapped__(self._settings)  # our own, since `run` writes to it
-        self._scratch = new_scratch(self._settings, 1)
+        self._params = new_params(scenario).array  # our own, since `run` writes to it
+        self._scratch = new_scratch(1)
         self._has_single_rates = all(len(t.vehicles_per_hour or ()) == 1 for t in scenario.trips)
 
     def begin(self, keys: NDArray[np.uint64]) -> State:

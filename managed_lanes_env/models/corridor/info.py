@@ -30,17 +30,21 @@ _FREE_DELAY, _MANAGED_DELAY = DELAYS, DELAYS + 1
 
 
 @inner
-def report(params: Record, work: Record, day: DayState, out: Floats) -> None:
+def report(params: Record, interface: Record, work: Record, day: DayState, out: Floats) -> None:
     """Fill a day's column of the results."""
+    for row in range(_BY_SIGN, len(out)):  # a road of a list may not fill its arrays
+        out[row] = 0.0
     out[MINUTE], out[ARRIVALS], out[COST] = day.record.minute, work.arrivals, work.slow_minutes
-    _report_tolls(params, work, day, out)
-    _report_traffic(params, work, out)
+    _report_tolls(params, interface, work, day, out)
+    _report_traffic(params, interface, work, out)
     out[_FREE_DELAY] = out[_MANAGED_DELAY] = 0.0
-    add_delay(params, work, out, 0.0)
+    add_delay(params, interface, work, out, 0.0)
 
 
 @inner
-def add_delay(params: Record, work: Record, out: Floats, more_free_minutes: float) -> None:
+def add_delay(
+    params: Record, interface: Record, work: Record, out: Floats, more_free_minutes: float
+) -> None:
     """Add the scratch's delay, and find the reward. Origins and the diverted count as free."""
     on_ramps = params.forks[0].ramp + _managed_places(params)
     free = total(work.stayed, START, params.sink)
@@ -49,7 +53,7 @@ def add_delay(params: Record, work: Record, out: Floats, more_free_minutes: floa
     out[_FREE_DELAY] += free_minutes / 60
     out[_MANAGED_DELAY] += total(work.stayed, params.sink, on_ramps) / (60 * params.steps_a_minute)
     delay = out[_FREE_DELAY] + out[_MANAGED_DELAY]
-    out[REWARD] = contract.reward(params, out[REVENUE], delay, out[COST])
+    out[REWARD] = contract.reward(interface, out[REVENUE], delay, out[COST])
 
 
 @inlined
@@ -64,14 +68,15 @@ def throughput(params: Record, work: Record) -> float:
 
 
 @inlined
-def _report_tolls(params: Record, work: Record, day: DayState, out: Floats) -> None:
+def _report_tolls(
+    params: Record, interface: Record, work: Record, day: DayState, out: Floats
+) -> None:
     signs, classes = params.sign_count, params.class_count
-    tolls, savings = _BY_SIGN, _BY_SIGN + signs
-    vehicles, revenues = _BY_SIGN + 2 * signs, _BY_SIGN + 3 * signs
-    entries, spent = _BY_SIGN + 4 * signs, _BY_SIGN + 4 * signs + classes
+    tolls, rows = _BY_SIGN, interface.sign_count
+    savings, vehicles, revenues = tolls + rows, tolls + 2 * rows, tolls + 3 * rows
+    entries, spent = tolls + 4 * rows, tolls + 4 * rows + interface.class_count
     for c in range(classes):
-        out[entries + c] = out[spent + c] = 0.0
-        out[spent + classes + c] = work.diverted[c]
+        out[spent + interface.class_count + c] = work.diverted[c]
     waived = 0.0  # by the price lock, before any toll factor
     for k in range(signs):
         toll, passed, revenue, c = day.signs[k].toll, 0.0, 0.0, 0
@@ -100,7 +105,7 @@ def _report_tolls(params: Record, work: Record, day: DayState, out: Floats) -> N
 
 
 @inlined
-def _report_traffic(params: Record, work: Record, out: Floats) -> None:
+def _report_traffic(params: Record, interface: Record, work: Record, out: Floats) -> None:
     first, last = params.forks[0], params.forks[params.sign_count]
     beside = total(work.moved, first.cell, last.cell + 1)
     managed = total(work.moved, first.ramp, first.ramp + _managed_places(params))
@@ -110,7 +115,7 @@ def _report_traffic(params: Record, work: Record, out: Floats) -> None:
     steps = total(work.stayed, START, START + params.place_count) + beside + managed + elsewhere
     out[_VEHICLE_HOURS] = steps / (60 * params.steps_a_minute)
     out[THROUGHPUT] = throughput(params, work)
-    reached = len(out) - params.destination_count
+    reached = len(out) - interface.destination_count
     for d in range(params.destination_count - 1):
         out[reached + d] = work.reached[d]
-    out[len(out) - 1] = work.moved[params.sink - 1]
+    out[reached + params.destination_count - 1] = work.moved[params.sink - 1]

@@ -14,7 +14,7 @@ The params and the scratch have room for the largest road. That spares a call th
 arrays, and a road touches only the memory that it needs.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,8 +36,14 @@ WINDOW = 5  # minutes over which recent arrivals are taken
 
 _BY_PLACE = "f8", LINE * ((MAX_CELLS + MAX_POINTS) // LINE + 5)
 _GROUPS = LINE * (MAX_GROUPS // LINE + 1)
-_FORKS, _ENDS = 2 * MAX_POINTS + 1, MAX_POINTS + 1
-_JUNCTIONS, _STRETCHES = 2 * (_FORKS + MAX_POINTS), _FORKS + 10
+MAX_FORKS, _ENDS = 2 * MAX_POINTS + 1, MAX_POINTS + 1
+_JUNCTIONS, MAX_STRETCHES = 2 * (MAX_FORKS + MAX_POINTS), MAX_FORKS + 10
+
+
+def _in_lines(**fields: Any) -> np.dtype[np.void]:
+    """A record of whole cache lines, so that each in an array is aligned like the first."""
+    return record(**fields, padding=("u1", -record(**fields).itemsize % CACHE_LINE))
+
 
 # An entrance or an exit. All but the last are signs, and the index after the last means none.
 FORK = record(
@@ -82,8 +88,19 @@ BOTTLENECK = record(start="u4", stop="u4", first_capacity="u4", slice_minutes="u
 # `queue` is an entrance outside the stretch whose vehicles count in its density, or NOWHERE.
 STRETCH = record(start="u4", stop="u4", queue="u4", storage="f8")
 
-# A scenario and an environment's settings, as numbers and tables. Nothing in it ever changes.
-PARAMS = record(
+# An environment's settings, whichever road it plays
+INTERFACE = record(
+    **contract.INTERFACE_FIELDS,
+    # The lengths of the arrays in an action and in `info`: the longest that any road needs
+    sign_count="i8",
+    class_count="i8",
+    destination_count="i8",
+    shares_scales="?",  # whether every road's sensors have the scales of the first road's
+    clock=("f8", (MINUTES_A_DAY + 1, 2)),
+)
+
+# A road, as numbers and tables. Nothing in it ever changes.
+PARAMS = _in_lines(
     # Traffic. Flows are in vehicles a step.
     capacity=_BY_PLACE,  # Q
     storage=_BY_PLACE,  # N
@@ -102,7 +119,7 @@ PARAMS = record(
     junction_count="u4",
     junctions=(JUNCTION, _JUNCTIONS),
     sign_count="u4",
-    forks=(FORK, _FORKS),
+    forks=(FORK, MAX_FORKS),
     price_lock_minutes="u4",
     bottleneck_count="u4",
     bottlenecks=(BOTTLENECK, MAX_POINTS),
@@ -136,25 +153,28 @@ PARAMS = record(
     **incidents.FIELDS,
     # Sensors
     stretch_count="u4",
-    stretches=(STRETCH, 2 * _STRETCHES),  # the free ones, then the managed
+    stretches=(STRETCH, 2 * MAX_STRETCHES),  # the free ones, then the managed
     lane_arrivals="f8",  # in a window, at capacity
-    clock=("f8", (MINUTES_A_DAY + 1, 2)),
+    jam_density="f8",
     usual_arrivals=("f8", (MINUTES_A_DAY + 1, 2)),  # mean and deviation of recent arrivals
     **detectors.FIELDS,
-    **contract.FIELDS,
+    **contract.LIMIT_FIELDS,
     # By slice: each trip's vehicles a minute, and then carpools' shares and bottlenecks' Q
     volumes=("f8", MAX_VOLUMES),
 )
 
-# What one thread works out while it steps a day. Nothing in it outlasts the toll interval.
+# What one thread works out while it steps a day. No result outlasts the toll interval.
 _SCRATCH = {
     # By group, and first so that their rows begin cache lines
-    "at_fork": ("f8", (_FORKS, _GROUPS)),  # vehicles at this step's start
+    "at_fork": ("f8", (MAX_FORKS, _GROUPS)),  # vehicles at this step's start
     "joining": ("f8", (_JUNCTIONS, _GROUPS)),  # the same
-    "turning": ("f8", (_FORKS, _GROUPS)),  # the share that takes a fork's ramp in this minute
+    "turning": ("f8", (MAX_FORKS, _GROUPS)),  # the share that takes a fork's ramp in this minute
     "arriving": ("f8", (_ENDS, _GROUPS)),  # vehicles a step at each origin in this minute
-    "paid": ("f8", (_FORKS, _GROUPS)),  # those who took a sign's way since the tolls were set
-    "spared": ("f8", (_FORKS, _GROUPS)),  # the dollars by which they paid below the present charge
+    "paid": ("f8", (MAX_FORKS, _GROUPS)),  # those who took a sign's way since the tolls were set
+    "spared": (
+        "f8",
+        (MAX_FORKS, _GROUPS),
+    ),  # the dollars by which they paid below the present charge
     "before_places": ("f8", LINE - START),  # so that the place `START` begins one too
     # In this step
     "sent": _BY_PLACE,
@@ -170,9 +190,9 @@ _SCRATCH = {
     "moved": _BY_PLACE,
     # In this minute
     "is_clear": "?",  # no cell is late
-    "paying_minutes": ("f8", _FORKS),
-    "leaving_minutes": ("f8", _FORKS),
-    "extra_cost": ("f8", (_FORKS, MAX_GROUPS)),
+    "paying_minutes": ("f8", MAX_FORKS),
+    "leaving_minutes": ("f8", MAX_FORKS),
+    "extra_cost": ("f8", (MAX_FORKS, MAX_GROUPS)),
     "trip_demand": ("f8", MAX_TRIPS),  # vehicles a minute
     "arriving_at": ("f8", _ENDS),  # vehicles a step, by origin
     # Since the tolls were set
@@ -181,12 +201,14 @@ _SCRATCH = {
     "arrivals": "f8",
     "diverted_minutes": "f8",
     "slow_minutes": "f8",
+    "road": "i8",  # that it was last made ready for, or -1
 }
-SCRATCH = record(**_SCRATCH, padding=("u1", -record(**_SCRATCH).itemsize % CACHE_LINE))
+SCRATCH = _in_lines(**_SCRATCH)
 
 DAY = record(
     minute="i8",
     key="u8",  # fixes all that is random in the day
+    road="i8",  # its index in a list
     incident_count="i8",
     unrounded="f8",  # `demand` asks for it, though vehicles are never whole here
     # The day's draws

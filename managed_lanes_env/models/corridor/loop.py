@@ -1,12 +1,14 @@
 """A day on a corridor: minutes of choices, each with its steps of traffic."""
 
+import math
+
 import numpy as np
 
 from managed_lanes_env.jit.compiler import inlined, inner, merged
 from managed_lanes_env.jit.memory import assign
 from managed_lanes_env.models.common import incidents
 from managed_lanes_env.models.corridor import choice, demand, price_lock, traffic
-from managed_lanes_env.models.corridor.layout import START, WINDOW, DayState, State
+from managed_lanes_env.models.corridor.layout import LINE, START, WINDOW, DayState, State
 from managed_lanes_env.utils.arrays import Floats, Record
 
 
@@ -20,9 +22,9 @@ def day_of(state: State, i: int) -> DayState:
 def start(params: Record, day: DayState, key: int) -> None:
     """Empty the road, and draw the demand and the incidents that belong to `key`."""
     day.record.key, day.record.minute = key, params.first_minute
-    for p in range(len(day.totals)):
+    for p in range(params.place_count + LINE):
         day.totals[p] = 0.0
-        for g in range(day.groups.shape[1]):
+        for g in range(_padded_groups(params)):
             day.groups[p, g] = 0.0
     for k in range(params.sign_count):
         day.signs[k].toll = day.signs[k].time_saving = 0.0
@@ -38,6 +40,9 @@ def start(params: Record, day: DayState, key: int) -> None:
 @inner
 def take_up(params: Record, work: Record, day: DayState) -> None:
     """Make the scratch ready for this day, with new totals."""
+    if work.road != day.record.road:
+        _change_road(params, work)
+        work.road = day.record.road
     for p in range(START, START + params.place_count):
         work.capacity[p] = params.capacity[p]
         work.stayed[p] = work.moved[p] = 0.0
@@ -52,6 +57,26 @@ def take_up(params: Record, work: Record, day: DayState) -> None:
         work.reached[d] = 0.0
     work.arrivals = work.diverted_minutes = work.slow_minutes = 0.0
     choice.time_the_road(params, work, day)
+
+
+@inner
+def _change_road(params: Record, work: Record) -> None:
+    """Clear what this road reads but never writes, such as the groups that only fill a vector."""
+    groups = _padded_groups(params)
+    for k in range(params.sign_count + 2):
+        for g in range(groups):
+            work.at_fork[k, g] = work.turning[k, g] = 0.0
+        is_exit = k <= params.sign_count and not params.forks[k].is_entrance
+        for g in range(params.group_count):  # an exit may lie past a group's destination
+            work.extra_cost[k, g] = math.inf if is_exit and g >= params.forks[k].groups else 0.0
+    for o in range(params.origin_count):
+        for g in range(groups):
+            work.arriving[o, g] = 0.0
+
+
+@inlined
+def _padded_groups(params: Record) -> int:
+    return int((params.group_count + LINE - 1) // LINE * LINE)
 
 
 @inner
@@ -80,9 +105,9 @@ def run(params: Record, work: Record, day: DayState, minutes: int) -> None:
 def copy(params: Record, source: DayState, target: DayState) -> None:
     """All that the traffic depends on."""
     assign(target.record, source.record)
-    for p in range(START, START + params.place_count):
+    for p in range(params.place_count + LINE):
         target.totals[p] = source.totals[p]
-        for g in range(source.groups.shape[1]):
+        for g in range(_padded_groups(params)):
             target.groups[p, g] = source.groups[p, g]
     for k in range(params.sign_count):
         assign(target.signs[k], source.signs[k])

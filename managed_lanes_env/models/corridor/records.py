@@ -2,23 +2,26 @@
 
 import functools
 import math
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from managed_lanes_env.jit.memory import CACHE_LINE
 from managed_lanes_env.models.common import contract, detectors, incidents
+from managed_lanes_env.models.common.road_records import RoadRecords
 from managed_lanes_env.models.corridor import layout
 from managed_lanes_env.models.corridor.layout import FIRST_CELL, LINE, NOWHERE, START, WINDOW, State
 from managed_lanes_env.models.corridor.scenario.cells import Point
 from managed_lanes_env.models.corridor.scenario.scenario import Corridor
+from managed_lanes_env.models.memory import check_state_size
 from managed_lanes_env.models.paper import demand
 from managed_lanes_env.models.settings import Settings
+from managed_lanes_env.scenario.base import BaseScenario
+from managed_lanes_env.scenario.road_list import roads_of
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Record, Records
-from managed_lanes_env.utils.errors import InputError
+from managed_lanes_env.utils.scaling import TIME_SAVING
 
-_MAX_STATE_BYTES = 8 * 2**30
 _ENDLESS = 1e300  # vehicles
 
 
@@ -44,44 +47,69 @@ class Places:
         return self.free(cell) + self.to_managed
 
 
+class Sizes(NamedTuple):
+    """The most that any road of a batch needs."""
+
+    signs: int
+    classes: int
+    origins: int
+    destinations: int
+    places: int
+    groups: int
+    sensors: int  # fields of that observation
+    detector_delay: int
+
+
 @functools.lru_cache(maxsize=32)
-def params_for(settings: Settings) -> Records:
-    """An array of one PARAMS record. It is shared, so nothing may write to it."""
-    params_array, scenario = _aligned_zeros((1,), layout.PARAMS), cast(Corridor, settings.scenario)
-    params, places = params_array[0], Places(scenario)
-    _fill_places(params, scenario, places)
-    _fill_forks(params, scenario, places)
-    _fill_junctions(params, scenario, places)
-    _fill_drivers(params, scenario)
-    _fill_groups(params, scenario, places)
-    _fill_trips(params, scenario, places)
-    _fill_slices(params, scenario, places)
-    _fill_sensors(params, scenario, places)
-    incidents.fill(params, scenario.incidents, len(scenario.stretches))
-    contract.fill(params, settings)
-    return params_array
+def sizes_of(scenario: BaseScenario) -> Sizes:
+    def own(road: Any) -> Sizes:
+        cells, signs = road._cells, len(road.signs)
+        return Sizes(
+            *(signs, len(road.drivers.shares), len(cells.origins), len(cells.destinations)),
+            Places(road).count + LINE,
+            LINE * math.ceil(_groups_past(road, 0) / LINE),
+            TIME_SAVING + signs + len(road.sensor_fields),
+            road.detectors.delay_minutes,
+        )
+
+    return Sizes(*map(max, zip(*map(own, roads_of(scenario)), strict=True)))
+
+
+def new_params(scenario: BaseScenario) -> RoadRecords:
+    """A PARAMS record for each road."""
+    return RoadRecords(roads_of(scenario), layout.PARAMS, _fill_road, CACHE_LINE - 8 * START)
+
+
+params_for = functools.lru_cache(maxsize=32)(new_params)
+
+
+def new_interface(settings: Settings) -> Records:
+    """An array of one INTERFACE record."""
+    interface, sizes = np.zeros(1, layout.INTERFACE), sizes_of(settings.scenario)
+    contract.fill_interface(interface, settings)
+    interface["sign_count"], interface["class_count"] = sizes.signs, sizes.classes
+    interface["destination_count"] = sizes.destinations
+    interface["shares_scales"] = settings.observation != "signs"
+    angle = np.linspace(0, 2 * np.pi, MINUTES_A_DAY + 1)
+    interface["clock"] = np.transpose([np.sin(angle), np.cos(angle)])
+    return interface
 
 
 def new_state(settings: Settings, days: int, threads: int) -> State:
     """Room for a batch of days, not yet started."""
-    params = params_for(settings)[0]
-    delay = int(params["detector_delay"])
+    sizes = sizes_of(settings.scenario)
+    delay = sizes.detector_delay
     late_readings = delay // settings.toll_interval + 1 if delay else 0
-    places, groups = int(params["place_count"]) + LINE, math.ceil(params["group_count"] / LINE)
+    fields = sizes.sensors if settings.observation == "signs" else len(settings.observation_fields)
     parts = (
         ((), layout.DAY),
-        ((places,), np.dtype(float)),
-        ((places, LINE * groups), np.dtype(float)),
-        ((int(params["sign_count"]),), layout.SIGN),
-        ((int(params["origin_count"]),), layout.QUEUE),
-        ((late_readings, len(settings.observation_fields)), np.dtype(np.float32)),
+        ((sizes.places,), np.dtype(float)),
+        ((sizes.places, sizes.groups), np.dtype(float)),
+        ((sizes.signs,), layout.SIGN),
+        ((sizes.origins,), layout.QUEUE),
+        ((late_readings, fields), np.dtype(np.float32)),
     )
-    day_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in parts)
-    if days > (most := _MAX_STATE_BYTES // day_bytes):
-        raise InputError(
-            f"num_envs is {days:,}; it must be at most {most:,} for this scenario, to stay within "
-            "the memory limit of 8 GiB"
-        )
+    check_state_size(days, sum(math.prod(shape) * dtype.itemsize for shape, dtype in parts))
     return State(
         *(
             _aligned_zeros((days + threads, *shape), dtype, 0 if name == "groups" else START)
@@ -90,11 +118,9 @@ def new_state(settings: Settings, days: int, threads: int) -> State:
     )
 
 
-def new_scratch(settings: Settings, threads: int) -> Records:
-    scratch, params = _aligned_zeros((threads,), layout.SCRATCH, 0), params_for(settings)[0]
-    for k, fork in enumerate(params["forks"][: params["sign_count"] + 1]):
-        if not fork["is_entrance"]:  # it lies past these groups' destinations
-            scratch["extra_cost"][:, k, fork["groups"] : params["group_count"]] = math.inf
+def new_scratch(threads: int) -> Records:
+    scratch = _aligned_zeros((threads,), layout.SCRATCH, 0)
+    scratch["road"] = -1
     return scratch
 
 
@@ -104,22 +130,36 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any], first: int = ST
     return np.ndarray(shape, dtype, memory, -(memory.ctypes.data + 8 * first) % CACHE_LINE)
 
 
+def _fill_road(params: Record, scenario: Corridor) -> None:
+    places = Places(scenario)
+    _fill_places(params, scenario, places)
+    _fill_forks(params, scenario, places)
+    _fill_junctions(params, scenario, places)
+    _fill_drivers(params, scenario)
+    _fill_groups(params, scenario, places)
+    _fill_trips(params, scenario, places)
+    _fill_slices(params, scenario, places)
+    _fill_sensors(params, scenario, places)
+    incidents.fill(params, scenario.incidents, len(scenario.stretches))
+    contract.fill_limits(params, scenario.tolls)
+
+
 def _fill_places(params: Record, scenario: Corridor, places: Places) -> None:
     cells, traffic = scenario._cells, scenario.traffic
     first, last = places.ramp[cells.forks[0]], places.ramp[cells.forks[-1]]
     free, step_hours = slice(FIRST_CELL, places.sink), traffic.step_seconds / 3600
-    lanes = params["lanes"]
+    lanes = params["lanes"][: places.count + LINE]  # the rest stays unwritten, and takes no memory
     lanes[free] = cells.lanes
     lanes[list(places.ramp.values())] = 1
     lanes[first : last + 1] = scenario.road.managed_lanes
     lanes[places.origins] = cells.origin_lanes
-    params["capacity"] = lanes * traffic.lane_capacity_per_hour * step_hours
+    params["capacity"][: len(lanes)] = lanes * traffic.lane_capacity_per_hour * step_hours
     params["capacity"][free] = np.array(cells.vehicles_per_hour) * step_hours
     if managed_capacity := traffic.managed_lane_capacity_per_hour:
         managed = [*range(first, last + 1), *places.ramp.values()]
         params["capacity"][managed] = lanes[managed] * managed_capacity * step_hours
     params["entrance_queues"] = traffic.entrance_queues
-    params["storage"] = lanes * traffic.jam_density * traffic.cell_miles
+    params["storage"][: len(lanes)] = lanes * traffic.jam_density * traffic.cell_miles
     params["capacity"][places.sink] = params["storage"][places.sink] = _ENDLESS
     params["feeds_next"][START : places.sink - 1] = params["feeds_next"][first:last] = 1
     params["place_count"], params["sink"] = places.count, places.sink
@@ -195,7 +235,8 @@ def _fill_drivers(params: Record, scenario: Corridor) -> None:
     params["dollars_a_minute"][:groups] = np.resize(drivers.dollars_per_hour, groups) / 60
     params["toll_factor"][:groups] = np.resize(drivers.toll_factors or 1, groups)
     may_enter = np.resize(drivers.may_enter or True, groups)
-    params["entry_dollars"][:groups] = np.where(may_enter, drivers.entry_dollars, math.inf)
+    entry_dollars = np.resize(drivers.entry_dollars, groups)
+    params["entry_dollars"][:groups] = np.where(may_enter, entry_dollars, math.inf)
     params["class_share"][: len(drivers.shares)] = np.divide(drivers.shares, sum(drivers.shares))
     params["class_part"][:, : len(drivers.shares)] = scenario._class_parts()
     params["noise_dollars"], params["flexible_share"] = (
@@ -287,8 +328,7 @@ def _fill_sensors(params: Record, scenario: Corridor, places: Places) -> None:
         storage = params["storage"][start:][:length].sum()
         params["stretches"][s] = start, start + length, queues.get(start, NOWHERE), storage
     params["lane_arrivals"] = scenario.traffic.lane_capacity_per_hour / 60 * WINDOW
-    angle = np.linspace(0, 2 * np.pi, MINUTES_A_DAY + 1)
-    params["clock"] = np.transpose([np.sin(angle), np.cos(angle)])
+    params["jam_density"] = scenario.traffic.jam_density
     mean, sd = (
         np.append(0, np.convolve(by_minute, np.ones(WINDOW))[:MINUTES_A_DAY])
         for by_minute in scenario._usual_arrivals()

@@ -8,16 +8,15 @@ import numpy as np
 
 from managed_lanes_env.jit.simd import PACK
 from managed_lanes_env.models.common import contract, detectors, incidents
+from managed_lanes_env.models.memory import check_state_size
 from managed_lanes_env.models.paper import demand, layout
 from managed_lanes_env.models.paper.layout import WINDOW, State
 from managed_lanes_env.models.paper.scenario.road import SpeedCurve
 from managed_lanes_env.models.paper.scenario.scenario import Scenario, paper_scenario
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Floats, Record, Records
-from managed_lanes_env.utils.errors import InputError
 
 _SPREAD_COHORTS = 8
-_MAX_STATE_BYTES = 8 * 2**30
 _UTILITIES = {"linear": layout.LINEAR, "log": layout.LOG, "squared": layout.SQUARED}
 
 
@@ -49,11 +48,7 @@ def new_state(settings: Settings, days: int, cohorts: int | None = None) -> Stat
         (PACK, (late_readings, len(settings.observation_fields)), np.dtype(np.float32)),
     )
     pack_bytes = sum(rows * math.prod(shape) * dtype.itemsize for rows, shape, dtype in parts)
-    if days > (most := PACK * (_MAX_STATE_BYTES // pack_bytes)):
-        raise InputError(
-            f"num_envs is {days:,}; it must be at most {most:,} for this scenario, to stay within "
-            "the memory limit of 8 GiB"
-        )
+    check_state_size(days, pack_bytes, PACK)
     shapes = (((math.ceil(days * rows / PACK), *shape), dtype) for rows, shape, dtype in parts)
     return State(*(_aligned_zeros(shape, dtype) for shape, dtype in shapes))
 

@@ -6,7 +6,7 @@ import pytest
 from managed_lanes_agents.training.advantages import same_day_advantages
 from managed_lanes_agents.training.recipe import Recipe
 from managed_lanes_agents.training.round import seeds_for
-from managed_lanes_env.models.settings import TOLL_INTERVALS
+from managed_lanes_env.models.interface import TOLL_INTERVALS
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils.seeds import FIRST_TEST_SEED, FIRST_VALIDATION_SEED
 

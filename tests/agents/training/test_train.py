@@ -264,7 +264,7 @@ def test_the_built_in_roads_fit_in_memory_as_they_are(name):
 
 def test_a_road_too_large_for_the_usual_batch_trains_in_smaller_ones(cli, tmp_path, monkeypatch):
     limit = 20 * playing.bytes_per_day(Settings("corridor-lbj"))
-    monkeypatch.setattr("managed_lanes_env.models.corridor.records._MAX_STATE_BYTES", limit)
+    monkeypatch.setattr("managed_lanes_env.models.memory.MAX_STATE_BYTES", limit)
     monkeypatch.setattr(playing, "BATCH_BYTES", limit)
     options = ["--scenario", "corridor-lbj", "--toll-interval", 60, "--validation-days", 50]
     outcome = cli("train", *options, "--days", 1, "--out", tmp_path)

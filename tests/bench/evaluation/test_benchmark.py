@@ -14,7 +14,6 @@ from managed_lanes_bench import benchmark
 from managed_lanes_bench.evaluation import scoring, statistics
 from managed_lanes_env import ManagedLaneEnv, load_scenario
 from managed_lanes_env.envs import playing
-from managed_lanes_env.models.corridor import records
 from managed_lanes_env.seam import settings_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* days are too few")
@@ -228,7 +227,7 @@ def test_a_road_whose_days_are_all_the_same_needs_few():
 def test_a_road_that_fills_the_memory_plays_in_smaller_batches(policy, monkeypatch):
     env = ManagedLaneEnv("corridor-lbj", action="dollars")
     day_bytes = sum(part[0].nbytes for part in env._simulator.state)
-    monkeypatch.setattr(records, "_MAX_STATE_BYTES", 9 * day_bytes)
+    monkeypatch.setattr("managed_lanes_env.models.memory.MAX_STATE_BYTES", 9 * day_bytes)
     monkeypatch.setattr(playing, "BATCH_BYTES", 8 * day_bytes)
     monkeypatch.setattr(scoring, "_MOST_TOLLS", 11 * 24 * 4)
     results, expected = benchmark({"it": policy}, env, days=20, split="validation"), []

@@ -117,7 +117,7 @@ def test_worker_processes_find_the_id_and_agree(method):
 
 
 def test_the_refusal_of_too_many_names_the_most_that_is_allowed(monkeypatch):
-    monkeypatch.setattr("managed_lanes_env.models.paper.records._MAX_STATE_BYTES", 10**6)
+    monkeypatch.setattr("managed_lanes_env.models.memory.MAX_STATE_BYTES", 10**6)
     with pytest.raises(ValueError, match="at most") as refusal:
         gym.make_vec(ID, 1001)
     most = int(re.search(r"at most (\d+)", str(refusal.value))[1])

@@ -24,23 +24,17 @@ def myopic_tolls(corridor: Corridor, time_savings: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=16)
 def _tolls_by_sign(corridor: Corridor) -> list[Floats]:
-    # Drivers at an exit's sign have entered already.
-    drivers, signs = (
-        corridor.drivers,
-        zip(corridor.choice_scales, corridor.is_entrance, strict=True),
-    )
-    terms = [
-        (scale * drivers.entry_dollars * is_entrance, scale * drivers.noise_dollars)
-        for scale, is_entrance in signs
-    ]
+    terms = list(zip(corridor.choice_scales, corridor.is_entrance, strict=True))
     tolls = {each: _best_tolls(corridor, *each) for each in set(terms)}
     return [tolls[each] for each in terms]
 
 
-def _best_tolls(corridor: Corridor, entry_dollars: float, noise_dollars: float) -> Floats:
+def _best_tolls(corridor: Corridor, choice_scale: float, is_entrance: bool) -> Floats:
     """For each of `_SAVINGS`. Revenue may have a peak for each class, so each one is searched."""
     drivers, terms = corridor.drivers, corridor.tolls
-    noise = max(noise_dollars, _LEAST_NOISE_DOLLARS)
+    noise = max(choice_scale * drivers.noise_dollars, _LEAST_NOISE_DOLLARS)
+    # Drivers at an exit's sign have entered already.
+    entry_dollars = choice_scale * np.array(drivers.entry_dollars) * is_entrance
     factors = np.array(drivers.toll_factors or np.ones(len(drivers.shares)))
     shares = np.where(drivers.may_enter or True, drivers.shares, 0.0)
     worth = np.outer(_SAVINGS, drivers.dollars_per_hour) / 60 - entry_dollars

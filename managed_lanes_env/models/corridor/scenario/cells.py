@@ -183,6 +183,6 @@ def _first_from(points: list[Point], boundary: int) -> Point | None:
     return next((point for point in points if point.boundary >= boundary), None)
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=2048)
 def cells_of(road: Road, traffic: Traffic) -> Cells:
     return Cells(road, traffic)

@@ -7,11 +7,10 @@ from pydantic import (
     BeforeValidator,
     Field,
     StrictBool,
-    TypeAdapter,
     model_validator,
 )
 
-from managed_lanes_env.scenario.fields import Number, Section, Whole, up_to
+from managed_lanes_env.scenario.fields import Number, Section, Whole, one_or_several, up_to
 from managed_lanes_env.scenario.incidents import Lanes
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY
 from managed_lanes_env.utils.errors import InputError
@@ -97,17 +96,7 @@ class FreeLanes(Section):
 
 
 _Capacity = Annotated[Number, Field(ge=60, le=200_000)]
-_ONE_CAPACITY = TypeAdapter[float](_Capacity)
-_CAPACITIES = TypeAdapter[tuple[float, ...]](
-    Annotated[tuple[_Capacity, ...], up_to(MINUTES_A_DAY, least=1)]
-)
-
-
-def _one_or_several(value: Any) -> Any:
-    # The errors of a union would name both of its forms.
-    return (_CAPACITIES if isinstance(value, list | tuple) else _ONE_CAPACITY).validate_python(
-        value
-    )
+_BY_SLICE = one_or_several(_Capacity, up_to(MINUTES_A_DAY, least=1))
 
 
 class Bottleneck(Section):
@@ -118,7 +107,7 @@ class Bottleneck(Section):
 
     from_mile: _Mile
     to_mile: _Mile
-    vehicles_per_hour: Annotated[float | tuple[float, ...], BeforeValidator(_one_or_several)]
+    vehicles_per_hour: Annotated[float | tuple[float, ...], _BY_SLICE]
 
     @property
     def capacities(self) -> tuple[float, ...]:

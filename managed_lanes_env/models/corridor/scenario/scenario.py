@@ -62,6 +62,7 @@ class Corridor(BaseScenario):
 
     model: ClassVar[str] = "corridor"
     _has_price_lock: ClassVar[bool] = True
+    _has_sign_rows: ClassVar[bool] = True
 
     period: Period = Period()
     traffic: Traffic = Traffic()
@@ -208,6 +209,19 @@ class Corridor(BaseScenario):
             variance[during] += (part * np.repeat(self.demand.hourly_sd(), 60))[during] ** 2
         return mean, np.sqrt(variance)
 
+    def _usual_trips(self) -> tuple[Floats, Floats]:
+        """By trip: 1 in each free cell on its way, and its mean vehicles an hour in each minute."""
+        cells, span = self._cells, self.episode_minutes
+        origins = {origin.name: origin.boundary for origin in cells.origins}
+        ends = {destination.name: destination.boundary for destination in cells.destinations}
+        whole = self.demand.hourly_mean()[np.array(span) // 60] if self.demand else 0
+        routes, rates = (np.zeros((len(self.trips), size)) for size in (cells.count, len(span)))
+        for t, trip in enumerate(self.trips):
+            volumes = trip.vehicles_per_hour or (0,)
+            routes[t, origins[trip.origin] : ends[trip.to]] = 1
+            rates[t] = np.repeat(volumes, len(span) // len(volumes)) + (trip.share or 0) * whole
+        return routes, rates
+
     def _check_routes(self) -> None:
         cells, seen = self._cells, set()
         origins = {origin.name: origin for origin in cells.origins}
@@ -314,15 +328,9 @@ class Corridor(BaseScenario):
         hours = np.array(span) // 60
         in_hour = hours == np.unique(hours)[:, np.newaxis]
         hourly_mean = in_hour / in_hour.sum(axis=1, keepdims=True)
-        whole = self.demand.hourly_mean()[hours] if self.demand else np.zeros(len(span))
-        origins = {origin.name: (i, origin.boundary) for i, origin in enumerate(cells.origins)}
-        ends = {destination.name: destination.boundary for destination in cells.destinations}
-        demand = np.zeros((count + cells.count, len(in_hour)))  # by origin, and then by cell
-        for trip in self.trips:
-            volumes = trip.vehicles_per_hour or (0,)
-            rates = np.repeat(volumes, len(span) // len(volumes)) + (trip.share or 0) * whole
-            origin, first = origins[trip.origin]
-            demand[[origin, *range(count + first, count + ends[trip.to])]] += hourly_mean @ rates
+        routes, rates = self._usual_trips()
+        starts = [[trip.origin == origin.name for trip in self.trips] for origin in cells.origins]
+        demand = np.vstack([starts, routes.T]) @ (rates @ hourly_mean.T)  # by origin, then by cell
         lanes = np.array([*cells.origin_lanes, *cells.lanes])
         lanes[count:][cells.forks[0].boundary : cells.forks[-1].boundary] += self.road.managed_lanes
         worst = int((demand.max(axis=1) / lanes).argmax())

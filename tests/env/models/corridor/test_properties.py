@@ -84,7 +84,9 @@ def random_corridor(seed, demand=1.0):
     if seed % 2:
         scenario = scenario.replace(tolls={"price_lock_minutes": rng.integers(0, 8)})
     if seed % 4 == 1:
-        scenario = scenario.replace(drivers={"reference_miles": rng.uniform(1, 10)})
+        scenario = scenario.replace(
+            drivers={"reference_miles": rng.uniform(1, 10), "entry_dollars": rng.random(classes)}
+        )
     if seed % 5 < 2:
         scenario = _changing_with_the_time(scenario, rng)
     return scenario, tolls
