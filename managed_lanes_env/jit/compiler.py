@@ -1,13 +1,14 @@
 """How the simulator is compiled: numba, with a disk cache that is safe to rely on."""
 
 import contextlib
+import hashlib
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from managed_lanes_env.jit.cache_key import digest_of
 from managed_lanes_env.utils.errors import InputError
@@ -57,7 +58,16 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     """numba's own notices edits to the kernel's file only, and fails with its files."""
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return *super()._index_key(signature, codegen), digest_of(self._py_func, _Cache)
+        """numba asks for the key just before it loads or saves, so this also chooses the files.
+
+        Each key gets files of its own. numba numbers its files, with no lock, so two machines that
+        share a folder could take the same number, and one would then run code for the other's CPU.
+        """
+        key = *super()._index_key(signature, codegen), digest_of(self._py_func, _Cache)
+        tag = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()[:16]
+        name, stamp = f"{self._impl.filename_base}.{tag}", self._impl.locator.get_source_stamp()
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, stamp)
+        return key
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -71,8 +81,6 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         try:
             super().save_overload(signature, compiled)
         except Exception as error:
-            with contextlib.suppress(OSError):
-                self.flush()  # or the index could name the file of an older kernel
             why = getattr(error, "strerror", None) or error
             what = f"cannot keep the compiled code in {self.cache_path} ({why})"
             _NOTICE.say(what, "set NUMBA_CACHE_DIR to another folder")

@@ -134,3 +134,40 @@ def test_it_runs_where_no_cache_can_be_written(program):
     outcome = python(program, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
     assert outcome.stdout == "1\n"
     assert "set NUMBA_CACHE_DIR" in outcome.stderr
+
+
+FOR_ONE_CPU = """
+import os, subprocess, sys
+from numba.core.caching import IndexDataCacheFile
+from numba.extending import overload
+from managed_lanes_env.jit.compiler import kernel
+
+def compiled_for(): ...
+
+@overload(compiled_for)
+def _compiled_for():
+    is_generic = os.environ.get("NUMBA_CPU_NAME") == "generic"
+    return lambda: is_generic
+
+@kernel
+def is_for_a_generic_cpu():
+    return compiled_for()
+
+def machine(**variables):
+    subprocess.run([sys.executable, "-B", __file__], env=os.environ | variables, check=True)
+
+def save_among_others(self, index, save=IndexDataCacheFile._save_index):
+    machine(NUMBA_CPU_NAME="generic")  # it compiles and saves after this one read the index
+    save(self, index)
+    machine()  # it has this one's CPU, and starts before this one has saved its code
+
+if "race" in sys.argv:
+    IndexDataCacheFile._save_index = save_among_others
+print(is_for_a_generic_cpu())
+"""
+
+
+def test_machines_that_share_a_cache_never_run_code_for_the_others_cpu(program, monkeypatch):
+    monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
+    program.write_text(FOR_ONE_CPU)
+    assert python(program, "race").stdout.split() == ["True", "False", "False"]
