@@ -1,12 +1,15 @@
-"""What earlier releases stored: where their classes are now, and their environments' state.
+"""What earlier releases stored, and the tricks on which their behaviour depends.
 
-A pickle or an SB3 zip names the module of each class in it. Importing this module makes those
-former names importable again.
+A pickle or an SB3 zip names the module of each class in it. Once this module is imported, those
+former names can be imported again. Whatever else depends on who calls it is here too, with its
+reason. Only `utils/importing.py`, which lies below this module, keeps a trick of its own.
 """
 
 import importlib
 import sys
 import traceback
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder
 from multiprocessing import current_process
 from types import ModuleType
 from typing import Any
@@ -111,15 +114,28 @@ class _FormerModule(ModuleType):
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 
 
-def _register_former_modules() -> None:
-    for package, moved in _MOVED.items():
-        for name in (f"{package}.{former}" for former in moved):
-            sys.modules[name] = _FormerModule(name)
-            while "._" in (name := name.rpartition(".")[0]):  # Python imports its folders too
-                sys.modules[name] = _FormerModule(name)
+class _FormerModuleFinder:
+    """Makes a former module, or one of its former folders, when it is imported."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package, _, former = name.partition(".")
+        if not any(f"{each}.".startswith(f"{former}.") for each in _MOVED.get(package, ())):
+            return None
+        real = PathFinder.find_spec(name, path)
+        if real and real.origin:  # an old folder that holds only a cache has no origin
+            return None
+        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _FormerModule(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        pass
 
 
-_register_former_modules()
+sys.meta_path.insert(0, _FormerModuleFinder())
 
 
 def upgraded(attributes: dict[str, Any]) -> dict[str, Any]:

@@ -126,3 +126,17 @@ def test_a_pickle_finds_each_public_class_and_function(stored):
 def test_a_pickle_opens_before_anything_is_imported(name):
     code = f"import lzma, pickle; pickle.load(lzma.open('{name}.pickle.xz'))"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.slow
+def test_a_former_module_is_made_only_when_it_is_imported():
+    script = (
+        "import sys, pickle, managed_lanes_env\n"
+        "print([name for name in sys.modules if name.startswith('managed_lanes_env._')])\n"
+        "print(pickle.loads(b'cmanaged_lanes_env._paper.scenario.road\\nRoad\\n.').__module__)"
+    )
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert printed.split() == [
+        "['managed_lanes_env._compat']",
+        "managed_lanes_env.models.paper.scenario.road",
+    ]
