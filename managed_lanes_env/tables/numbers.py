@@ -28,11 +28,13 @@ def read_numbers(
     neighbours: str | None = None,
     counts: bool = False,
     may_be_empty: bool = True,
+    if_unsure: str = "give --decimal point or comma",
 ) -> NDArray[np.float64]:
     """The column's numbers, with NaN for missing ones.
 
     Where nothing in the column settles a cell such as 1,234, the decimal mark of its `neighbours`
     may, and so may its kind: `counts` are whole, and the other quantities stay below 1,000.
+    Failing that, the refusal ends with the remedy `if_unsure`.
     """
     readings = column.distinct(_readings)
     for cell, both in readings.items():
@@ -47,7 +49,8 @@ def read_numbers(
             only["comma"],
             f"but the column also holds {only['point'].strip()!r}; use one decimal mark throughout",
         )
-    mark = decimal or next(iter(only), None) or _likely_mark(column, readings, neighbours, counts)
+    mark = decimal or next(iter(only), None)
+    mark = mark or _likely_mark(column, readings, neighbours, counts, if_unsure)
     values = {cell: both[mark] for cell, both in readings.items()}
     return np.array([values.get(cell, math.nan) for cell in column.cells], dtype=float)
 
@@ -74,7 +77,11 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def _likely_mark(
-    column: Column, readings: dict[str, dict[str, float]], neighbours: str | None, counts: bool
+    column: Column,
+    readings: dict[str, dict[str, float]],
+    neighbours: str | None,
+    counts: bool,
+    remedy: str,
 ) -> str:
     unsure = {cell: both for cell, both in readings.items() if both["point"] != both["comma"]}
     if not unsure:
@@ -92,7 +99,4 @@ def _likely_mark(
     likely = large if as_thousands else small
     if neighbours == likely or (as_thousands and not neighbours):
         return likely
-    raise column.refusal(
-        cell,
-        f"which could be {both[small]:g} or {both[large]:g}; give --decimal point or comma",
-    )
+    raise column.refusal(cell, f"which could be {both[small]:g} or {both[large]:g}; {remedy}")

@@ -221,13 +221,15 @@ def _read_volumes(table: Table, columns: list[Column]) -> NDArray[np.float64]:
             columns[0].lines * len(columns),
         )
     )
-    try:
-        volumes = read_numbers(
-            column, mark if is_certain else None, neighbours=mark, counts=True, may_be_empty=False
-        )
-    except InputError as error:  # a scenario has no such option
-        remedy = "write numbers without a thousands separator, and not with exactly three decimals"
-        raise InputError(str(error).replace("give --decimal point or comma", remedy)) from None
+    volumes = read_numbers(
+        column,
+        mark if is_certain else None,
+        neighbours=mark,
+        counts=True,
+        may_be_empty=False,
+        if_unsure="write numbers without a thousands separator, and not with exactly three "
+        "decimals",
+    )
     for row in np.flatnonzero(~(volumes >= 0)):
         raise column.refusal(column.cells[row], "but it must be a number of vehicles, 0 or more")
     return volumes
