@@ -16,8 +16,9 @@ class Outcome(NamedTuple):
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run `managed-lanes` in this process."""
+    monkeypatch.setenv("MANAGED_LANES_TRACEBACK", "1")
 
     def run(*arguments):
         capsys.readouterr()

@@ -2,7 +2,6 @@
 
 import importlib.util
 import os
-from pathlib import Path
 from typing import Any
 
 from managed_lanes_agents import registry
@@ -12,7 +11,7 @@ from managed_lanes_env.models.settings import all_settings_of
 from managed_lanes_env.seam import ScenarioLike
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import PathLike
+from managed_lanes_env.utils.files import PathLike, users_path
 
 
 def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None = None) -> Agent:
@@ -49,7 +48,7 @@ def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None =
         require_training_extra("an SB3 .zip", "stable_baselines3", "torch")
         from managed_lanes_agents.sb3_zip import ZipAgent
 
-        return ZipAgent(Path(name_or_path).expanduser(), env)
+        return ZipAgent(users_path(name_or_path), env)
     weights = registry.find_for_all(name_or_path, every, trained_for)
     warn_of_wrappers(f"the agent {name_or_path}", env)
     agent = NumpyAgent(os.fspath(name_or_path), every[0], weights.tensors)

@@ -12,7 +12,7 @@ from managed_lanes_env.scenario.loading import NAME_BY_ID
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import PathLike
+from managed_lanes_env.utils.files import PathLike, users_path
 
 SHIPPED = "ppo"
 AGENT_FILE = "agent.safetensors"
@@ -79,7 +79,7 @@ def find_start(source: str, settings: Settings) -> Weights:
     """The weights to fine-tune: a built-in scenario's agent for revenue, or those at a path."""
     if source in NAME_BY_ID.values():
         return find(SHIPPED, Settings(settings.scenario, observation=settings.observation), source)
-    if source == SHIPPED or is_zip(source) or not Path(source).expanduser().exists():
+    if source == SHIPPED or is_zip(source) or not users_path(source).exists():
         allowed = "a built-in scenario's name, a run folder or a .safetensors file"
         raise InputError(f"start_from is {source!r}; it must be {allowed}")
     return find(source, settings)
@@ -138,7 +138,7 @@ def _read(source: PathLike) -> Weights:
     allowed = f'"{SHIPPED}", or the path of a run folder, a .safetensors file or an SB3 .zip'
     if not isinstance(source, str | os.PathLike):
         raise TypeError(checks.refusal("agent", source, allowed))
-    path = Path(source).expanduser()
+    path = users_path(source)
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
         return Weights.read(path)
     if not os.path.isdir(path):  # noqa: PTH112

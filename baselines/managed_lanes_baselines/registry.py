@@ -27,7 +27,7 @@ from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings
 from managed_lanes_env.tables.schedule import read_schedule
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import PathLike
+from managed_lanes_env.utils.files import PathLike, users_path
 from managed_lanes_env.utils.warning import warn
 
 NAMES = tuple(POLICIES)
@@ -96,7 +96,7 @@ def _load(
         return _build(name, settings, scenario, found, parameters)
     tuned = _as_tuned(name_or_path)
     if tuned is None:
-        return _schedule(Path(str(name_or_path)).expanduser(), settings, parameters)
+        return _schedule(users_path(str(name_or_path)), settings, parameters)
     known = _definition(tuned.policy, settings.scenario).parameters.model_fields
     _refuse_unknown(tuned.policy, known, parameters)
     check_scenario(tuned, scenario)
@@ -200,7 +200,7 @@ def _as_tuned(source: PathLike | Tuned) -> Tuned | None:
     allowed = f"one of {', '.join(NAMES)}, or the path of a tuned .json file or of a schedule"
     if not isinstance(source, str | os.PathLike):
         raise TypeError(checks.refusal("policy", source, allowed))
-    path = Path(source).expanduser()
+    path = users_path(source)
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
         raise InputError(f"policy is {os.fspath(source)!r}; it must be {allowed}")
     return read_tuned(path) if path.suffix.lower() == ".json" else None

@@ -25,7 +25,7 @@ from managed_lanes_env.models.interface import TOLL_INTERVALS
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks, shell
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import PathLike
+from managed_lanes_env.utils.files import PathLike, users_path
 from managed_lanes_env.utils.jobs import core_count, run_jobs
 from managed_lanes_env.utils.progress import progress
 from managed_lanes_env.utils.warning import warn
@@ -232,7 +232,7 @@ def check_effort(effort: float) -> float:
 def read_base(source: PathLike | Tuned, settings: Settings, policies: Collection[str]) -> Tuned:
     allowed = f"it must be a tuned {' or '.join(policies)}, or its .json file"
     if not isinstance(source, Tuned):
-        path = Path(source).expanduser()
+        path = users_path(source)
         if not path.is_file():
             raise InputError(f"base is {source}, which is not a file; {allowed}")
         if path.suffix.lower() != ".json":

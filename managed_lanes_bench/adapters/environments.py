@@ -5,7 +5,6 @@ the results say so.
 """
 
 import dataclasses
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -36,6 +35,7 @@ from managed_lanes_env.models.settings import all_settings_of
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
+from managed_lanes_env.utils.files import users_path
 
 _MOST_ENVS = 250
 
@@ -202,7 +202,7 @@ def _built(
             "wrappers with --wrapper or wrapper="
         )
     env = wrapped(ManagedLaneEnv(**settings.arguments()), given.wrapper) if given.wrapper else None
-    statistics = Path(given.vec_normalize).expanduser() if given.vec_normalize else files.statistics
+    statistics = users_path(given.vec_normalize) if given.vec_normalize else files.statistics
     if not (statistics or files.frame_stack):
         return env
     how.vec_normalize = str(statistics) if statistics else None

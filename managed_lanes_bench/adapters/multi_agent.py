@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -40,6 +39,7 @@ from managed_lanes_env.multi_agent import SignObservations
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
+from managed_lanes_env.utils.files import users_path
 
 _DEFAULT_VIEW: dict[str, Any] = {"sign_code": False, "view": "whole"}
 
@@ -328,7 +328,7 @@ def _users_agent(
     owner, statistics = owner_of(policy), None
     own_env = owner.get_env() if hasattr(owner, "get_env") else None
     if path := spec.vec_normalize or given.vec_normalize or files.statistics:
-        statistics = load_statistics(Path(path).expanduser(), spaces[0])
+        statistics = load_statistics(users_path(path), spaces[0])
         how.vec_normalize = _with_item(how.vec_normalize, str(path))
     for layer in filter(wrappers.is_sb3, wrappers.layers(own_env)):
         if wrappers.is_a(layer, "VecNormalize"):

@@ -3,6 +3,7 @@
 import importlib
 import io
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Annotated
@@ -15,8 +16,12 @@ from managed_lanes_bench.cli.process import (
     interrupted_by_sigterm,
     named_standard_output,
 )
+from managed_lanes_env.utils import faults
+from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import reason_of
+from managed_lanes_env.utils.importing import IMPORT_PATH
 
+USERS_BUG, BAD_INPUT, OUR_BUG = 1, 2, 70  # exit statuses; 70 is EX_SOFTWARE in sysexits.h
 _COMMANDS = ("benchmark", "simulate", "tune", "train", "reproduce", "study", "calibrate", "speed")
 
 
@@ -47,7 +52,7 @@ def _app(arguments: Sequence[str]) -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command line. A user's mistake is a ValueError: one sentence, and exit status 2."""
+    """Run the command line, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if isinstance(sys.stdout, io.TextIOWrapper):  # a narrow locale must not lose a result to a "±"
         sys.stdout.reconfigure(errors="replace")
@@ -61,13 +66,38 @@ def main(arguments: Sequence[str] | None = None) -> int:
             f"managed-lanes: {getattr(mistake, 'format_message', mistake.__str__)()}",
             file=sys.stderr,
         )
-        return 2
+        return BAD_INPUT
     except BrokenPipeError:
         discard_standard_output()
         return 1
-    except OSError as fault:
-        print(f"managed-lanes: {reason_of(fault)}", file=sys.stderr)
-        return 2
-    except ValueError as mistake:
-        print(f"managed-lanes: {mistake}", file=sys.stderr)
-        return 2
+    except Warning:  # the user has turned warnings into errors
+        raise
+    except Exception as error:
+        message, status = _verdict(error, arguments)
+        print(f"managed-lanes: {message}", file=sys.stderr)
+        return status
+
+
+def _verdict(error: Exception, arguments: Sequence[str]) -> tuple[str, int]:
+    """What to say of an error, and the exit status."""
+    if isinstance(error, InputError):
+        return str(error), BAD_INPUT
+    named = [found["module"] for each in arguments for found in IMPORT_PATH.finditer(each)]
+    # Scoring adds a note to an error that a user's policy raised, wherever its code is installed.
+    is_theirs = faults.passed_through(error, named) or hasattr(error, "__notes__")
+    if isinstance(error, OSError) and not is_theirs:
+        return reason_of(error), BAD_INPUT
+    if is_theirs or faults.passed_through_users_file(error):
+        traceback.print_exception(error)
+        return (
+            "the error above came from your own code, or from something that it called",
+            USERS_BUG,
+        )
+    if isinstance(error, MemoryError):
+        return "there is not enough memory; ask for less at a time, or use fewer --jobs", BAD_INPUT
+    if (
+        isinstance(error, ImportError)
+        and str(error.name).partition(".")[0] not in faults.OUR_PACKAGES
+    ):
+        return f"a library cannot be imported: {error}", BAD_INPUT
+    return faults.our_bug(error), OUR_BUG

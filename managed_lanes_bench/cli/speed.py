@@ -15,7 +15,9 @@ _MODELS = {"paper": paper.measure, "corridor": corridor.measure}
 
 
 def speed(
-    rounds: Annotated[int, Option(min=1, help="How many times to run each measurement.")] = 7,
+    rounds: Annotated[
+        int, Option(min=1, max=100_000, help="How many times to run each measurement.")
+    ] = 7,
     quick: Annotated[bool, Option("--quick", help="Use one eighth as many environments.")] = False,
     model: Annotated[str, Option(help="The model to measure: paper, corridor or all.")] = "all",
     as_json: options.JsonOption = False,

@@ -88,7 +88,7 @@ def train(
     days = recipe.days if days is None else days
     validation_days = recipe.validation_days if validation_days is None else validation_days
     run = Run(
-        folder.expanduser(),
+        files.users_path(folder),
         settings,
         dataclasses.replace(recipe, days=days, validation_days=validation_days),
         tuple(range(seed, seed + checks.whole("seeds", seeds, 1, _MAX_SEEDS))),

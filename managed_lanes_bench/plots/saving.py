@@ -7,6 +7,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from managed_lanes_env.rendering.style import save
+from managed_lanes_env.utils.errors import InputError
+from managed_lanes_env.utils.faults import our_bug
 
 
 def save_or_say_why(draw: Callable[[], Figure], path: Path) -> None:
@@ -14,6 +16,7 @@ def save_or_say_why(draw: Callable[[], Figure], path: Path) -> None:
     try:
         save(draw(), path)
     except Exception as error:
-        print(f"managed-lanes: {path} was not drawn: {error}", file=sys.stderr)
+        why = error if isinstance(error, InputError | OSError) else our_bug(error)
+        print(f"managed-lanes: {path} was not drawn: {why}", file=sys.stderr)
     else:
         print(f"Drew {path}", file=sys.stderr)

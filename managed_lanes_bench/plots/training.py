@@ -17,7 +17,7 @@ from managed_lanes_bench.plots.saving import save_or_say_why
 from managed_lanes_env.rendering.colours import INK, POLICIES
 from managed_lanes_env.rendering.style import dollar_axis, literal, new_figure, styled
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import PathLike
+from managed_lanes_env.utils.files import PathLike, users_path
 from managed_lanes_env.utils.progress import progress
 from managed_lanes_env.utils.seeds import seeds_for
 
@@ -41,7 +41,7 @@ def learning_curve(run_folder: PathLike) -> Figure:
     Raises:
         InputError: If the folder is not a run folder, or the run has no checkpoint yet.
     """
-    folder = Path(run_folder).expanduser()
+    folder = users_path(run_folder)
     if not (folder / RUN_FILE).is_file():
         raise InputError(f"{folder} is not a folder that managed-lanes train made")
     run = Run.open(folder)

@@ -64,7 +64,7 @@ class Autoregressive(Section):
         factor = np.linalg.cholesky(self._correlation_matrix())
         return np.asarray(np.diag(self.start_sd_vehicles) @ factor)
 
-    def _moments(self) -> tuple[Floats, Floats]:
+    def moments(self) -> tuple[Floats, Floats]:
         """By hour: the mean, and a row with the weight of each independent shock."""
         mean = np.append(self.start_mean_vehicles, self.intercept_vehicles)
         shocks = np.diag(np.append(np.zeros(3), self.residual_sd_vehicles))
@@ -139,7 +139,7 @@ class Demand(Section):
     def hourly_mean(self) -> Floats:
         """Vehicles in each hour of the day on which every random term is zero."""
         if self.autoregressive:
-            return self.scale * self.autoregressive._moments()[0]
+            return self.scale * self.autoregressive.moments()[0]
         if self.trapezoid:
             return self.scale * self.trapezoid._hourly_vehicles()
         return np.asarray(self.scale * np.array(self.hourly_vehicles, dtype=float))
@@ -147,7 +147,7 @@ class Demand(Section):
     def hourly_sd(self) -> Floats:
         """Each hour's standard deviation across days, leaving aside the floor at zero."""
         if self.autoregressive:
-            _, shocks = self.autoregressive._moments()
+            _, shocks = self.autoregressive.moments()
             return np.asarray(self.scale * np.linalg.norm(shocks, axis=1))
         return np.zeros(HOURS)
 

@@ -5,12 +5,13 @@ import re
 import reprlib
 from collections.abc import Callable, Iterator, Mapping
 from types import UnionType
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, TypeGuard, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from managed_lanes_env.utils.arrays import HOURS
 from managed_lanes_env.utils.errors import InputError
+from managed_lanes_env.utils.faults import OUR_PACKAGES
 
 MAX_HOURLY_VEHICLES = 200_000
 
@@ -31,6 +32,13 @@ class Section(BaseModel):
                 self.__dict__[name] = field.get_default(call_default_factory=True)
 
 
+class MustBeError(InputError):
+    """A validator's refusal of one value. The message is given the field's name and its value."""
+
+    def __str__(self) -> str:
+        return f"it must be {self.args[0]}"
+
+
 def sized(length: int, meaning: str, *, repeat_one: bool = False) -> BeforeValidator:
     """Require a list of `length` values; with `repeat_one`, one number stands for them all."""
 
@@ -40,7 +48,7 @@ def sized(length: int, meaning: str, *, repeat_one: bool = False) -> BeforeValid
         if not isinstance(value, list | tuple) or len(value) != length:
             found = f", not {len(value)}" if isinstance(value, list | tuple) else ""
             either = "one number or " if repeat_one else ""
-            raise InputError(f"it must be {either}a list of {length} values ({meaning}){found}")
+            raise MustBeError(f"{either}a list of {length} values ({meaning}){found}")
         return value
 
     return BeforeValidator(check)
@@ -52,7 +60,7 @@ def up_to(most: int, *, least: int = 0) -> BeforeValidator:
     def check(value: Any) -> Any:
         if not isinstance(value, list | tuple) or not least <= len(value) <= most:
             found = f", not {len(value):,}" if isinstance(value, list | tuple) else ""
-            raise InputError(f"it must be a list of {least} to {most:,} entries{found}")
+            raise MustBeError(f"a list of {least} to {most:,} entries{found}")
         return value
 
     return BeforeValidator(check)
@@ -77,10 +85,21 @@ def checked(section: type[SectionT], data: Any, source: object = None) -> Sectio
     try:
         return section.model_validate(as_builtins(data))
     except ValidationError as error:
-        # A misspelt key also makes the right one go missing; the misspelling is the cause.
-        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        message = _describe(section, problem)
-        raise InputError(f"{source}: {message}" if source else message) from None
+        problems = error.errors()
+    for problem in problems:
+        if _is_our_bug(raised := problem.get("ctx", {}).get("error")):
+            raise raised
+    # A misspelt key also makes the right one go missing; the misspelling is the cause.
+    message = _describe(section, min(problems, key=lambda each: each["type"] != "extra_forbidden"))
+    raise InputError(f"{source}: {message}" if source else message)
+
+
+def _is_our_bug(error: object) -> TypeGuard[Exception]:
+    """pydantic takes any ValueError as a refusal, but our own validators raise InputError."""
+    if not isinstance(error, Exception) or isinstance(error, InputError) or not error.__traceback__:
+        return False
+    validators_module = error.__traceback__.tb_frame.f_globals.get("__name__", "")
+    return validators_module.partition(".")[0] in OUR_PACKAGES
 
 
 def as_builtins(value: Any) -> Any:
@@ -98,16 +117,16 @@ def as_builtins(value: Any) -> Any:
 def _describe(section: type[Section], problem: Mapping[str, Any]) -> str:
     path = problem["loc"]
     field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
-    reason: str = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    raised = problem.get("ctx", {}).get("error") if problem["type"] == "value_error" else None
+    reason: str = str(raised) if raised else problem["msg"].replace("Input should", "it must")
     if problem["type"] == "extra_forbidden":
         keys = ", ".join(_keys_at(section, path[:-1]))
         return f"unknown key {field} = {reprlib.repr(problem['input'])}; allowed here: {keys}"
     if problem["type"] == "missing":
         hint = ", or name a base scenario that has it" if "demand" in section.model_fields else ""
         return f"{field} is missing; give it{hint}"
-    is_of_a_whole_table = isinstance(problem["input"], dict) and not reason.startswith("it must")
-    if problem["type"] == "value_error" and is_of_a_whole_table:
-        return reason
+    if raised and isinstance(problem["input"], dict) and not isinstance(raised, MustBeError):
+        return reason  # the check of a whole table names its own keys
     if problem["type"] == "model_type":
         reason = f"it must be a table with keys among {', '.join(_keys_at(section, path))}"
     shown = reprlib.repr(problem["input"])

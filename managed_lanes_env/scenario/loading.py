@@ -17,7 +17,7 @@ from managed_lanes_env.scenario.road_list import LIST_KEY, MAX_ROADS, RoadList, 
 from managed_lanes_env.scenario.spec import ScenarioSpec, arguments_of
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import UNKNOWN, PathLike, check_version, read_text
+from managed_lanes_env.utils.files import UNKNOWN, PathLike, check_version, read_text, users_path
 from managed_lanes_env.utils.importing import IMPORT_PATH, imported_module
 from managed_lanes_env.utils.warning import warn
 
@@ -175,7 +175,7 @@ def _load(source: PathLike, field: str, folder: Path, files: _Files) -> BaseScen
         return scenario
     if isinstance(source, str) and (generated := _found(source)):
         return generated
-    path = folder / Path(source).expanduser()
+    path = folder / users_path(source)
     if not _is_file(path):
         raise InputError(
             f"{field} is {os.fspath(source)!r}; it must be the path of a TOML file or one of "
@@ -199,7 +199,7 @@ def _read(path: Path, files: _Files) -> BaseScenario:
     text = read_text(path, _MAX_FILE_BYTES)
     try:
         content = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:  # a number may also be too long for Python
         # Quoting the line in ASCII shows up curly quotes and non-breaking spaces.
         place = re.search(r"at line (\d+)", str(error))
         line = ": " + ascii(text.split("\n")[int(place[1]) - 1][:80]) if place else ""
@@ -260,7 +260,7 @@ def _from_content(
         checks.one_of("model", model, [base.model] if base else MODELS)
         kind = MODELS[model]
         content = base._merged(content, folder) if base else kind._expanded(content, folder)
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return checked(kind, content, source)
 

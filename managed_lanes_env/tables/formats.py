@@ -13,13 +13,12 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from managed_lanes_env.tables.cells import quoted
 from managed_lanes_env.utils.checks import needs_extra
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import PathLike
+from managed_lanes_env.utils.files import PathLike, users_path
 
 MAX_BYTES = 500_000_000
 MAX_ROWS = 5_000_000
@@ -69,7 +68,7 @@ def read_grids(
 
 def _read_bytes(path: PathLike, max_bytes: int) -> tuple[bytes, bool]:
     """The content, and whether it was gzipped."""
-    file = Path(path).expanduser()
+    file = users_path(path)
     try:
         if file.stat().st_size > max_bytes:
             raise _too_large(path, max_bytes)

@@ -16,7 +16,13 @@ from managed_lanes_env.utils.errors import InputError
 
 PathLike = str | os.PathLike[str]
 UNKNOWN = "\N{REPLACEMENT CHARACTER}"
-_CANNOT_WRITE = "cannot write"
+
+
+def users_path(path: PathLike) -> Path:
+    """The path, with ~ as the home folder. A name such as ~draft.csv is left as it is."""
+    if "\0" in (text := os.fspath(path)):
+        raise InputError(f"{text!r} cannot be the name of a file, because it holds a zero byte")
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path's own raises for an unknown user)
 
 
 def check_writable(path: PathLike) -> Path:
@@ -44,11 +50,13 @@ def writing(target: object) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        reason = error.strerror or str(error)
-        if reason.startswith(_CANNOT_WRITE):  # an inner block has named its own
+        if hasattr(error, "target"):  # an inner block has named its own
             raise
-        message = f"{_CANNOT_WRITE} {target}: {reason}"
-        raise (OSError(error.errno, message) if error.errno else OSError(message)) from error
+        message = f"cannot write {target}: {error.strerror or error}"
+        # No class of our own would do: the number chooses one, such as BrokenPipeError.
+        named: Any = OSError(error.errno, message) if error.errno else OSError(message)
+        named.target = str(target)
+        raise named from error
 
 
 def make_folder(path: Path) -> None:
@@ -81,7 +89,8 @@ def is_scratch(path: Path) -> bool:
 
 def write_text(path: PathLike, text: str) -> None:
     with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+        # The text may hold a file's name whose bytes are not UTF-8.
+        scratch.write_text(text, encoding="utf-8", errors="replace", newline="")
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
@@ -128,9 +137,10 @@ def write_json(path: PathLike, kind: str, version: int, content: Mapping[str, An
 
 def read_json(path: PathLike, kind: str, newest: int, max_bytes: int = 50_000_000) -> Any:
     """Read what `write_json` wrote, refusing another kind of file or a newer format."""
+    text = read_text(path, max_bytes)
     try:
-        document = json.loads(read_text(path, max_bytes))
-    except (json.JSONDecodeError, RecursionError) as error:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:  # a number may also be too long for Python
         raise InputError(f"{path} is not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != f"managed-lanes-{kind}":
         raise InputError(f'{path} is not a {kind} file: it lacks "format": "managed-lanes-{kind}"')

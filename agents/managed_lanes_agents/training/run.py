@@ -136,7 +136,7 @@ class Run:
             for name in environment:
                 checks.one_of("a key", name, ARGUMENTS)
             settings = Settings(scenario, **environment)
-        except (TypeError, ValueError) as error:
+        except (TypeError, InputError) as error:
             raise InputError(f"{path} is damaged: environment: {error}") from None
         return cls(
             folder, settings, recipe, seeds, _parsed(str | None, content, "start_from", path)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, ValidationError, WrapValidator, create_model, model_validator
 
 from managed_lanes_baselines.policies.base import Policy, SchedulePolicy
-from managed_lanes_env.scenario.fields import Number, Section, checked
+from managed_lanes_env.scenario.fields import MustBeError, Number, Section, checked
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils.errors import InputError
 
@@ -19,7 +19,7 @@ def must_be(allowed: str) -> WrapValidator:
         try:
             return usual(value)
         except ValidationError:
-            raise InputError(f"it must be {allowed}") from None
+            raise MustBeError(allowed) from None
 
     return WrapValidator(check)
 

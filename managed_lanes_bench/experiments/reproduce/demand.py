@@ -21,7 +21,7 @@ def demand(work: Work) -> ComparisonTable:
     for scenario in (EASTBOUND, WESTBOUND):
         volumes, model = _volumes(scenario, work.days), load_scenario(scenario).demand
         means, deviations = model.hourly_mean(), model.hourly_sd()
-        shocks = model.autoregressive._moments()[1]
+        shocks = model.autoregressive.moments()[1]
         shocks /= np.linalg.norm(shocks, axis=1, keepdims=True)  # so a product is a correlation
         for hour, volume in enumerate(volumes):
             sd = float(volume.std(ddof=1))

@@ -88,7 +88,8 @@ def test_reproduce_keeps_its_results_when_a_figure_fails(cli, tmp_path, monkeypa
     monkeypatch.setattr(inputs, "speed_curve", lambda: 1 / 0)
     outcome = cli("reproduce", "--quick", "--table", "demand", "--json", "--output", tmp_path)
     assert (outcome.status, json.loads(outcome.out)["tables"][0]["table"]) == (0, "demand")
-    assert "figure-6-quick.png was not drawn: division by zero" in outcome.err
+    assert "figure-6-quick.png was not drawn: this is a bug" in outcome.err
+    assert "division by zero" in outcome.err
     names = {each.name for each in tmp_path.glob("*.*")}
     assert names == {"table-demand-quick.json", "figure-13-quick.png"}
 

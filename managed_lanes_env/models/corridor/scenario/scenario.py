@@ -31,6 +31,7 @@ from managed_lanes_env.scenario.operator import Detectors
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import HOURS, MINUTES_A_DAY, Floats
 from managed_lanes_env.utils.errors import InputError
+from managed_lanes_env.utils.files import users_path
 
 _LENDERS = ("sr91-eastbound", "sr91-westbound", "stylized")  # of their demand, by name
 _DOUBTFUL_SHARE, _DOUBTFUL_TOLL_FACTOR = 2, 15  # from these on, they look like percentages
@@ -374,7 +375,7 @@ def _with_table_read(content: dict[str, Any], base: dict[str, Any], folder: Path
     frame = checked(_Frame, {key: whole[key] for key in _Frame.model_fields if key in whole})
     origins = {START: 0.0} | {ramp.name: ramp.mile for ramp in frame.road.on_ramps}
     ends = {ramp.name: ramp.mile for ramp in frame.road.off_ramps} | {END: frame.road.miles}
-    path = folder / Path(name).expanduser()
+    path = folder / users_path(name)
     trips = [
         {"from": a, "to": b, "vehicles_per_hour": volumes}
         for (a, b), volumes in read_trips(path, [*origins], [*ends], frame.period.span).items()
