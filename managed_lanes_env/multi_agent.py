@@ -6,8 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from managed_lanes_env.models.corridor.scenario.scenario import Corridor
+from managed_lanes_env.models.corridor.scenario.sign_facts import SignFacts
+from managed_lanes_env.models.corridor.sign_rows import rows_from_sensors
 from managed_lanes_env.models.settings import Settings, settings_of
+from managed_lanes_env.scenario.base import BaseScenario
+from managed_lanes_env.scenario.sign_columns import FIXED_FACTS
 from managed_lanes_env.utils import checks
+from managed_lanes_env.utils.arrays import Floats
 from managed_lanes_env.utils.errors import InputError
 
 VIEWS = ("whole", "local")
@@ -74,6 +79,22 @@ def agent_observations(
     """
     settings = settings_of(env)
     return SignObservations(settings, sign_code, view)(settings.check_observation(observations))
+
+
+def sign_rows(settings: Settings, observations: ArrayLike) -> Floats:
+    """The rows of `observation="signs"`, from that observation or from a corridor's sensors."""
+    seen = settings.check_observation(observations)
+    if settings.observation == "signs":
+        return seen
+    rows = rows_from_sensors(cast(Corridor, settings.scenario), np.atleast_2d(seen))
+    return rows.reshape(*seen.shape[:-1], *rows.shape[1:]).astype(float)
+
+
+def fixed_sign_facts(road: BaseScenario) -> dict[str, Floats]:
+    """What sets a corridor apart from others, by sign and in the road's units."""
+    facts = SignFacts(cast(Corridor, road))
+    named = facts.columns | {"highest_usual_load": facts.usual_loads[..., 0].max(axis=1)}
+    return {name: np.resize(named[name], len(road.signs)).astype(float) for name in FIXED_FACTS}
 
 
 def _local_sources(settings: Settings) -> dict[str, list[str | None]]:

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from managed_lanes_agents.weights import Tensors, layer_names
-from managed_lanes_env.seam import Settings
+from managed_lanes_agents import sign_network
+from managed_lanes_agents.weights import RANGE, Tensors, layer_names
+from managed_lanes_env.multi_agent import sign_rows
+from managed_lanes_env.scenario.sign_columns import IS_REAL, LOG_HIGHEST_TOLL
+from managed_lanes_env.seam import Floats, Settings
 from managed_lanes_env.utils.scaling import TIME_OF_DAY
 
 
@@ -74,7 +77,8 @@ class NumpyAgent(Agent):
         super().__init__(name, settings)
         exact = {key: tensor.astype(np.float64) for key, tensor in tensors.items()}
         self._scale, self._shift, self._frequency, self._phase = (
-            exact[f"features_extractor.{key}"] for key in ("scale", "shift", "frequency", "phase")
+            exact.get(f"features_extractor.{key}", np.zeros(0))
+            for key in ("scale", "shift", "frequency", "phase")
         )
         self._layers = [
             (exact[f"{layer}.weight"].T.copy(), exact[f"{layer}.bias"])
@@ -95,13 +99,41 @@ class NumpyAgent(Agent):
         if clock.size > 1 and (clock == clock[0]).all():  # usual, and sines are slow
             clock = clock[:1]
         waves = np.sin(clock * self._frequency + self._phase)
-        (weight, bias), *later = self._layers
+        weight, bias = self._layers[0]
         count = fields.shape[-1]
         values = (fields * self._scale + self._shift) @ weight[:count]
         values += waves @ weight[count:] + bias
-        for weight, bias in later:
+        return self._actions(values, deterministic).astype(np.float32), None
+
+    def _actions(self, values: Floats, deterministic: bool, guess: Any = 0) -> Floats:
+        """From the first layer's outputs."""
+        for weight, bias in self._layers[1:]:
             values = np.maximum(values, 0, out=values) @ weight
             values += bias
         if not deterministic:
             values += self._deviation * self._generator.standard_normal(values.shape)
-        return np.clip(values, -1, 1).astype(np.float32), None
+        return np.asarray(np.clip(values + guess, -1, 1))
+
+
+class SignAgent(NumpyAgent):
+    """One network that sets the toll at each sign of any corridor, from that sign's row."""
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[np.float32], None]:
+        rows = sign_rows(self._settings, observation)
+        is_real, (weight, bias) = rows[..., IS_REAL] > 0, self._layers[0]
+        features = sign_network.features_of(rows[is_real])
+        values = (features * self._scale + self._shift) @ weight + bias
+        actions = self._actions(values, deterministic, sign_network.first_guess(features)[:, None])
+        tolls = np.zeros(is_real.shape)
+        tolls[is_real] = np.expm1((actions[:, 0] + 1) / 2 * LOG_HIGHEST_TOLL)
+        return self._settings.toll_to_action(tolls if tolls.shape[-1] > 1 else tolls[..., 0]), None
+
+
+def agent_for(name: str, settings: Settings, tensors: Tensors) -> NumpyAgent:
+    return (SignAgent if RANGE in tensors else NumpyAgent)(name, settings, tensors)

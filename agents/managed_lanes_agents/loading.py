@@ -2,16 +2,20 @@
 
 import importlib.util
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from managed_lanes_agents import registry
-from managed_lanes_agents.agent import Agent, NumpyAgent
+from managed_lanes_agents.agent import Agent, agent_for
+from managed_lanes_agents.trained_range import warn_if_outside
+from managed_lanes_agents.weights import Weights
 from managed_lanes_env.envs.wrappers import warn_of_wrappers
 from managed_lanes_env.models.settings import all_settings_of
-from managed_lanes_env.seam import ScenarioLike
+from managed_lanes_env.seam import ScenarioLike, Settings
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, users_path
+from managed_lanes_env.utils.warning import warn
 
 
 def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None = None) -> Agent:
@@ -19,9 +23,10 @@ def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None =
 
     Args:
         name_or_path: "ppo" is the agent that ships for the environment's scenario, observation,
-            toll interval and price of delay. A path is a run folder of `managed-lanes train`, one
-            of its .safetensors files, or an SB3 .zip. Only the .zip needs torch. It is a pickle
-            and can run code, so name only a file that you trust.
+            toll interval and price of delay. "general-ppo" is the one agent for any corridor. It
+            works with the observation "signs", and on one road with "sensors" too. A path is a run
+            folder of `managed-lanes train`, one of its .safetensors files, or an SB3 .zip. Only the
+            .zip needs torch. It is a pickle and can run code, so name only a file that you trust.
         env: A managed-lanes environment, single or vector. For a .zip, it must have the wrappers
             that the model was trained with. Other agents need no wrappers, and warn of any that
             may change observations or actions.
@@ -51,9 +56,31 @@ def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None =
         return ZipAgent(users_path(name_or_path), env)
     weights = registry.find_for_all(name_or_path, every, trained_for)
     warn_of_wrappers(f"the agent {name_or_path}", env)
-    agent = NumpyAgent(os.fspath(name_or_path), every[0], weights.tensors)
+    if weights.description.observation == "signs":
+        _check_roads(os.fspath(name_or_path), weights, every)
+    agent = agent_for(os.fspath(name_or_path), every[0], weights.tensors)
     agent.loaded_for = tuple(every)
     return agent
+
+
+def _check_roads(name: str, weights: Weights, every: Sequence[Settings]) -> None:
+    """An agent for any corridor must suit each one, and warns of what it was not trained for."""
+    first, trained = every[0], weights.description
+    for each in every[1:]:
+        if (each.observation, each.action) != ("signs", first.action):
+            raise InputError(
+                f"the environments inside this one differ, so the agent {name} needs them all to "
+                'have observation="signs" and the same kind of action'
+            )
+    for each in every:
+        if each.scenario.name != trained.scenario:
+            warn_if_outside(name, weights.tensors, each.roads)
+    prices = first.delay_price, first.slow_minute_price
+    if name == registry.GENERAL and any(prices):
+        warn(
+            f"{name} was trained for revenue alone; to train it for your reward, pass your prices "
+            f"to managed-lanes train --start-from {name}"
+        )
 
 
 def require_training_extra(what: str, *modules: str) -> None:

@@ -14,7 +14,7 @@ from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, users_path
 
-SHIPPED = "ppo"
+SHIPPED, GENERAL = "ppo", "general-ppo"
 AGENT_FILE = "agent.safetensors"
 _SHIPPED_FOLDER = Path(__file__).parent / "trained"
 _MATCHED = ("toll_interval", "observation", "delay_price", "slow_minute_price")
@@ -77,12 +77,20 @@ def find_for_all(
 
 def find_start(source: str, settings: Settings) -> Weights:
     """The weights to fine-tune: a built-in scenario's agent for revenue, or those at a path."""
+    if source == GENERAL:
+        return find(source, settings)
     if source in NAME_BY_ID.values():
         return find(SHIPPED, Settings(settings.scenario, observation=settings.observation), source)
     if source == SHIPPED or is_zip(source) or not users_path(source).exists():
-        allowed = "a built-in scenario's name, a run folder or a .safetensors file"
+        allowed = f"{GENERAL}, a built-in scenario's name, a run folder or a .safetensors file"
         raise InputError(f"start_from is {source!r}; it must be {allowed}")
     return find(source, settings)
+
+
+def observation_of_start(source: str) -> str | None:
+    """That of the agent to fine-tune, if it has only one."""
+    is_one_agent = source == GENERAL or (not is_zip(source) and users_path(source).exists())
+    return _read(source).description.observation if is_one_agent else None
 
 
 def refuse_trained_for(trained_for: ScenarioLike | None) -> None:
@@ -135,10 +143,10 @@ def _choose_shipped(scenario: BaseScenario, settings: Settings) -> Weights:
 
 def _read(source: PathLike) -> Weights:
     """A weights file, a seed's folder, or the seed of a run that did best on validation days."""
-    allowed = f'"{SHIPPED}", or the path of a run folder, a .safetensors file or an SB3 .zip'
+    allowed = f'"{SHIPPED}", "{GENERAL}", or the path of a run folder, an agent file or an SB3 .zip'
     if not isinstance(source, str | os.PathLike):
         raise TypeError(checks.refusal("agent", source, allowed))
-    path = users_path(source)
+    path = _SHIPPED_FOLDER / f"{GENERAL}.safetensors" if source == GENERAL else users_path(source)
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
         return Weights.read(path)
     if not os.path.isdir(path):  # noqa: PTH112
@@ -151,8 +159,21 @@ def _read(source: PathLike) -> Weights:
     return max(map(Weights.read, files), key=lambda each: each.description.validation_reward)
 
 
+def _lack_of_rows(settings: Settings) -> str | None:
+    """Why the signs' rows cannot be had from this environment's observations, if they cannot."""
+    if settings.scenario.model != "corridor":
+        return f"it is for corridors, and {settings.scenario.name!r} is not one"
+    if settings.observation == "signs" or (
+        settings.observation == "sensors" and not settings.is_list
+    ):
+        return None
+    return f'it needs observation="signs", and the environment has {settings.observation!r}'
+
+
 def _mismatch(weights: Weights, settings: Settings) -> str | None:
     trained, road = weights.description, settings.scenario
+    if trained.observation == "signs":
+        return _lack_of_rows(settings)
     if (signs := len(weights.tensors["log_std"])) != len(road.signs):
         return (
             f"it sets {signs} toll sign{'s' * (signs > 1)}, as on {trained.scenario!r}, but "
@@ -170,7 +191,7 @@ def _mismatch(weights: Weights, settings: Settings) -> str | None:
             f"it observes {len(trained.observation_fields)} fields, and the environment has "
             f"{len(fields)} (they differ in {odd})"
         )
-    cap = settings.scenario.tolls.max_dollars
+    cap = settings.highest_toll
     if trained.max_toll != cap:
         return (
             f"it was trained with tolls up to ${trained.max_toll:g}, and the environment has tolls "

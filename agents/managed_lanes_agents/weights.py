@@ -12,6 +12,8 @@ import safetensors.numpy
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from managed_lanes_agents.sign_network import FEATURE_COUNT
+from managed_lanes_env.scenario.sign_columns import FIXED_FACTS
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import files
 from managed_lanes_env.utils.errors import InputError
@@ -19,6 +21,7 @@ from managed_lanes_env.utils.errors import InputError
 Tensors: TypeAlias = dict[str, NDArray[np.float32]]
 
 FORMAT_VERSION = 1
+RANGE = "trained_range"  # of an agent for "signs": the lowest and highest of each fixed fact
 _MAX_FILE_BYTES = 100_000_000
 _METADATA_KEY = "managed-lanes"
 
@@ -31,7 +34,7 @@ class Description(BaseModel):
     scenario: str
     fingerprint: str
     toll_interval: int
-    observation: Literal["sensors", "paper"]
+    observation: Literal["sensors", "paper", "signs"]
     observation_fields: list[str]
     action: Literal["normalized"]
     max_toll: float
@@ -54,14 +57,14 @@ class Description(BaseModel):
             **arguments,
             fingerprint=settings.scenario.fingerprint(),
             observation_fields=list(settings.observation_fields),
-            max_toll=float(settings.scenario.tolls.max_dollars),
+            max_toll=float(settings.highest_toll),
             **training,
         )
 
 
 @dataclasses.dataclass(frozen=True)
 class Weights:
-    """An actor and a critic, under the names that SB3 gives their tensors."""
+    """An actor and any critic, under the names that SB3 gives their tensors."""
 
     tensors: Tensors
     description: Description
@@ -77,7 +80,7 @@ class Weights:
         except ValidationError as error:
             first = error.errors()[0]
             raise InputError(f"{path} is damaged: {first['loc'][0]}: {first['msg']}") from None
-        _check_shapes(tensors, len(description.observation_fields), path)
+        _check_shapes(tensors, description, path)
         return cls(tensors, description)
 
 
@@ -115,19 +118,20 @@ def read_tensors(path: Path, kind: str) -> tuple[Tensors, dict[str, Any]]:
     return tensors, content
 
 
-def _check_shapes(tensors: Tensors, fields: int, path: Path) -> None:
+def _check_shapes(tensors: Tensors, description: Description, path: Path) -> None:
     def size(name: str) -> int:
         return tensors[name].size if name in tensors else 0
 
     waves, signs = size("features_extractor.frequency"), max(size("log_std"), 1)
-    shapes: dict[str, tuple[int, ...]] = {
-        "features_extractor.scale": (fields,),
-        "features_extractor.shift": (fields,),
-        "features_extractor.frequency": (waves,),
-        "features_extractor.phase": (waves,),
-        "log_std": (signs,),
-    }
-    networks = (layer_names(tensors, "actor"), signs), (layer_names(tensors, "critic"), 1)
+    fields, shapes = len(description.observation_fields), dict[str, tuple[int, ...]]()
+    networks = [(layer_names(tensors, "actor"), signs)]
+    if description.observation == "signs":
+        fields, shapes[RANGE] = FEATURE_COUNT, (2, len(FIXED_FACTS))
+    else:
+        shapes["features_extractor.frequency"] = shapes["features_extractor.phase"] = (waves,)
+        networks.append((layer_names(tensors, "critic"), 1))
+    shapes["features_extractor.scale"] = shapes["features_extractor.shift"] = (fields,)
+    shapes["log_std"] = (signs,)
     for (*hidden, head), last in networks:
         inputs = fields + waves
         for name, outputs in [*((name, size(f"{name}.bias")) for name in hidden), (head, last)]:

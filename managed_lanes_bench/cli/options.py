@@ -13,7 +13,7 @@ DEFAULT_SCENARIO = "sr91-eastbound"
 _SUPERSEDED = ("corridor-sr91", "corridor-metro")
 
 
-def _name_a_newer_version(scenario: str | None) -> str | None:
+def name_a_newer_version(scenario: str | None) -> str | None:
     """These names look current beside corridor-lbj, so a user can choose one by mistake."""
     if scenario in _SUPERSEDED:
         print(
@@ -29,7 +29,7 @@ ScenarioOption = Annotated[
     Option(
         "--scenario",
         help="A built-in scenario, an environment id or a TOML file.",
-        callback=_name_a_newer_version,
+        callback=name_a_newer_version,
     ),
 ]
 TollIntervalOption = Annotated[
@@ -88,7 +88,7 @@ OwnScenarioOption = Annotated[
         "--scenario",
         help="A built-in scenario, an environment id or a TOML file. The default is the one that "
         f"the policies record, or else {DEFAULT_SCENARIO}.",
-        callback=_name_a_newer_version,
+        callback=name_a_newer_version,
     ),
 ]
 OwnIntervalOption = Annotated[

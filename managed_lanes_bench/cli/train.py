@@ -12,6 +12,7 @@ import typer
 from typer import Option
 
 from managed_lanes_agents.loading import require_training_extra
+from managed_lanes_agents.registry import find, observation_of_start
 from managed_lanes_agents.training.recipe import CORRIDOR_DAY, CORRIDOR_PEAK, Recipe, recipe_for
 from managed_lanes_agents.training.run import (
     ARGUMENTS,
@@ -20,9 +21,11 @@ from managed_lanes_agents.training.run import (
     Run,
     fitted_to_memory,
 )
+from managed_lanes_agents.training.validation import validate_each_road, validation_settings
 from managed_lanes_bench import text_table
 from managed_lanes_bench.cli import options
 from managed_lanes_env import load_scenario
+from managed_lanes_env.models.corridor.scenario.generated_sets import PREFIX, RANDOM_ID
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import checks, files, shell
 from managed_lanes_env.utils.errors import InputError
@@ -32,15 +35,22 @@ _MAX_SEEDS = 1000
 
 def train(
     context: typer.Context,
-    scenario: options.ScenarioOption = options.DEFAULT_SCENARIO,
+    scenario: Annotated[
+        list[str] | None,
+        Option(
+            help="A built-in scenario, an environment id or a TOML file. Repeat it to train one "
+            f"agent on several roads. The default is {options.DEFAULT_SCENARIO}.",
+            callback=lambda names: names and [*map(options.name_a_newer_version, names)],
+        ),
+    ] = None,
     out: Annotated[
         Path | None, Option(help="The folder for the run. The default is runs/SCENARIO.")
     ] = None,
     start_from: Annotated[
         str | None,
         Option(
-            help="Fine-tune an existing agent. Give the name of a built-in scenario to use its "
-            "agent, or the path of a run folder or a .safetensors file."
+            help="Fine-tune an existing agent. Give general-ppo, the name of a built-in scenario "
+            "to use its agent, or the path of a run folder or a .safetensors file."
         ),
     ] = None,
     days: Annotated[
@@ -82,9 +92,9 @@ def train(
 ) -> None:
     """Train a PPO agent, and keep the checkpoint that does best on validation days."""
     require_training_extra("training", "stable_baselines3", "torch", "tensorboard")
-    settings = Settings(load_scenario(scenario), **{k: context.params[k] for k in ARGUMENTS})
+    settings = _settings(scenario or [options.DEFAULT_SCENARIO], start_from, context)
     folder = out or Path("runs", re.sub(r"[^\w-]", "-", settings.scenario.name))
-    recipe = recipe_for(settings.scenario, fine_tuning=start_from is not None)
+    recipe = recipe_for(settings.scenario, start_from is not None, settings.observation)
     days = recipe.days if days is None else days
     validation_days = recipe.validation_days if validation_days is None else validation_days
     run = Run(
@@ -122,6 +132,24 @@ def train(
         _print_table(run, summary)
 
 
+def _settings(roads: list[str], start_from: str | None, context: typer.Context) -> Settings:
+    """Generated roads and the agent to fine-tune may need another observation than the default."""
+    arguments = {name: context.params[name] for name in ARGUMENTS}
+    own = observation_of_start(start_from) if start_from and not context.params["resume"] else None
+    if not _is_typed("observation", context):
+        arguments["observation"] = own if own == "signs" else Settings.observation
+    elif own == "signs" and arguments["observation"] != own:
+        raise InputError(
+            f"{start_from} learns only with --observation signs; leave that option out"
+        )
+    return Settings(load_scenario(roads if len(roads) > 1 else roads[0]), **arguments)
+
+
+def _is_typed(name: str, context: typer.Context) -> bool:
+    source = context.get_parameter_source(name)
+    return bool(source and source.name == "COMMANDLINE")
+
+
 def _reopened(asked: Run, context: typer.Context) -> Run:
     """The run in the folder, unless an option that was typed contradicts it."""
 
@@ -140,8 +168,7 @@ def _reopened(asked: Run, context: typer.Context) -> Run:
     stored = Run.open(asked.folder)
     own = as_options(stored)
     for name, value in as_options(asked).items():
-        source = context.get_parameter_source(name)
-        if source and source.name == "COMMANDLINE" and value != own[name]:
+        if _is_typed(name, context) and value != own[name]:
             raise InputError(
                 f"--{name.replace('_', '-')} is {value}, but the run in {stored.folder} began "
                 f"with {own[name]}; leave it out to resume, or start a new run with another --out"
@@ -153,6 +180,7 @@ def _summary(run: Run, checkpoints: Mapping[int, Checkpoint]) -> dict[str, Any]:
     start = next((each.start for each in checkpoints.values() if each.start), None)
     return {
         "folder": str(run.folder),
+        **({"roads": _by_road(run)} if run.settings.is_list else {}),
         "start": start and start._asdict(),
         "best_seed": max(checkpoints, key=lambda seed: checkpoints[seed].best.validation_reward),
         "seeds": [
@@ -160,6 +188,16 @@ def _summary(run: Run, checkpoints: Mapping[int, Checkpoint]) -> dict[str, Any]:
             for seed, each in checkpoints.items()
         ],
     }
+
+
+def _by_road(run: Run) -> list[dict[str, Any]]:
+    """What the best agent earns on each validation road."""
+    dollars = validate_each_road(run.settings, run.recipe, find(run.folder, run.settings).tensors)
+    roads = validation_settings(run.settings).roads
+    return [
+        {"name": road.name, "validation_revenue": revenue, "validation_reward": reward}
+        for road, (revenue, reward) in zip(roads, dollars.tolist(), strict=True)
+    ]
 
 
 def _print_table(run: Run, summary: Mapping[str, Any]) -> None:
@@ -172,11 +210,15 @@ def _print_table(run: Run, summary: Mapping[str, Any]) -> None:
         rows.append([str(each["seed"]), *dollars, *counts])
     print(f"Best checkpoints: daily means over {run.recipe.validation_days:,} validation days\n")
     print(text_table.table(header, rows), end="\n\n")
+    if roads := summary.get("roads"):
+        rows = [[name, *map(_dollars, dollars)] for name, *dollars in map(dict.values, roads)]
+        print(text_table.table(["The best seed on", "Revenue", "Reward"], rows), end="\n\n")
     if start := summary["start"]:
         kept = all(each["best"] == start for each in summary["seeds"])
         verdict = " No round of training did better, so the starting agent was kept." * kept
         print(f"The starting agent's reward was {_dollars(start['validation_reward'])}.{verdict}")
     scenario = run.built_in_scenario() or str(run.folder / SCENARIO_FILE)
+    scenario = RANDOM_ID if scenario == f"{PREFIX}-train" else scenario  # its test roads
     command = ["managed-lanes", "benchmark", "--scenario", scenario, "--policy", str(run.folder)]
     print(f"Seed {summary['best_seed']} did best. Score it on the test days with:")
     print(f"  {shell.join(command)}")

@@ -53,7 +53,8 @@ def play_days(
         threads: The threads that share a step. None takes as many as are of use.
 
     Yields:
-        Each step of the first batch, then each step of the second, and so on.
+        Each step of the first batch, then each step of the second, and so on. On a list's shorter
+        roads, the reward and `info` are 0 after the day has ended.
     """
     size = days_per_batch(settings)
     for first in range(0, len(seeds), size):
@@ -64,8 +65,13 @@ def play_days(
         envs = ManagedLaneVectorEnv(count, threads=shared_by, **settings.arguments())
         with closing(envs):
             seen, _ = envs.reset(seed=seeds[days], options=_options_for(days, options, len(seeds)))
+            is_over = np.zeros(count, bool)
             for number in range(settings.steps_a_day):
-                following, rewards, _, _, infos = envs.step(policy(number, seen))
+                following, rewards, ended, _, infos = envs.step(policy(number, seen))
+                if settings.is_list:
+                    for values in (rewards, *infos.values()) if is_over.any() else ():
+                        values[is_over] = 0
+                    is_over |= ended
                 yield Step(days, number, seen, rewards, infos)
                 seen = following
         del envs  # before the next batch takes its memory

@@ -90,4 +90,6 @@ class Renderer:
 
 
 def _unpadded(key: str, by_step: Floats, road: BaseScenario) -> Floats:
+    if key.endswith("_by_class") and road.sketch:
+        return by_step[:, : len(road.sketch.classes)]
     return by_step[:, : len(road.signs)] if key.endswith("_by_sign") else by_step

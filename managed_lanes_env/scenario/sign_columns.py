@@ -20,10 +20,10 @@ NEAR_MILES = 3  # how far a sign's detectors reach behind and ahead of its stret
 USUAL_MINUTES, USUAL_MINUTES_NEARBY = (-60, 0, 20, 45, 90, 150, 240), (0, 60)
 
 # Each is 0 or 1.
-_FLAGS = ("is_real", "is_entrance", "has_sign_beside")
+_FLAGS = ("is_real", "is_entrance", "has_sign_beside", "has_entrance_queues")
 _TOLLS = ("min_toll", "max_toll", "toll", "toll_beside", "toll_behind", "toll_ahead")
 # The others are squashed, so that the value given here is observed as 0.5.
-_FACTS = {
+FACTS = {
     "miles": 5,
     "miles_behind": 5,
     "miles_ahead": 5,
@@ -35,6 +35,7 @@ _FACTS = {
     "dollars_per_hour": 60,
     "paying_share": 1,
     "carpool_share": 0.2,
+    "price_lock_minutes": 15,
     "noise_dollars": 1,
     "entry_dollars": 1,
     "diversion_per_minute": 0.01,
@@ -58,8 +59,9 @@ _USUAL = {
     **{f"usual_load_{it}".replace("-", "minus_"): 1 for it in USUAL_MINUTES},
     **{f"usual_load_{side}_{it}": 1 for side in ("behind", "ahead") for it in USUAL_MINUTES_NEARBY},
 }
-HALVES: dict[str, float] = _FACTS | _READINGS | _USUAL
+HALVES: dict[str, float] = FACTS | _READINGS | _USUAL
 COLUMNS = (*_FLAGS, "time_of_day", *_TOLLS, *HALVES)
+FIXED_FACTS = ("has_entrance_queues", "max_toll", *FACTS, "highest_usual_load")
 IS_REAL = COLUMNS.index("is_real")
 
 

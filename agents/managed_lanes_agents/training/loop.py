@@ -8,8 +8,9 @@ from pathlib import Path
 from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from managed_lanes_agents.training.round import Scalars, train_round, validate
+from managed_lanes_agents.training.round import Scalars, train_round
 from managed_lanes_agents.training.run import Checkpoint, Point, Run, checked_checkpoints, restore
+from managed_lanes_agents.training.validation import validate
 from managed_lanes_env.utils import files
 from managed_lanes_env.utils.jobs import run_jobs
 from managed_lanes_env.utils.progress import progress

@@ -119,6 +119,11 @@ def load_ppo(
     if registry.is_zip(name_or_path):
         raise InputError(f"{name_or_path} is a file in SB3's own format; open it with PPO.load")
     weights = registry.find_for_all(name_or_path, [settings, *others], trained_for)
+    if weights.description.observation == "signs":
+        raise InputError(
+            f"the agent {name_or_path} is one network that all signs share, which SB3's PPO cannot "
+            f"hold; train it further with managed-lanes train --start-from {name_or_path}"
+        )
     warn_of_wrappers(f"the agent {name_or_path}", env)
     tensors = dict(weights.tensors)
     unit = np.float32(settings.reward_scale / weights.description.reward_scale)

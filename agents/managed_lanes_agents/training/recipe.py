@@ -71,6 +71,7 @@ class Recipe:
     mirrored_noise: bool = False  # whether plays come in pairs, with opposite noise
     jam_minutes: float = 0.5  # the ΔT from which the road counts as congested
     free_flow_memory_minutes: float = 45.0
+    jam_memory_minutes: float | None = None  # None is no discount while the road is congested
     epochs: int = 2
     max_batch_size: int = 2048
     steps_a_round: int = 1_000_000
@@ -141,8 +142,46 @@ CORRIDOR_PEAK = dataclasses.replace(
 )
 
 
-def recipe_for(scenario: BaseScenario, fine_tuning: bool = False) -> Recipe:
-    """What `train` uses. Each recipe was chosen on the validation days of the built-in roads."""
+# For observation="signs". Each rollout plays many roads, and there is no critic.
+SIGNS = Recipe(
+    days=250_000,
+    validation_days=200,
+    stages=(
+        Stage(60, 0.08, (2e-3, 1.5e-3), (-0.7, -1.3)),
+        Stage(30, 0.30, (1.5e-3, 1e-3), (-1.3, -1.9)),
+        Stage(15, 0.48, (1e-3, 2e-4), (-1.9, -2.4)),
+        Stage(None, 0.14, (2e-4, 1e-5), (-2.2, -2.5)),
+    ),
+    harmonics=0,
+    actor=(128, 128),
+    critic=(),
+    first_action=0.15,
+    plays=4,
+    mirrored_noise=True,
+    jam_memory_minutes=240.0,
+    epochs=1,
+    max_batch_size=1536,
+    environments=96,
+)
+SIGNS_FINE_TUNING = dataclasses.replace(
+    SIGNS,
+    days=16_000,
+    stages=(
+        Stage(15, 0.7, (7e-4, 3e-4), (-2.0, -2.5)),
+        Stage(None, 0.3, (2e-4, 1e-5), (-2.3, -2.6)),
+    ),
+    max_batch_size=768,
+    steps_a_round=400_000,
+    environments=32,
+)
+
+
+def recipe_for(
+    scenario: BaseScenario, fine_tuning: bool = False, observation: str = "sensors"
+) -> Recipe:
+    """What `train` uses. Each recipe was chosen on validation days."""
+    if observation == "signs":
+        return SIGNS_FINE_TUNING if fine_tuning else SIGNS
     if scenario.model != "corridor":
         return FINE_TUNING if fine_tuning else Recipe()
     is_peak = len(scenario.episode_minutes) <= _LONGEST_PEAK_MINUTES

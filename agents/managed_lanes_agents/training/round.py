@@ -14,24 +14,22 @@ from numpy.typing import NDArray
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
-from managed_lanes_agents.agent import NumpyAgent
-from managed_lanes_agents.training import ppo
+from managed_lanes_agents.trained_range import widened
+from managed_lanes_agents.training import ppo, sign_ppo
 from managed_lanes_agents.training.advantages import MirroredNoise, SameDayBuffer
 from managed_lanes_agents.training.recipe import Recipe, Round
 from managed_lanes_agents.training.run import Checkpoint, Point
+from managed_lanes_agents.training.validation import mean_dollars, validate
 from managed_lanes_agents.training.vec_env import ManagedLaneVecEnv
 from managed_lanes_agents.weights import Tensors
-from managed_lanes_env.envs.playing import play_days
 from managed_lanes_env.seam import Settings, settings_of
-from managed_lanes_env.utils.seeds import FIRST_VALIDATION_SEED
+from managed_lanes_env.utils.seeds import FIRST_TRAINING_SEED
 
 Scalars = dict[str, float]
 
-_FIRST_TRAINING_SEED = 2**64  # far above test, validation and tuning days
 _LOGGED = ("approx_kl", "clip_fraction", "explained_variance", "learning_rate", "std")
 # SB3 draws from torch's and numpy's global generators, which a worker's threads would share.
 _ONE_ROUND_AT_A_TIME = threading.Lock()
-Chooser = Callable[[NDArray[np.float32]], NDArray[np.float32]]  # from observations to actions
 
 _SCALED_DAY = 3.0  # the critic's target for an untrained day, whatever the road earns
 # Short of the action's ends, beyond which noise is clipped and teaches nothing.
@@ -46,7 +44,8 @@ def train_round(
     """Train and validate. Return the new checkpoint, and what to log for each rollout."""
     with _ONE_ROUND_AT_A_TIME, _lean_torch():
         started = time.process_time()
-        policy, optimizer, scale, logs = _learn(settings, recipe, work, seed, before)
+        learn = _learn_signs if settings.observation == "signs" else _learn
+        policy, optimizer, scale, logs = learn(settings, recipe, work, seed, before)
         revenue, reward = validate(settings, recipe, policy)
         spent = time.process_time() - started
     curve, start = (before.curve, before.start) if before else ([], None)
@@ -73,28 +72,37 @@ def _learn(
     env._seeds = [each for each in day_seeds for _ in range(recipe.plays)]
     ppo.set_tensors(model, ppo.tensors_of(model) | tensors)
     if before:
-        _set_optimizer(model, before.optimizer)
+        _set_optimizer(model.policy.optimizer, before.optimizer)
     logs = []
     for rollout in work.rollouts:
         model.lr_schedule = _constant(rollout.learning_rate)
         model.policy.log_std.fill_(rollout.log_sigma)
         model.learn(model.n_steps * env.num_envs, reset_num_timesteps=False)
         logs.append(_scalars(model, scale))
-    return ppo.tensors_of(model), _optimizer_tensors(model), scale, logs
+    return ppo.tensors_of(model), _optimizer_tensors(model.policy.optimizer), scale, logs
 
 
-def validate(settings: Settings, recipe: Recipe, policy: Tensors) -> tuple[float, float]:
-    """A validation day's mean revenue and reward, in dollars."""
-    seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + recipe.validation_days)
-    agent = NumpyAgent("training", settings, policy)
-    return mean_dollars(settings, seeds, lambda observations: agent.predict(observations)[0])
+def _learn_signs(
+    settings: Settings, recipe: Recipe, work: Round, seed: int, before: Checkpoint | None
+) -> tuple[Tensors, Tensors, float, list[Scalars]]:
+    """The same for one network that all signs share. Having no critic, it needs no scale."""
+    noise_seed, _ = seeds_for(seed, len(before.curve) if before else 0, 0)
+    torch.manual_seed(noise_seed)
+    random = np.random.default_rng(noise_seed)
+    staged = dataclasses.replace(settings, toll_interval=work.toll_interval)
+    tensors = before.policy if before else sign_ppo.new_policy(staged, recipe, random)
+    actor = sign_ppo.Actor(tensors if before and before.curve else widened(tensors, settings.roads))
+    optimizer = sign_ppo.new_optimizer(actor)
+    _set_optimizer(optimizer, before.optimizer if before else {})
+    logs = sign_ppo.learn(actor, optimizer, staged, recipe, work, random)
+    return actor.tensors(work.rollouts[-1].log_sigma), _optimizer_tensors(optimizer), 1.0, logs
 
 
 def seeds_for(seed: int, round_index: int, days: int) -> tuple[int, list[int]]:
     """A round's seed for torch and numpy, and one for each stream of days."""
     words = np.random.SeedSequence(seed, spawn_key=[round_index]).generate_state(days + 1, "u8")
     noise, *streams = words.tolist()
-    return noise % 2**32, [_FIRST_TRAINING_SEED + each for each in streams]
+    return noise % 2**32, [FIRST_TRAINING_SEED + each for each in streams]
 
 
 def _constant(value: float) -> Callable[[float], float]:
@@ -130,17 +138,17 @@ def _scalars(model: PPO, reward_scale: float) -> Scalars:
     return scalars | {"rollout/reward_dollars": float(reward / reward_scale)}
 
 
-def _optimizer_tensors(model: PPO) -> Tensors:
-    state = model.policy.optimizer.state_dict()["state"]
+def _optimizer_tensors(optimizer: torch.optim.Optimizer) -> Tensors:
+    state = optimizer.state_dict()["state"]
     return {f"{i}/{key}": each.numpy().copy() for i in state for key, each in state[i].items()}
 
 
-def _set_optimizer(model: PPO, tensors: Tensors) -> None:
-    saved = model.policy.optimizer.state_dict()
+def _set_optimizer(optimizer: torch.optim.Optimizer, tensors: Tensors) -> None:
+    saved = optimizer.state_dict()
     for name, tensor in tensors.items():
         index, key = name.split("/")
         saved["state"].setdefault(int(index), {})[key] = torch.tensor(tensor)
-    model.policy.optimizer.load_state_dict(saved)
+    optimizer.load_state_dict(saved)
 
 
 @contextlib.contextmanager
@@ -181,17 +189,6 @@ def initial_policy(
     revenue, reward = dollars_at(action)
     penalty = revenue - reward
     return InitialPolicy(_SCALED_DAY / max(revenue + penalty, 1.0), tensors)
-
-
-def mean_dollars(settings: Settings, seeds: Sequence[int], choose: Chooser) -> tuple[float, float]:
-    """A day's mean revenue and reward."""
-    in_dollars = dataclasses.replace(settings, reward_scale=1)
-    means = np.zeros(2)
-    for step in play_days(in_dollars, seeds, lambda days: lambda step, seen: choose(seen)):
-        share = len(step.rewards) / len(seeds)
-        means += share * step.infos["revenue"].mean(), share * step.rewards.mean()
-    revenue, reward = means.tolist()
-    return revenue, reward
 
 
 def _feature_scales(

@@ -5,6 +5,7 @@ import hashlib
 import importlib.metadata
 import itertools
 import json
+import math
 import platform
 import warnings
 from collections.abc import Mapping
@@ -13,7 +14,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, NonNegativeInt, TypeAdapter, ValidationError
 
-from managed_lanes_agents.registry import AGENT_FILE, find, find_start
+from managed_lanes_agents.registry import AGENT_FILE, GENERAL, find, find_start
 from managed_lanes_agents.training.recipe import Recipe, recipe_for
 from managed_lanes_agents.weights import Description, Tensors, Weights, read_tensors, write_tensors
 from managed_lanes_env import ManagedLanesWarning, load_scenario
@@ -224,10 +225,11 @@ class Run:
             if getattr(self.settings, name) != getattr(Settings, name):
                 flags[name] = getattr(self.settings, name)
         if self.start_from is not None:
-            shipped = self.start_from in NAME_BY_ID.values()
+            shipped = self.start_from in (GENERAL, *NAME_BY_ID.values())
             flags["start_from"] = self.start_from if shipped else START_FILE
         flags["days"] = self.recipe.days
-        if self.recipe.validation_days != recipe_for(self.settings.scenario).validation_days:
+        usual = recipe_for(self.settings.scenario, observation=self.settings.observation)
+        if self.recipe.validation_days != usual.validation_days:
             flags["validation_days"] = self.recipe.validation_days
         words = ["managed-lanes", "train"]
         for name, value in (flags | {"seed": seed}).items():
@@ -238,7 +240,7 @@ class Run:
 def fitted_to_memory(recipe: Recipe, settings: Settings) -> Recipe:
     """`recipe`, with fewer environments if its own would take more than `BATCH_BYTES`."""
     rounds = recipe.rounds(settings)
-    observations = 4 * len(settings.observation_fields) * max(it.steps_a_day for it in rounds)
+    observations = 4 * math.prod(settings.observation_shape) * max(it.steps_a_day for it in rounds)
     # SB3 keeps a rollout's observations, and copies them once.
     most = playing.BATCH_BYTES // (playing.bytes_per_day(settings) + 2 * observations)
     if max(each.environments for each in rounds) <= most:
@@ -344,7 +346,8 @@ def _check_agent(run: Run, seed: int, agent: Weights, path: Path) -> None:
                 f"{path} was trained with {name} {found}, and {run.folder / RUN_FILE} has {value}; "
                 "undo the change, or start a new run with another --out"
             )
-    if ("--start-from" in agent.description.command) != (run.start_from is not None):
+    # The command is a stored fact, and this flag is part of its format.
+    if ("--start-from" in agent.description.command.split()) != (run.start_from is not None):
         raise _edited(run.folder / RUN_FILE, f"its start_from does not match {path}")
 
 

@@ -72,7 +72,7 @@ def records_for(scenario: BaseScenario) -> RoadRecords:
     return RoadRecords(roads_of(scenario), _ROAD, _fill)
 
 
-def rows_from_sensors(corridor: Corridor, observations: Observation) -> Observation:
+def rows_from_sensors(corridor: Corridor, observations: NDArray[Any]) -> Observation:
     """The rows for a batch of one corridor's own observations of `"sensors"`."""
     rows = np.empty((len(observations), len(corridor.signs) * len(COLUMNS)), np.float32)
     roads, log_cap = np.zeros(len(rows), np.int64), math.log1p(corridor.tolls.max_dollars)

@@ -9,8 +9,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from clusters import local_cluster
 from managed_lanes_agents import registry
-from managed_lanes_agents.training import loop
-from managed_lanes_agents.training import round as round_module
+from managed_lanes_agents.training import loop, validation
 from managed_lanes_agents.training import run as run_module
 from managed_lanes_agents.training.recipe import Recipe, recipe_for
 from managed_lanes_agents.training.round import train_round
@@ -250,7 +249,7 @@ def test_validation_in_batches_gives_the_mean_of_a_plain_loop(monkeypatch):
         sizes.add(len(observations))
         return np.zeros((len(observations), 1))
 
-    revenue, _ = round_module.mean_dollars(settings, range(7), choose)
+    revenue, _ = validation.mean_dollars(settings, range(7), choose)
     assert (revenue, sizes) == (pytest.approx(np.mean(revenues)), {3, 1})
 
 

@@ -97,6 +97,8 @@ class SignFacts:
             "is_real": 1,
             "is_entrance": corridor.is_entrance,
             "has_sign_beside": [beside >= 0 for beside, _, _ in self.neighbours],
+            "has_entrance_queues": corridor.traffic.entrance_queues,
+            "price_lock_minutes": corridor.tolls.price_lock_minutes or 0,
             "min_toll": corridor.tolls.min_dollars,
             "max_toll": corridor.tolls.max_dollars,
             "miles": [miles * len(it) for it in ways],
