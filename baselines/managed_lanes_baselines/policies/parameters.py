@@ -54,7 +54,7 @@ class PolicyDefinition(NamedTuple):
         return checked(self.parameters, parameters, source).model_dump()
 
     def check_sensors(self, name: str, settings: Settings) -> None:
-        if self.reads_densities and settings.observation != "sensors":
+        if self.reads_densities and settings.observation == "paper":
             raise InputError(f'{name} reads densities, so it needs observation="sensors"')
 
 
