@@ -20,12 +20,6 @@ INTERFACE_FIELDS = {
     "delay_price": "f8",
     "slow_minute_price": "f8",
 }
-FIELDS = LIMIT_FIELDS | INTERFACE_FIELDS
-
-
-def fill(params: Record, settings: Settings) -> None:
-    fill_limits(params, settings.scenario.tolls)
-    fill_interface(params, settings)
 
 
 def fill_limits(params: Record, tolls: Tolls) -> None:

@@ -23,13 +23,15 @@ class Script(NamedTuple):
     hourly_demand: Floats | None = None
     incidents: list[tuple[int, int, int, int]] | None = None
 
-    def apply(self, days: Records, which: Any) -> None:
+    def apply(self, days: Records, which: Any, places: Any = None) -> None:
+        """`places` says where in `days` these environments are, if not at their own indices."""
+        places = which if places is None else places
         if self.hourly_demand is not None:
             demand = np.broadcast_to(self.hourly_demand, (len(days), HOURS))
-            days["hourly_demand"][which] = demand[which]
+            days["hourly_demand"][places] = demand[which]
         if self.incidents is not None:
-            days["incident_count"][which] = len(self.incidents)
-            days["incidents"][which, : len(self.incidents)] = np.reshape(self.incidents, (-1, 4))
+            days["incident_count"][places] = len(self.incidents)
+            days["incidents"][places, : len(self.incidents)] = np.reshape(self.incidents, (-1, 4))
 
 
 def chosen_roads(settings: Settings, options: Any, num_envs: int | None) -> NDArray[np.intp]:

@@ -20,12 +20,12 @@ def flow_limit(params: Record, day: Record, road: Record, segment: Record, s: in
     for index in range(day.incident_count):
         if is_active(day, index) and day.incidents[index, SEGMENT] == s:
             lost = max(lost, day.incidents[index, LANES_LOST])
-    congested = segment.vehicles[d] * road.per_lane_mile > params.breakpoint_density
+    congested = segment.vehicles[d] * road.per_lane_mile[d] > params.breakpoint_density
     lingers = segment.restricted[d] and (segment.queue[d] > 0 or congested)
     segment.restricted[d] = lost > 0 or lingers
     if not segment.restricted[d]:
         return math.inf
-    limit: float = (road.lanes - lost) * params.lane_discharge
+    limit: float = (road.lanes[d] - lost) * params.lane_discharge
     if params.sampled:
         limit = np.floor(limit * (day.minute + 1)) - np.floor(limit * day.minute)
     return limit

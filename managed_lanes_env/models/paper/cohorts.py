@@ -87,7 +87,7 @@ def remove(road: Record, rows: Records, d: int, i: int) -> None:
 
 
 @inlined
-def remove_exits(road: Record, rows: Records, last: int, exits: Each, exit_row: Each) -> None:
+def remove_exits(road: Record, rows: Records, last: Each, exits: Each, exit_row: Each) -> None:
     """Remove the cohorts past segment `last`: `exits` of them, and none after `exit_row`."""
     if every((exits == 1) & (exit_row == exit_row[0]) & (load(road.cohort_count) == road.rows)):
         road.rows -= 1  # every day would do the same, so do it to the whole row
@@ -97,7 +97,7 @@ def remove_exits(road: Record, rows: Records, last: int, exits: Each, exit_row: 
     for d in days_where(exits > 0):
         i, remaining = exit_row[d], exits[d]
         while remaining:
-            if rows[np.uint32(i)].segment[d] > last:
+            if rows[np.uint32(i)].segment[d] > last[d]:
                 remove(road, rows, d, i)
                 remaining -= 1
             i -= 1

@@ -26,49 +26,51 @@ from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Floats, Observation, R
 
 
 @inner
-def begin(params: Record, pack: Pack, d: int, key: int, observation: Observation) -> None:
+def begin(
+    params: Record, interface: Record, pack: Pack, d: int, key: int, observation: Observation
+) -> None:
     """Start the day that belongs to `key`, and write its first observation."""
     loop.start(params, pack, d, key)
     for slot in range(pack.readings.shape[1]):
-        sensors.read_detectors(
-            params, pack.days[d], pack.roads, pack.segments, d, pack.readings[d, slot]
-        )
-    observe(params, pack, d, observation)
+        sensors.read_detectors(params, interface, pack, d, pack.readings[d, slot])
+    observe(params, interface, pack, d, observation)
 
 
 @inlined
-def observe(params: Record, pack: Pack, d: int, observation: Observation) -> None:
+def observe(
+    params: Record, interface: Record, pack: Pack, d: int, observation: Observation
+) -> None:
     """Write what the operator sees between two steps."""
     day, readings = pack.days[d], pack.readings[d]
     if params.detector_delay == 0:
-        sensors.read_detectors(params, day, pack.roads, pack.segments, d, observation)
+        sensors.read_detectors(params, interface, pack, d, observation)
     else:
-        reading = readings[day.minute // params.toll_interval % len(readings)]
+        reading = readings[day.minute // interface.toll_interval % len(readings)]
         for field in range(len(observation)):
             observation[field] = reading[field]
-    sensors.read_clock_and_sign(params, day, observation)
+    sensors.read_clock_and_sign(interface, day, observation)
 
 
 @merged
-def charge(params: Record, pack: Pack, running: Which) -> None:
+def charge(scenarios: Records, interface: Record, pack: Pack, running: Which) -> None:
     """Hold the posted tolls for one toll interval."""
-    interval, delay = params.toll_interval, params.detector_delay
-    if delay == 0:
-        loop.run(params, pack, running, interval)
-        return
-    # Read the detectors `delay` minutes before the step at whose end the reading is due.
-    early = delay % interval
-    loop.run(params, pack, running, interval - early)
-    for d in days_where(running):
-        day, readings = pack.days[d], pack.readings[d]
-        due = readings[(day.minute + delay) // interval % len(readings)]
-        sensors.read_detectors(params, day, pack.roads, pack.segments, d, due)
-    loop.run(params, pack, running, early)
+    interval, slots = interface.toll_interval, pack.readings.shape[1]
+    if slots == 0:
+        loop.run(scenarios, pack, running, interval)
+    # A late detector is read `detector_delay` minutes before the step at whose end it is due.
+    for _ in range(interval if slots else 0):
+        loop.run(scenarios, pack, running, np.int64(1))
+        for d in days_where(running):
+            params = scenarios[pack.days[d].road]
+            due = pack.days[d].minute + params.detector_delay
+            if params.detector_delay and due % interval == 0:
+                reading = pack.readings[d, due // interval % slots]
+                sensors.read_detectors(params, interface, pack, d, reading)
 
 
 @inlined
-def _report(params: Record, pack: Pack, d: int, results: Floats, i: int) -> None:
-    day, roads = pack.days[d], pack.roads
+def _report(interface: Record, pack: Pack, d: int, results: Floats) -> None:
+    day, roads, i = pack.days[d], pack.roads, pack.days[d].index
     revenue = loop.revenue(day)
     free_hours, managed_hours = roads[FREE].delay[d] / 60, roads[MANAGED].delay[d] / 60
     results[MINUTE, i] = day.minute
@@ -82,37 +84,44 @@ def _report(params: Record, pack: Pack, d: int, results: Floats, i: int) -> None
     results[THROUGHPUT, i] = roads[FREE].exits[d] + roads[MANAGED].exits[d]
     results[COST, i] = day.slow_minutes
     results[REWARD, i] = contract.reward(
-        params, revenue, free_hours + managed_hours, day.slow_minutes
+        interface, revenue, free_hours + managed_hours, day.slow_minutes
     )
 
 
 @kernel
 def begin_days(
-    params_array: Records,
+    scenarios: Records,
+    interfaces: Records,
     state: State,
-    which: NDArray[np.intp],
+    places: NDArray[np.intp],
     keys: NDArray[np.uint64],
     observations: Observation,
     results: Floats,
 ) -> None:
-    """Start the days `which` of a batch, one key each."""
-    params = params_array[0]
-    for n in range(len(which)):
-        i = which[n]
-        pack = packs.pack_of(state, i // PACK)
-        begin(params, pack, i % PACK, keys[n], observations[i])
-        _report(params, pack, i % PACK, results, i)
+    """Start the days in these places of a batch, one key each."""
+    for n in range(len(places)):
+        day, pack, d = (
+            state.days[places[n]],
+            packs.pack_of(state, places[n] // PACK),
+            places[n] % PACK,
+        )
+        begin(scenarios[day.road], interfaces[0], pack, d, keys[n], observations[day.index])
+        _report(interfaces[0], pack, d, results)
 
 
 @kernel
-def observe_days(params_array: Records, state: State, observations: Observation) -> None:
+def observe_days(
+    scenarios: Records, interfaces: Records, state: State, observations: Observation
+) -> None:
     for i in range(len(state.days)):
-        observe(params_array[0], packs.pack_of(state, i // PACK), i % PACK, observations[i])
+        day, pack = state.days[i], packs.pack_of(state, i // PACK)
+        observe(scenarios[day.road], interfaces[0], pack, i % PACK, observations[day.index])
 
 
 @kernel
 def step_days(
-    params_array: Records,
+    scenarios: Records,
+    interfaces: Records,
     days: Records,
     roads: Records,
     segments: Records,
@@ -129,7 +138,7 @@ def step_days(
 
     Returns what `work_sharing.keep_watch` does.
     """
-    params, state = params_array[0], State(days, roads, segments, cohorts, readings)
+    interface, state = interfaces[0], State(days, roads, segments, cohorts, readings)
     work_sharing.begin(tally, latest_step, thread)
     stepped, ended, cohort_count = 0, False, 0
     while True:
@@ -138,7 +147,7 @@ def step_days(
             break
         stepped += last - first
         for p in range(first, last):
-            ended |= _step_pack(params, state, p, actions, observations, results)
+            ended |= _step_pack(scenarios, interface, state, p, actions, observations, results)
             cohort_count = max(cohort_count, roads[p, FREE].rows, roads[p, MANAGED].rows)
     work_sharing.hand_in(tally, thread, stepped, ended, cohort_count)
     return work_sharing.keep_watch(tally, latest_step, thread, len(roads))
@@ -146,7 +155,8 @@ def step_days(
 
 @merged
 def _step_pack(
-    params: Record,
+    scenarios: Records,
+    interface: Record,
     state: State,
     p: int,
     actions: Floats,
@@ -157,29 +167,41 @@ def _step_pack(
     prefetching.begin(state, p, actions, observations, results)
     for d in range(len(pack.days)):
         minutes = replaced(minutes, d, pack.days[d].minute)
-        results[MINUTE, PACK * p + d] = 0  # so that `end_days` skips a day that was already over
+        results[MINUTE, pack.days[d].index] = (
+            0  # so that `end_days` skips a day that was already over
+        )
     running = minutes < MINUTES_A_DAY
     for d in days_where(running):
-        loop.set_toll(params, pack, d, contract.asked_toll(params, actions[PACK * p + d]))
+        day = pack.days[d]
+        loop.set_toll(
+            scenarios[day.road], pack, d, contract.asked_toll(interface, actions[day.index])
+        )
     if some(running):
-        charge(params, pack, running)
+        charge(scenarios, interface, pack, running)
     for d in days_where(running):
-        observe(params, pack, d, observations[PACK * p + d])
-        _report(params, pack, d, results, PACK * p + d)
-    return bool(some(minutes + params.toll_interval == MINUTES_A_DAY))
+        day = pack.days[d]
+        observe(scenarios[day.road], interface, pack, d, observations[day.index])
+        _report(interface, pack, d, results)
+    return bool(some(minutes + interface.toll_interval == MINUTES_A_DAY))
 
 
 @kernel
 def end_days(
-    params_array: Records, state: State, first: int, last: int, results: Floats, spare: Pack
+    scenarios: Records,
+    interfaces: Records,
+    state: State,
+    first: int,
+    last: int,
+    results: Floats,
+    spare: Pack,
 ) -> None:
     """Add the delay after midnight to the results of the days that just ended in these packs."""
     for p in range(first, last):
         pack, minutes = packs.pack_of(state, p), each(0)
         for d in range(len(pack.days)):
-            minutes = replaced(minutes, d, int(results[MINUTE, PACK * p + d]))
+            minutes = replaced(minutes, d, int(results[MINUTE, pack.days[d].index]))
         ended = minutes == MINUTES_A_DAY
         if some(ended):
-            loop.add_late_delay(params_array[0], pack, ended, spare)
+            loop.add_late_delay(scenarios, pack, ended, spare)
         for d in days_where(ended):
-            _report(params_array[0], pack, d, results, PACK * p + d)
+            _report(interfaces[0], pack, d, results)

@@ -16,6 +16,7 @@ VECTOR_BYTES = 8 * PACK
 ENTRANCE = 0  # stored as segment 0, ahead of the road's segments 1 to n
 WINDOW = 5  # minutes over which discharge and recent arrivals are taken
 SPEED_CELLS = 256
+SPREAD_COHORTS = 8  # that enter in a minute, under the second entry rule
 LINEAR, LOG, SQUARED = 0, 1, 2
 
 
@@ -29,33 +30,41 @@ def _each(kind: str) -> tuple[str, int]:
 
 
 # A scenario and an environment's settings, as numbers and tables. Nothing in it ever changes.
-PARAMS = record(
-    **demand.FIELDS,
+# `params` is that of a day's own road, and `scenarios` has one for each road of a list. The fields
+# from `clock` on are the same on every road, so they are read from `interface`: the first road's.
+PARAMS = _pack_record(
     # Choice
     utility="i8",
     log_floor="f8",
     constant="f8",
+    # Limits and detectors
+    slow_travel_time="f8",  # the whole road at 45 mph
+    **contract.LIMIT_FIELDS,
+    **detectors.FIELDS,
+    **demand.FIELDS,
     time_coefficient=("f8", MINUTES_A_DAY),
     toll_coefficient=("f8", MINUTES_A_DAY),
-    # Traffic
+    # Traffic. A day's ROAD has a copy of most of these.
     lanes=("f8", 2),
+    segment_capacity=("f8", 2),
+    per_lane_mile=("f8", 2),
     segment_miles="f8",
     jam_density="f8",
     free_flow_speed="f8",
     speed_slope="f8",
     breakpoint_density="f8",
     speed_cells_per_density="f8",
-    speed_cubics=("f8", (SPEED_CELLS + 1, 4)),
-    entry_cohorts="i8",
+    segment_count="i8",
+    spreads="?",
     lane_discharge="f8",  # vehicles a minute out of a queue
+    peak_load="f8",  # the usual demand over the capacity
+    speed_cubics=("f8", (SPEED_CELLS + 1, 4)),
     **incidents.FIELDS,
-    slow_travel_time="f8",  # the whole road at 45 mph
     # Sensors
     clock=("f8", (MINUTES_A_DAY + 1, 2)),
     usual_arrivals=("f8", (MINUTES_A_DAY + 1, 2)),  # mean and deviation of recent arrivals
     arrivals_scale="f8",
-    **detectors.FIELDS,
-    **contract.FIELDS,
+    **contract.INTERFACE_FIELDS,
 )
 
 DAY = record(
@@ -66,6 +75,8 @@ DAY = record(
     unrounded="f8",  # the part of a vehicle still to come, when vehicles are whole
     key="u8",  # fixes all that is random in the day
     incident_count="i8",
+    road="u4",  # its index in a list
+    index="u4",  # in the batch's actions, observations and results
     # Totals since the toll was last set
     arrivals="f8",
     managed_vehicles="f8",
@@ -76,15 +87,29 @@ DAY = record(
 )
 
 # The records below belong to a pack. A field made with `_each` has a value for each of its days.
+COPIED_FIELDS = {  # from the PARAMS of each day's road
+    "lanes": _each("f8"),
+    "segment_capacity": _each("f8"),
+    "per_lane_mile": _each("f8"),  # a segment's density for each vehicle in it
+    "segment_miles": _each("f8"),
+    "jam_density": _each("f8"),
+    "free_flow_speed": _each("f8"),
+    "speed_slope": _each("f8"),
+    "breakpoint_density": _each("f8"),
+    "speed_cells_per_density": _each("f8"),
+    "segment_count": _each("u2"),  # any further segments stay empty
+    "spreads": _each("u1"),
+}
 ROAD = _pack_record(
     arriving=_each("f8"),  # in this minute
     travel_time=_each("f8"),
     fullest=_each("f8"),  # the most vehicles in any segment
     delay=_each("f8"),  # vehicle-minutes since the toll was last set
     exits=_each("f8"),  # since then too
-    lanes="f8",
-    segment_capacity="f8",
-    per_lane_mile="f8",  # a segment's density for each vehicle in it
+    **COPIED_FIELDS,
+    fewest_segments="u2",
+    most_segments="u2",
+    first_cubic=_each("i4"),  # the rows from the first road's `speed_cubics` to the day's own
     cohort_count=_each("u4"),
     rows="u4",  # of COHORTS, in use
     now="u4",  # this minute's slot in `left`
@@ -115,7 +140,10 @@ COHORTS = _pack_record(
 
 
 class State(NamedTuple):
-    """Everything that changes, for a batch of days. Day i is number i % PACK of pack i // PACK."""
+    """Everything that changes, for a batch of days. Place i is day i % PACK of pack i // PACK.
+
+    A day's place is its `index`, except on a list, where days on like roads are put side by side.
+    """
 
     days: Records  # DAY, by day
     roads: Records  # ROAD, by pack and road

@@ -7,7 +7,7 @@ from managed_lanes_env.jit.simd import Which, days_where, flags, load, some, sto
 from managed_lanes_env.models.common import contract, incidents
 from managed_lanes_env.models.paper import choice, demand, packs, traffic
 from managed_lanes_env.models.paper.layout import ENTRANCE, FREE, MANAGED, WINDOW, Pack
-from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Record
+from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Record, Records
 
 OVERFLOW = "a road has more cohorts than its storage holds; please report this scenario"
 
@@ -25,7 +25,7 @@ def start(params: Record, pack: Pack, d: int, key: int) -> None:
     demand.draw_demand(params, day)
     incidents.draw_incidents(params, day)
     for r in range(2):
-        traffic.empty(params, pack.roads[r], pack.segments[r], pack.cohorts[r], d, params.lanes[r])
+        traffic.empty(params, pack.roads[r], pack.segments[r], pack.cohorts[r], d)
 
 
 @inlined
@@ -39,14 +39,14 @@ def set_toll(params: Record, pack: Pack, d: int, dollars: float) -> None:
 
 
 @inner
-def run(params: Record, pack: Pack, running: Which, minutes: int) -> None:
+def run(scenarios: Records, pack: Pack, running: Which, minutes: int) -> None:
     """Run some minutes at the posted tolls. A day that is not `running` has no arrivals."""
     days, free, managed = pack.days, pack.roads[FREE], pack.roads[MANAGED]
     store(free.arriving, 0.0)
     store(managed.arriving, 0.0)
     for _ in range(minutes):
         for d in days_where(running):
-            day = days[d]
+            day, params = days[d], scenarios[days[d].road]
             arrivals = demand.arrivals(params, day)
             takers = choice.choose(params, day, arrivals)
             free.arriving[d], managed.arriving[d] = arrivals - takers, takers
@@ -54,11 +54,11 @@ def run(params: Record, pack: Pack, running: Which, minutes: int) -> None:
             day.arrived[np.uint64(day.minute) % np.uint64(WINDOW)] = arrivals
             day.arrivals += arrivals
             day.managed_vehicles += takers
-        _drive_both(params, pack)
+        _drive_both(scenarios, pack)
         for d in days_where(running):
             day = days[d]
             day.time_saving = free.travel_time[d] - managed.travel_time[d]
-            day.slow_minutes += managed.travel_time[d] > params.slow_travel_time
+            day.slow_minutes += managed.travel_time[d] > scenarios[day.road].slow_travel_time
             day.minute += 1
 
 
@@ -70,7 +70,7 @@ def revenue(day: Record) -> float:
 
 
 @merged
-def add_late_delay(params: Record, pack: Pack, ended: Which, spare: Pack) -> None:
+def add_late_delay(scenarios: Records, pack: Pack, ended: Which, spare: Pack) -> None:
     """Add the delay still ahead of those on the road at midnight, on the days that have `ended`.
 
     A copy of the pack runs on with no arrivals until those roads are empty. What is left after a
@@ -86,7 +86,7 @@ def add_late_delay(params: Record, pack: Pack, ended: Which, spare: Pack) -> Non
             return
         for d in days_where(ended):
             spare.roads[FREE].has_closure[d] = incidents.any_closure(spare.days[d])
-        _drive_both(params, spare)
+        _drive_both(scenarios, spare)
         for d in days_where(ended):
             spare.days[d].minute += 1
             for r in range(2):
@@ -107,8 +107,8 @@ def _is_occupied(pack: Pack, r: int) -> Which:
 
 
 @inlined
-def _drive_both(params: Record, pack: Pack) -> None:
+def _drive_both(scenarios: Records, pack: Pack) -> None:
     for r in range(len(pack.roads)):
-        traffic.drive(params, pack.days, pack.roads[r], pack.segments[r], pack.cohorts[r])
+        traffic.drive(scenarios, pack.days, pack.roads[r], pack.segments[r], pack.cohorts[r])
         if pack.roads[r].overflowed:
             raise RuntimeError(OVERFLOW)

@@ -2,7 +2,7 @@
 
 The paper moves vehicles one by one. Those that share a position stay together, so moving each
 such cohort as a whole gives the same result. All the days of a pack move at once: most values here
-have a number for each day (see `simd`), and `d` picks one day.
+have a number for each day (see `simd`), and `d` picks one day. Each may be on a road of its own.
 """
 
 import math
@@ -31,8 +31,8 @@ from managed_lanes_env.jit.simd import (
 )
 from managed_lanes_env.models.paper import cohorts, prefetching
 from managed_lanes_env.models.paper.closures import flow_limit
-from managed_lanes_env.models.paper.layout import ENTRANCE, WINDOW
-from managed_lanes_env.utils.arrays import Record, Records
+from managed_lanes_env.models.paper.layout import ENTRANCE, SPREAD_COHORTS, WINDOW
+from managed_lanes_env.utils.arrays import Floats, Record, Records
 
 _ROUNDING = 1e-9  # vehicles or miles; fewer vehicles are a crumb, and are not split off
 _SUM_ERROR = 1e-11  # vehicles; a smaller mismatch comes from adding them up, and does not compound
@@ -40,30 +40,26 @@ _NOBODY = -1
 
 
 @merged
-def drive(params: Record, days: Records, road: Record, segments: Records, rows: Records) -> None:
+def drive(
+    scenarios: Records, days: Records, road: Record, segments: Records, rows: Records
+) -> None:
     """Move the road's vehicles, let `road.arriving` enter, and find the new travel time."""
     now = road.now
-    _move(params, road, segments, rows, now)
+    _move(road, segments, rows, now)
     if some(flags(road.has_closure) | flags(road.has_queue)) or _any_overfull(road, segments, now):
-        _hold_back(params, days, road, segments, rows, now)
-    _enter(params, road, segments, rows, now)
-    _measure(params, road, segments, now)
+        _hold_back(scenarios, days, road, segments, rows, now)
+    _enter(road, segments, rows, now, scenarios[0].sampled)
+    _measure(scenarios[0].speed_cubics, road, segments, now)
     cohorts.drop_blank_rows(road)
 
 
 @inlined
-def empty(
-    params: Record, road: Record, segments: Records, rows: Records, d: int, lanes: float
-) -> None:
+def empty(params: Record, road: Record, segments: Records, rows: Records, d: int) -> None:
     """One day's road at midnight."""
-    capacity = params.jam_density * lanes * params.segment_miles
-    road.lanes = lanes
-    road.segment_capacity = np.floor(capacity) if params.sampled else capacity
-    road.per_lane_mile = 1 / (lanes * params.segment_miles)
     cohorts.make_blank(road, rows, d, 0)
     road.has_queue[d] = road.overflowed = False
     road.fullest[d] = road.delay[d] = road.exits[d] = 0.0
-    road.travel_time[d] = (len(segments) - 1) * params.segment_miles / params.free_flow_speed
+    road.travel_time[d] = params.segment_count * params.segment_miles / params.free_flow_speed
     road.first_slot[d] = road.now
     for s in range(len(segments)):
         segment = segments[s]
@@ -75,26 +71,26 @@ def empty(
 
 
 @inlined
-def speed_at(params: Record, density: Each) -> Each:
+def speed_at(cubics: Floats, road: Record, density: Each) -> Each:
     """Equation 3 in miles a minute. Its curved part comes from a table of short cubic pieces."""
-    speed = params.free_flow_speed - params.speed_slope * density
-    heavy = density > params.breakpoint_density
+    speed = load(road.free_flow_speed) - load(road.speed_slope) * density
+    heavy = density > load(road.breakpoint_density)
     if some(heavy):
-        excess = where(heavy, minimum(density, params.jam_density) - params.breakpoint_density, 0.0)
-        place = excess * params.speed_cells_per_density
-        a, b, c, e = look_up(params.speed_cubics, whole(place))
+        excess = minimum(density, load(road.jam_density)) - load(road.breakpoint_density)
+        place = where(heavy, excess, 0.0) * load(road.speed_cells_per_density)
+        a, b, c, e = look_up(cubics, load(road.first_cubic) + whole(place))
         x = place - whole(place)
         speed = where(heavy, a + x * b + x * x * (c + x * e), speed)
     return speed
 
 
 @inlined
-def _move(params: Record, road: Record, segments: Records, rows: Records, now: int) -> None:
+def _move(road: Record, segments: Records, rows: Records, now: int) -> None:
     """Move every cohort at its segment's speed, and pass on those that reach the end.
 
     There is nearly always room in the next segment. Where there is not, `_hold_back` corrects it.
     """
-    length, last = params.segment_miles, len(segments) - 1
+    length, last = load(road.segment_miles), load(road.segment_count)
     exits, exit_row = each(0), each(0)
     in_step, ahead = cohorts.are_in_step(road, rows), prefetching.distance(road, rows, now)
     for i in range(road.rows):
@@ -115,9 +111,9 @@ def _move(params: Record, road: Record, segments: Records, rows: Records, now: i
 
 @inlined
 def _any_overfull(road: Record, segments: Records, now: int) -> bool:
-    if every(2 * load(road.fullest) <= road.segment_capacity):  # any two would fit in one
+    if every(2 * load(road.fullest) <= load(road.segment_capacity)):  # any two would fit in one
         return False
-    s = len(segments) - 1
+    s = np.int64(road.most_segments)
     while s > 1 and not some(
         load(segments[s - 1].left[now]) > _room(road, segments[s], now) + _ROUNDING
     ):
@@ -127,16 +123,17 @@ def _any_overfull(road: Record, segments: Records, now: int) -> bool:
 
 @inner
 def _hold_back(
-    params: Record, days: Records, road: Record, segments: Records, rows: Records, now: int
+    scenarios: Records, days: Records, road: Record, segments: Records, rows: Records, now: int
 ) -> None:
     """From the exit backwards: the queue passes first, and what finds no room joins the queue."""
-    last = len(segments) - 1
+    last = load(road.segment_count)
     _list_newcomers(road, segments, rows)
     room, queued = each(math.inf), each(0)
-    for s in range(last, ENTRANCE, -1):
-        segment = segments[s]
+    for s in range(road.most_segments, ENTRANCE, -1):
+        segment, room = segments[s], where(s < last, room, math.inf)
         for d in days_where(flags(road.has_closure) | flags(segment.restricted)):
-            room = replaced(room, d, min(room[d], flow_limit(params, days[d], road, segment, s, d)))
+            limit = flow_limit(scenarios[days[d].road], days[d], road, segment, s, d)
+            room = replaced(room, d, min(room[d], limit))
         queue, at_the_end = load(segment.queue), load(segment.left[now])
         if not some((queue > 0) | (at_the_end > room + _ROUNDING) | flags(segment.restricted)):
             room = _room(road, segment, now)
@@ -144,11 +141,11 @@ def _hold_back(
         released = _admitted(queue, room)
         passed = _admitted(at_the_end, room - released)
         blocked = at_the_end - passed
-        if s < last:
-            crumb = _take_back_each(segments[s + 1], rows, blocked)
+        if s < road.most_segments:
+            crumb = _take_back_each(segments[s + 1], rows, where(s < last, blocked, 0.0))
             passed, blocked = passed - crumb, blocked + crumb
             if some(released > 0):
-                cohorts.add(road, rows, s + 1, load(segment.speed), released)
+                cohorts.add(road, rows, s + 1, load(segment.speed), where(s < last, released, 0.0))
         queue = queue - released + blocked
         store(segment.queue, queue)
         store(segment.left[now], released + passed)
@@ -209,7 +206,7 @@ def _take_back(segment: Record, rows: Records, d: int, blocked: float) -> float:
 
 
 @inlined
-def _enter(params: Record, road: Record, segments: Records, rows: Records, now: int) -> None:
+def _enter(road: Record, segments: Records, rows: Records, now: int, sampled: bool) -> None:
     """Arrivals join the entrance queue, and as many enter as the first segment has room for."""
     entrance, first = segments[ENTRANCE], segments[1]
     waiting = load(entrance.queue) + load(road.arriving)
@@ -217,48 +214,51 @@ def _enter(params: Record, road: Record, segments: Records, rows: Records, now: 
     store(entrance.queue, waiting - entering)
     store(entrance.vehicles, waiting - entering)
     store(entrance.left[now], entering)
-    if params.entry_cohorts == 1:
-        cohorts.add(road, rows, 1, each(0.0), entering)
-    else:
-        _spread(params, road, rows, load(first.speed), entering)
+    spreads = flags(road.spreads)
+    cohorts.add(road, rows, 1, each(0.0), where(spreads, 0.0, entering))
+    if some(spreads):
+        _spread(road, rows, load(first.speed), where(spreads, entering, 0.0), sampled)
 
 
 @inlined
-def _spread(params: Record, road: Record, rows: Records, miles: Each, entering: Each) -> None:
+def _spread(road: Record, rows: Records, miles: Each, entering: Each, sampled: bool) -> None:
     """The second entry rule: equal cohorts, evenly spaced along the first minute's travel."""
-    parts = params.entry_cohorts
+    parts = SPREAD_COHORTS
     for part in range(parts):
         amount = entering / parts
-        if params.sampled:
+        if sampled:
             amount = 1.0 * (whole(amount * (part + 1)) - whole(amount * part))
         cohorts.add(road, rows, 1, miles * (parts - part - 0.5) / parts, amount)
 
 
 @inlined
-def _measure(params: Record, road: Record, segments: Records, now: int) -> None:
+def _measure(cubics: Floats, road: Record, segments: Records, now: int) -> None:
     """Count each segment's vehicles, fix its speed for the next minute, and sum travel time."""
     road.now = following = np.uint32(now + 1 if now < WINDOW - 1 else 0)
-    length, per_lane_mile = params.segment_miles, road.per_lane_mile
+    length, per_lane_mile = load(road.segment_miles), load(road.per_lane_mile)
     entrance, has_queue = segments[ENTRANCE], some(flags(road.has_queue))
     vehicles, inflow = load(entrance.queue), load(entrance.left[now])
     minutes = _wait(road, entrance) if some(vehicles > 0) else each(0.0)
     miles_driven = fullest = each(0.0)
     ahead = prefetching.distance(road, segments, now)
     prefetch(entrance, ahead)
-    for s in range(1, len(segments)):
+    for s in range(1, road.most_segments + 1):
         segment = segments[s]
         prefetch(segment, ahead)
-        outflow = load(segment.left[now])
+        outflow, miles = load(segment.left[now]), length
+        if s > road.fewest_segments:  # past a road's end, a segment has no length and keeps nobody
+            is_past = s > load(road.segment_count)
+            outflow, miles = where(is_past, inflow, outflow), where(is_past, 0.0, miles)
         present = load(segment.vehicles) - outflow + inflow
-        moving, miles, density = present, each(length), present * per_lane_mile
+        moving, density = present, present * per_lane_mile
         if has_queue and some(load(segment.queue) > 0):
-            queue = load(segment.queue)
+            queue, lanes, jam = load(segment.queue), load(road.lanes), load(road.jam_density)
             moving = where(queue > 0, maximum(present - queue, 0.0), present)
-            miles = maximum(length - queue / (params.jam_density * road.lanes), 0.0)
-            squeezed = where(miles > _ROUNDING, moving / (road.lanes * miles), params.jam_density)
+            miles = maximum(miles - queue / (jam * lanes), 0.0)
+            squeezed = where(miles > _ROUNDING, moving / (lanes * miles), jam)
             density = where(queue > 0, squeezed, density)
             minutes += _wait(road, segment)
-        speed = speed_at(params, density)
+        speed = speed_at(cubics, road, density)
         store(segment.vehicles, present)
         store(segment.speed, speed)
         store(segment.left[following], 0.0)
@@ -271,7 +271,7 @@ def _measure(params: Record, road: Record, segments: Records, now: int) -> None:
     store(road.travel_time, minutes)
     store(road.exits, load(road.exits) + inflow)
     # The coming minute, less what its miles would take at the free-flow speed.
-    delay = maximum(vehicles - miles_driven / params.free_flow_speed, 0.0)
+    delay = maximum(vehicles - miles_driven / load(road.free_flow_speed), 0.0)
     store(road.delay, load(road.delay) + delay)
 
 
@@ -297,7 +297,7 @@ def _recently_left(road: Record, segment: Record) -> Each:
 @inlined
 def _room(road: Record, segment: Record, now: int) -> Each:
     """What a segment can take in, once this minute's leavers have gone."""
-    return road.segment_capacity - (load(segment.vehicles) - load(segment.left[now]))
+    return load(road.segment_capacity) - (load(segment.vehicles) - load(segment.left[now]))
 
 
 @inlined

@@ -25,12 +25,12 @@ def repacked(attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _repack(old: State, new: State) -> None:
-    new.days[:], new.readings[:] = old.days, old.readings
+    new.readings[:] = old.readings
+    for name in old.days.dtype.names or ():
+        new.days[name] = old.days[name]
     for i, r in np.ndindex(old.roads.shape):
         p, d = divmod(i, PACK)
         road, count = old.roads[i, r], int(old.roads[i, r]["cohort_count"])
-        for name in ("lanes", "segment_capacity", "per_lane_mile"):
-            new.roads[name][p, r] = road[name]
         for name in ("cohort_count", "travel_time", "has_queue", "delay", "exits"):
             new.roads[name][p, r, d] = road[name]
         new.roads["rows"][p, r] = max(new.roads["rows"][p, r], count)

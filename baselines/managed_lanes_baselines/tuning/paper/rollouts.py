@@ -124,16 +124,15 @@ def _roll_out(
     revenue: Floats,
     trace: Floats,
 ) -> None:
-    params = params_array[0]
     for first in range(0, len(keys), PACK):
         days = slice(first, first + PACK)
-        _run_first_variant(params, rules, keys[days], room, revenue[days], trace[days])
-        _run_other_variants(params, rules, changed, room, revenue[days], trace[:0])
+        _run_first_variant(params_array, rules, keys[days], room, revenue[days], trace[days])
+        _run_other_variants(params_array, rules, changed, room, revenue[days], trace[:0])
 
 
 @merged
 def _run_first_variant(
-    params: Record,
+    params_array: Records,
     rules: Rules,
     keys: NDArray[np.uint64],
     room: _Room,
@@ -142,12 +141,12 @@ def _run_first_variant(
 ) -> None:
     pack, running = packs.pack_of(room.state, _RUNNING), each(0)
     for d in range(len(keys)):
-        episode.begin(params, pack, d, keys[d], room.seen[d])
+        episode.begin(params_array[0], params_array[0], pack, d, keys[d], room.seen[d])
         room.runs[d].variant, running = 0, replaced(running, d, 1)
     for hour in range(_HOURS):
         if len(rules.records) > 1:
             packs.copy(pack, packs.pack_of(room.state, hour))
-        earned = _run_hour(params, rules, room, running > 0, trace)
+        earned = _run_hour(params_array, rules, room, running > 0, trace)
         for d in range(len(keys)):
             room.first_revenue[d, hour] = earned[d]
             revenue[d, 0] += earned[d]
@@ -155,7 +154,7 @@ def _run_first_variant(
 
 @merged
 def _run_other_variants(
-    params: Record,
+    params_array: Records,
     rules: Rules,
     changed: NDArray[np.bool_],
     room: _Room,
@@ -179,7 +178,7 @@ def _run_other_variants(
             running = replaced(running, d, run.hour < _HOURS)
         if not some(running > 0):
             return
-        earned = _run_hour(params, rules, room, running > 0, trace)
+        earned = _run_hour(params_array, rules, room, running > 0, trace)
         for d in days_where(running > 0):
             run = room.runs[d]
             revenue[run.day, run.variant] += earned[d]
@@ -204,33 +203,35 @@ def _skip_shared_hours(changed: NDArray[np.bool_], room: _Room, d: int, revenue:
 
 
 @inner
-def _run_hour(params: Record, rules: Rules, room: _Room, running: Which, trace: Floats) -> Each:
-    pack, earned = packs.pack_of(room.state, _RUNNING), each(0.0)
+def _run_hour(
+    params_array: Records, rules: Rules, room: _Room, running: Which, trace: Floats
+) -> Each:
+    params, pack, earned = params_array[0], packs.pack_of(room.state, _RUNNING), each(0.0)
     for _ in range(60 // params.toll_interval):
         for d in days_where(running):
             day, rule = pack.days[d], rules.records[room.runs[d].variant]
-            episode.observe(params, pack, d, room.seen[d])
+            episode.observe(params, params, pack, d, room.seen[d])
             toll = toll_for(params, rule, rules.base_savings, room.seen[d])
             loop.set_toll(params, pack, d, toll)
             if trace.size:
                 step = day.minute // params.toll_interval
                 trace[d, step, _TOLL], trace[d, step, _TIME_SAVING] = day.toll, day.time_saving
-        episode.charge(params, pack, running)
+        episode.charge(params_array, params, pack, running)
         if params.delay_price > 0:
-            _add_late_delay(params, room.state, running)
+            _add_late_delay(params_array, room.state, running)
         for d in days_where(running):
             earned = replaced(earned, d, earned[d] + _net_revenue(params, pack, d))
     return earned
 
 
 @inlined
-def _add_late_delay(params: Record, state: State, running: Which) -> None:
+def _add_late_delay(params_array: Records, state: State, running: Which) -> None:
     pack, minutes = packs.pack_of(state, _RUNNING), each(0)
     for d in days_where(running):
         minutes = replaced(minutes, d, pack.days[d].minute)
     ended = minutes == MINUTES_A_DAY
     if some(ended):
-        loop.add_late_delay(params, pack, ended, packs.pack_of(state, _SPARE))
+        loop.add_late_delay(params_array, pack, ended, packs.pack_of(state, _SPARE))
 
 
 @inlined
