@@ -1,6 +1,7 @@
 """How the simulator is compiled: numba, with a disk cache that is safe to rely on."""
 
 import contextlib
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
@@ -9,6 +10,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from managed_lanes_env.jit.cache_key import digest_of
 from managed_lanes_env.utils.errors import InputError
@@ -18,7 +21,32 @@ F = TypeVar("F", bound=Callable[..., Any])
 # No fast-math: with it, one day could round differently in the environment and in a tuner.
 # No runtime: nothing may allocate, and numba counts no references, most of a short call's cost.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class _InnerLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Makes no machine code. Nothing would run it, as each kernel links in a copy of its own."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        if self._get_module_for_linking() is not self._final_module:
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class _InnerCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+_INNER_OPTIONS = {
+    **_OPTIONS,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _InnerCompiler,
+}
 
 
 def inlined(function: F) -> F:
@@ -92,6 +120,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def __init__(self) -> None:
         self.kernels: set[object] = set()
         self._said: set[str] = set()
+        self._paused_for: object = None
 
     def say(self, what: str, more: str) -> None:
         if what not in self._said:
@@ -108,9 +137,15 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
                 else "set NUMBA_CACHE_DIR to keep the compiled code"
             )
             self.say("compiling the simulator", then)
+            # Collecting the compiler's many objects takes a tenth of its time, and frees little.
+            if gc.isenabled():
+                self._paused_for = dispatcher
+                gc.disable()
 
     def on_end(self, happening: Any) -> None:
-        pass
+        if happening.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
 
 
 _NOTICE = _CompileNotice()

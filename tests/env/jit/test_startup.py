@@ -1,5 +1,6 @@
 """Importing and compiling, each in a process of its own."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pytest
 from days import play
 from managed_lanes_env.jit import memory, random_draws, simd
 from managed_lanes_env.jit.cache_key import digest_of
+from managed_lanes_env.jit.compiler import inner, kernel
 from managed_lanes_env.models.common import incidents
 from managed_lanes_env.models.paper import choice, cohorts, demand, episode, sensors, traffic
 
@@ -171,3 +173,17 @@ def test_machines_that_share_a_cache_never_run_code_for_the_others_cpu(program, 
     monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
     program.write_text(FOR_ONE_CPU)
     assert python(program, "race").stdout.split() == ["True", "False", "False"]
+
+
+def test_the_collector_is_left_as_it_was_and_an_inner_function_gets_no_machine_code():
+    add_one = inner(lambda number: number + 1)
+    try:
+        for was_enabled in (False, True):
+            gc.enable() if was_enabled else gc.disable()
+            outer = kernel(lambda number: add_one(number))
+            outer._cache.disable()
+            assert (outer(1), gc.isenabled()) == (2, was_enabled)
+    finally:
+        gc.enable()
+    (compiled,) = add_one.overloads.values()
+    assert f"{compiled.fndesc.mangled_name}:" not in compiled.library.get_asm_str().split()
