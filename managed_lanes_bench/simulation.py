@@ -1,7 +1,7 @@
 """One day under one policy, minute by minute."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -12,6 +12,7 @@ from managed_lanes_bench.adapters.policy_spec import name_of
 from managed_lanes_bench.evaluation.rollouts import PolicySetup
 from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env.envs.wrappers import simulator_of
+from managed_lanes_env.models.settings import refuse_list
 from managed_lanes_env.seam import Floats, ScenarioLike
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.files import PathLike, csv_text
@@ -90,7 +91,8 @@ def simulate(
         policy: Anything that `benchmark` takes as one policy.
         scenario: A scenario or an environment, as in `benchmark`.
         seed: The day, as in `reset(seed=seed)`. Test days begin at 1,000,000.
-        options: The options of `reset`, such as `incidents`.
+        options: The options of `reset`, such as `incidents`. With a list of roads, `scenario` must
+            give the index of the one to play.
         tuned_for: Use a named policy that was made for this other scenario.
         wrapper: A function that wraps an environment as it was wrapped in training.
         vec_normalize: The file from `VecNormalize.save`. It is a pickle, and can run code.
@@ -111,7 +113,12 @@ def simulate(
         (1440,)
     """
     others = {"wrapper": wrapper, "vec_normalize": vec_normalize, "weekday": weekday}
-    given = read_arguments([policy], scenario, env_arguments, tuned_for=tuned_for, **others)
+    given = read_arguments([policy], scenario, env_arguments, None, tuned_for=tuned_for, **others)
+    if given.settings.is_list and isinstance(options, Mapping) and "scenario" in options:
+        options, roads = dict(options), given.settings.roads
+        index = checks.whole("the option scenario", options.pop("scenario"), 0, len(roads) - 1)
+        given = given.on_road(roads[index])
+    refuse_list(given.settings, "simulate")
     setup = set_up_policy(name_of(policy), policy, given)
     return record_day(setup, checks.whole("seed", seed, 0), options)
 
@@ -126,7 +133,8 @@ def record_day(
     # The policy sets tolls at its own interval. Replaying them minute by minute is the same day.
     if tolls is None:
         tolls = cast(Floats, play(setup, [seed], options=options, keep_tolls=True).tolls)[0]
-    settings = dataclasses.replace(setup.settings, toll_interval=1, action="dollars")
+    plain: dict[str, Any] = {"toll_interval": 1, "action": "dollars", "observation": "sensors"}
+    settings = dataclasses.replace(setup.settings, scenario=setup.road, **plain)
     env = ManagedLaneEnv(**settings.arguments())
     env.reset(seed=seed, options=options)
     infos, moments = [], []

@@ -12,6 +12,7 @@ from managed_lanes_baselines.tuning.paper.one_day import best_schedule
 from managed_lanes_baselines.tuning.task import unpriced
 from managed_lanes_env.envs.wrappers import warn_of_wrappers
 from managed_lanes_env.models.paper.scenario.scenario import paper_scenario
+from managed_lanes_env.models.settings import refuse_list
 from managed_lanes_env.seam import Floats, Settings, settings_of
 from managed_lanes_env.utils import checks, files
 from managed_lanes_env.utils.jobs import run_jobs
@@ -54,6 +55,7 @@ def foresight_bound(
         InputError: If the scenario is not of the paper's model, or an option is out of range.
     """
     settings, effort = unpriced(settings_of(env)), check_effort(effort)
+    refuse_list(settings, "the foresight bound")
     warn_of_wrappers("the foresight bound", env)
     paper_scenario(settings.scenario, "the foresight bound")
     days = [checks.whole("seed", seed, 0) for seed in seeds]

@@ -1,7 +1,8 @@
 """Finding a policy by its name or its file."""
 
+import dataclasses
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,8 @@ def load(
             "tuned-density", "feedback" and "posted". It can also be what `tune` returned, the
             .json file that `tune` wrote, or a table of times and tolls such as a .csv file.
         env: One of our environments, single or vector. The policy does not know about wrappers,
-            so you get a warning if one may change the observations or the actions.
+            so you get a warning if one may change the observations or the actions. On a list
+            of roads, only fixed tolls and schedules that are the same for every road can be loaded.
         tuned_for: Another scenario, whose parameters you want to try on this one.
         **parameters: Values that replace the tuned or default ones, such as `toll=4`.
 
@@ -88,6 +90,9 @@ def _load(
     tuned_for: ScenarioLike | None,
     parameters: dict[str, Any],
 ) -> Policy:
+    if settings.is_list:
+        alone = (dataclasses.replace(settings, scenario=road) for road in settings.roads)
+        return _for_list((_load(name_or_path, it, tuned_for, parameters) for it in alone), settings)
     scenario = settings.scenario if tuned_for is None else load_scenario(tuned_for)
     if isinstance(name_or_path, str) and name_or_path in NAMES:
         name, definition = name_or_path, _definition(name_or_path, settings.scenario)
@@ -104,12 +109,29 @@ def _load(
     return _build(tuned.policy, settings, scenario, found, parameters)
 
 
+def _for_list(each_alone: Iterator[Policy], settings: Settings) -> Policy:
+    """A policy cannot see which road it is on, so only one schedule for them all suits a list."""
+    first = next(each_alone)
+    periods = {road.episode_minutes for road in settings.roads}
+    if not (
+        isinstance(first, SchedulePolicy)
+        and ("tolls" not in first.parameters or len(periods) == 1)
+        and all(other.parameters == first.parameters for other in each_alone)
+    ):
+        raise InputError(
+            f"this {first.name} depends on the road, but the scenario is a list "
+            f"({settings.scenario.name}); load it for one road, or give its name to benchmark, "
+            "which loads it for each"
+        )
+    return SchedulePolicy(first.name, settings, first.parameters)
+
+
 def _refuse_unlike(policy: Policy, other: Policy) -> None:
     """One policy may serve different environments only if each would get that same policy."""
     one, two = policy.loaded_for[0], other.loaded_for[0]
-    if policy.parameters == other.parameters and one.observation_fields == two.observation_fields:
+    if policy.parameters == other.parameters and one.observation_shape == two.observation_shape:
         # A policy also depends on its road's scales and drivers, so their actions are compared.
-        shape = (_TRIED_OBSERVATIONS, len(one.observation_fields))
+        shape = (_TRIED_OBSERVATIONS, *one.observation_shape)
         seen = np.random.default_rng(0).uniform(-1, 1, shape) ** 3
         if np.array_equal(policy.predict(seen)[0], other.predict(seen)[0]):
             return

@@ -13,7 +13,7 @@ from managed_lanes_baselines.tuning.task import REVENUE_ALONE, Prices, Trial
 from managed_lanes_env.models.interface import TOLL_INTERVALS
 from managed_lanes_env.scenario.base import PAPER
 from managed_lanes_env.scenario.fields import Number, Section, Whole, checked
-from managed_lanes_env.scenario.loading import name_in_commands, registered_name
+from managed_lanes_env.scenario.loading import name_in_commands
 from managed_lanes_env.seam import BaseScenario
 from managed_lanes_env.utils import checks, files, shell
 from managed_lanes_env.utils.errors import InputError
@@ -124,9 +124,14 @@ def read_tuned(path: files.PathLike) -> Tuned:
     return checked(Tuned, content, path)
 
 
+@functools.lru_cache(maxsize=256)  # a generated road is made again to check its name
+def _folder_name(scenario: BaseScenario) -> str:
+    return name_in_commands(scenario) or "none"
+
+
 def shipped_path(name: str, scenario: BaseScenario) -> Path | None:
     """The file that ships under this name for the scenario, whatever the scenario is called."""
-    path = SHIPPED_FOLDER / (registered_name(scenario) or "none") / f"{name}.json"
+    path = SHIPPED_FOLDER / _folder_name(scenario) / f"{name}.json"
     return path if path.is_file() else None
 
 

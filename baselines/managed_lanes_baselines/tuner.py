@@ -22,6 +22,7 @@ from managed_lanes_baselines.tuning.task import (
 )
 from managed_lanes_env.envs.wrappers import warn_of_wrappers
 from managed_lanes_env.models.interface import TOLL_INTERVALS
+from managed_lanes_env.models.settings import refuse_list
 from managed_lanes_env.seam import Settings, settings_of
 from managed_lanes_env.utils import checks, shell
 from managed_lanes_env.utils.errors import InputError
@@ -109,6 +110,9 @@ def tune_in(
     seed: int = 0,
 ) -> Tuned:
     """`tune`, for the reward of these settings."""
+    refuse_list(settings, "tuning")
+    if settings.observation == "signs":  # the recorded command must repeat the search exactly
+        settings = dataclasses.replace(settings, observation="sensors")
     catalog = catalog_for(settings.scenario.model)
     policy = _tuned_name(policy, catalog.tuners)
     intervals = _intervals(settings, toll_intervals)

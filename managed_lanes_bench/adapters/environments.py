@@ -77,6 +77,12 @@ def choose_environment(name: str, policy: Any, given: UserChoices) -> PolicySetu
         _note_assumptions(setup, given)
     else:
         warn_of_interval(name, recorded.toll_interval, settings, how)
+        if settings.is_list and not recorded.is_list and not _same_scales(recorded, settings):
+            how.warn(
+                f"policy {name!r} was made for {recorded.scenario.name!r} alone, but on a list the "
+                "highest cap scales its actions, and the first road its observations; to keep its "
+                "own scales, score it on that road alone"
+            )
     env = _if_playable(setup)
     sb3_checks.check_statistics(name, owner, env, own_env, given, files, how)
     if env is None and needs_single_env(policy) and _is_unwrapped(given.env, settings):
@@ -168,12 +174,19 @@ def _as_loaded(name: str, loaded: Settings, given: UserChoices) -> Settings:
     return settings
 
 
+def _same_scales(alone: Settings, listed: Settings) -> bool:
+    if alone.observation == "signs":
+        return True
+    is_first = alone.scenario.fingerprint() == listed.roads[0].fingerprint()
+    return is_first and alone.highest_toll == listed.highest_toll
+
+
 def _scales(settings: Settings) -> tuple[Any, ...]:
     """All that observations and actions are scaled by."""
-    scenario = settings.scenario
-    probe = np.full(len(settings.observation_fields), 0.5)
+    probe = np.full(settings.observation_shape, 0.5)
     readings = [np.ravel(each).tolist() for each in settings.read_observation(probe).values()]
-    return scenario.tolls.max_dollars, scenario.episode_minutes, readings
+    is_general = settings.is_list and settings.observation == "signs"
+    return settings.highest_toll, is_general or settings.scenario.episode_minutes, readings
 
 
 def refuse_double_wrapping(given: UserChoices) -> None:

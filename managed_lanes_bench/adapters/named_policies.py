@@ -21,6 +21,11 @@ from managed_lanes_env.utils.errors import InputError
 SHIPPED_AGENTS: dict[str, Any] = {"action": "normalized"}
 
 
+def own_view(settings: Settings) -> dict[str, Any]:
+    """Policies that are made for one road read its own sensors, whatever other policies observe."""
+    return {"observation": "sensors"} if settings.observation == "signs" else {}
+
+
 def is_ours(policy: Any) -> bool:
     """Whether it is made for the environment with no wrappers."""
     if isinstance(policy, str):
@@ -38,11 +43,12 @@ def is_schedule(policy: Any) -> bool:
 def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
     """`text` is a policy's name, `fixed=DOLLARS` or a path."""
     path, suffix, how = Path(text), Path(text).suffix.lower(), HowPlayed()
-    settings, tuned_for = given.settings, given.tuned_for
 
     def adapted(recorded: dict[str, Any]) -> Settings:
-        return dataclasses.replace(given.settings, **{**recorded, **given.own})
+        return dataclasses.replace(given.settings, **{**view, **recorded, **given.own})
 
+    view = {} if given.settings.is_list else own_view(given.settings)
+    settings, tuned_for = adapted({}), given.tuned_for
     policy: Any
     if text.startswith("fixed="):
         policy = managed_lanes_baselines.load("fixed", settings, toll=_fixed_toll(text, settings))

@@ -1,8 +1,9 @@
 """Setting up the policies of one benchmark: their names, their order and their common scenario."""
 
 import dataclasses
+import itertools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from managed_lanes_agents import registry as agents
@@ -15,6 +16,7 @@ from managed_lanes_bench.adapters.named_policies import (
     is_ours,
     is_schedule,
     load_named,
+    own_view,
 )
 from managed_lanes_bench.adapters.policy_spec import (
     PerSignPolicy,
@@ -24,6 +26,7 @@ from managed_lanes_bench.adapters.policy_spec import (
     as_wrapper,
     name_of,
 )
+from managed_lanes_bench.adapters.road_lists import holding, on_list, refuse_other_scales
 from managed_lanes_bench.adapters.training_settings import (
     TrainingScenario,
     scenarios_of,
@@ -33,7 +36,13 @@ from managed_lanes_bench.evaluation.results import MYOPIC
 from managed_lanes_bench.evaluation.rollouts import PolicySetup
 from managed_lanes_env import load_scenario
 from managed_lanes_env.envs.wrappers import changing_wrappers
-from managed_lanes_env.models.settings import all_settings_of, refuse_unknown
+from managed_lanes_env.models.corridor.scenario.generated_sets import (
+    RANDOM_ID,
+    GeneratedSet,
+    with_roads,
+)
+from managed_lanes_env.models.settings import all_settings_of, refuse_list, refuse_unknown
+from managed_lanes_env.scenario.road_list import RoadList
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 from managed_lanes_env.utils.errors import InputError
 
@@ -43,30 +52,42 @@ _NAMED_ROADS = 3
 
 
 def read_arguments(
-    policies: Sequence[Any], scenario: Any, env_arguments: dict[str, Any], **others: Any
+    policies: Sequence[Any],
+    scenario: Any,
+    env_arguments: dict[str, Any],
+    generated: str | None,
+    **others: Any,
 ) -> UserChoices:
-    """A call's arguments. With no scenario, it takes the one that the policies were made for."""
-    specs, stated, env = [as_spec(each) for each in policies], set(env_arguments), None
+    """A call's arguments. With no scenario, it takes the one that the policies were made for.
+
+    `generated` is the set to play where the call leaves open which generated roads it means.
+    """
+    specs, env_arguments = [as_spec(each) for each in policies], dict(env_arguments)
+    roads, stated, env = env_arguments.pop("roads", None), set(env_arguments), None
     arguments: dict[str, Any]
     if scenario is None:
-        pairs = [] if others["tuned_for"] else zip(policies, specs, strict=True)
-        made = [(policy, roads) for policy, spec in pairs for roads in _made_for(spec)]
-        for policy, roads in made:
-            _refuse_several(f"policy {name_of(policy)!r} was made for", roads)
-        recorded = [road for _, roads in made for road in roads]
-        agreed = len({each.fingerprint for each in recorded}) == 1 and recorded[0].scenario
-        arguments = {"scenario": agreed or DEFAULT_SCENARIO}
-        if agreed and len(kinds := {each.vehicles for each in recorded} - {None}) == 1:
-            arguments["vehicles"] = kinds.pop()
-    elif isinstance(scenario, str | os.PathLike | Mapping | BaseScenario):
+        arguments = _recorded_arguments([] if others["tuned_for"] else specs, policies)
+        if roads or isinstance(arguments["scenario"], GeneratedSet):
+            arguments["scenario"], roads = RANDOM_ID, roads or generated
+    elif isinstance(scenario, str | os.PathLike | Mapping | BaseScenario | list | tuple):
         arguments, stated = {"scenario": scenario}, {"scenario", *stated}
+        roads = roads or (generated if scenario == RANDOM_ID else None)
     else:
         _refuse_several("the environment holds", scenarios_of(all_settings_of(scenario)))
         env, arguments = scenario, settings_of(scenario).arguments()
         stated = set(arguments)
     known = [field.name for field in dataclasses.fields(Settings)]
-    refuse_unknown({key: it for key, it in env_arguments.items() if key not in known})
-    settings = Settings(**arguments | env_arguments)
+    refuse_unknown({key: it for key, it in env_arguments.items() if key not in known}, "roads")
+    arguments |= env_arguments
+    played = load_scenario(with_roads(arguments.pop("scenario"), roads))
+    if isinstance(played, RoadList) and "observation" not in stated:
+        settings = Settings(played.roads[0], observation=played.usual_observation, **arguments)
+        settings = on_list(settings, played)
+    else:
+        settings = Settings(played, **arguments)
+    others["scales"] = played if isinstance(played, RoadList) else None
+    if others["tuned_for"] and isinstance(home := load_scenario(others["tuned_for"]), RoadList):
+        others |= {"scales": home, "tuned_for": None}
     others["wrapper"] = as_wrapper(others["wrapper"])
     given = UserChoices(settings, frozenset(stated), env=env, **others)
     members = [it for spec in specs for it in _with_members(spec)]
@@ -74,7 +95,21 @@ def read_arguments(
         raise InputError(
             "weekday picks the day of a schedule file, but none of the policies is a schedule file"
         )
-    return dataclasses.replace(given, shared=_shared(given, specs))
+    return dataclasses.replace(given, shared=_shared(given.on_road(settings.roads[0]), specs))
+
+
+def _recorded_arguments(specs: Sequence[PolicySpec], policies: Sequence[Any]) -> dict[str, Any]:
+    """The scenario and the vehicles that the policies were made for, if they agree."""
+    recorded = []
+    for spec, policy in zip(specs, policies, strict=False):
+        for roads in _made_for(spec):
+            _refuse_several(f"policy {name_of(policy)!r} was made for", roads)
+            recorded += roads
+    agreed = len({each.fingerprint for each in recorded}) == 1 and recorded[0].scenario
+    arguments: dict[str, Any] = {"scenario": agreed or DEFAULT_SCENARIO}
+    if agreed and len(kinds := {each.vehicles for each in recorded} - {None}) == 1:
+        arguments["vehicles"] = kinds.pop()
+    return arguments
 
 
 def _refuse_several(subject: str, roads: Sequence[TrainingScenario]) -> None:
@@ -114,19 +149,26 @@ def _shared(given: UserChoices, specs: Sequence[PolicySpec]) -> frozenset[str]:
 
 
 def default_policies(settings: Settings, tuned_for: ScenarioLike | None = None) -> list[str]:
-    """The model's usual policies and PPO, as far as they ship for these settings."""
-    tuned = _as_tuned_for(settings, tuned_for)
+    """The model's usual policies and PPO, as far as they ship for each road of these settings."""
+    first, *others = (
+        _shipped_for(_as_tuned_for(settings, tuned_for or it)) for it in settings.roads
+    )
+    return [name for name in first if all(name in each for each in others)]
+
+
+def _shipped_for(tuned: Settings) -> list[str]:
     has_agent = agents.is_available(dataclasses.replace(tuned, **SHIPPED_AGENTS))
     return [*baselines.available(tuned), *(["ppo"] if has_agent else [])]
 
 
-def _as_tuned_for(settings: Settings, tuned_for: ScenarioLike | None) -> Settings:
-    return dataclasses.replace(settings, scenario=load_scenario(tuned_for or settings.scenario))
+def _as_tuned_for(settings: Settings, tuned_for: ScenarioLike) -> Settings:
+    return dataclasses.replace(settings, scenario=load_scenario(tuned_for), **own_view(settings))
 
 
 def default_reference(settings: Settings, tuned_for: ScenarioLike | None = None) -> str | None:
     """The best fixed tolls, if they are the usual reference and ship. None keeps the order."""
-    ships = FIXED in baselines.available(_as_tuned_for(settings, tuned_for))
+    homes = (_as_tuned_for(settings, tuned_for or road) for road in settings.roads)
+    ships = all(FIXED in baselines.available(each) for each in homes)
     return FIXED if usual_reference(settings.scenario) == FIXED and ships else None
 
 
@@ -156,6 +198,13 @@ def _with_first(named: list[tuple[str, Any]], reference: Any) -> list[tuple[str,
     return [named[places[0]], *named[: places[0]], *named[places[0] + 1 :]]
 
 
+def set_up_roads(policies: Any, given: UserChoices, reference: Any) -> Iterator[list[PolicySetup]]:
+    """The same policies, with the same reference, for each road in turn."""
+    if reference is None:
+        reference = default_reference(given.settings, given.tuned_for)
+    return (_set_up_all(policies, given.on_road(road), reference) for road in given.settings.roads)
+
+
 def set_up_policies(
     policies: Any, given: UserChoices | Settings, reference: Any = None
 ) -> list[PolicySetup]:
@@ -164,10 +213,12 @@ def set_up_policies(
     `reference` is one of them or its name, or a further policy. None means `default_reference`.
     """
     given = UserChoices(given) if isinstance(given, Settings) else given
-    settings = given.settings
-    if reference is None:
-        reference = default_reference(settings, given.tuned_for)
-    named = with_names(policies, reference)
+    refuse_list(given.settings, "this comparison")
+    return next(set_up_roads(policies, given, reference))
+
+
+def _set_up_all(policies: Any, given: UserChoices, reference: Any) -> list[PolicySetup]:
+    settings, named = given.settings, with_names(policies, reference)
     setups = {}
     if MYOPIC in baselines.available(settings):
         setups[MYOPIC] = set_up_policy(MYOPIC, MYOPIC, settings)
@@ -181,14 +232,15 @@ def set_up_policies(
         if name in setups and isinstance(policy, str) and name == policy == MYOPIC:
             order.append(name)
             continue
-        unique, copies = name, 1
-        while unique in setups:
-            copies += 1
-            unique = f"{name} ({copies})"
-        setups[unique] = set_up_policy(unique, policy, given)
-        order.append(unique)
+        order.append(label := unique(name, setups))
+        setups[label] = set_up_policy(label, policy, given)
     first = None if reference is None else order[0]
     return sorted(setups.values(), key=lambda each: each.name != first)
+
+
+def unique(name: str, taken: Collection[str]) -> str:
+    labels = itertools.chain([name], (f"{name} ({copies})" for copies in itertools.count(2)))
+    return next(label for label in labels if label not in taken)
 
 
 def set_up_policy(
@@ -208,15 +260,36 @@ def set_up_policy(
                 "for an SB3 .zip, an SB3 model or your own code"
             )
         given = dataclasses.replace(given, env=None, wrapper=None, vec_normalize=None)
+    made, index = _made_for(spec), 0
+    if scales := _scales_for(spec, made, given):
+        roads, index = holding(given.settings.scenario, scales)
+        settings = given.settings
+        if "observation" not in given.stated:
+            settings = dataclasses.replace(settings, observation=scales.usual_observation)
+        given = dataclasses.replace(given, settings=on_list(settings, roads))
     if isinstance(policy, PerSignPolicy):
         setup = set_up_signs(name, policy, given)
     elif isinstance(policy, str) and is_ours(policy):
         setup = load_named(name, policy, given)
     else:
         setup = choose_environment(name, policy, given)
-    for trained in _made_for(spec) or filter(None, [training_scenarios(setup.policy)]):
+    if scales:
+        setup = dataclasses.replace(setup, road_index=index)
+        refuse_other_scales(setup, scales)
+        setup.how.notes.append(f"policy {name!r} plays in the scales of the list {scales.name}")
+    for trained in made or filter(None, [training_scenarios(setup.policy)]):
         _warn_of_scenario(setup, trained, given.tuned_for)
     return setup
+
+
+def _scales_for(
+    spec: PolicySpec, made: list[list[TrainingScenario]], given: UserChoices
+) -> RoadList | None:
+    """The list that a policy was made for, or else the call's. Ours are loaded for each road."""
+    for trained in itertools.chain(*made):
+        if isinstance(trained.scenario, RoadList) and not trained.suits_any_road:
+            return trained.scenario
+    return None if all(is_ours(it.policy) for it in _with_members(spec)) else given.scales
 
 
 def _made_for(spec: PolicySpec) -> list[list[TrainingScenario]]:
@@ -233,9 +306,11 @@ def _made_for(spec: PolicySpec) -> list[list[TrainingScenario]]:
 def _warn_of_scenario(
     setup: PolicySetup, trained: list[TrainingScenario], tuned_for: ScenarioLike | None
 ) -> None:
-    scenario, vehicles = setup.settings.scenario, setup.settings.vehicles
+    scenario, vehicles = setup.road, setup.settings.vehicles
     meant = [scenario, *([load_scenario(tuned_for)] if tuned_for else [])]
-    if {each.fingerprint for each in trained}.isdisjoint(each.fingerprint() for each in meant):
+    prints = {each.fingerprint for each in trained}
+    is_general = any(it.suits_any_road or isinstance(it.scenario, RoadList) for it in trained)
+    if not is_general and prints.isdisjoint(each.fingerprint() for each in meant):
         changed = " as changed here" * any(each.name == scenario.name for each in trained)
         setup.how.warn(
             f"policy {setup.name!r} was made for {_named(trained)}, but plays on "

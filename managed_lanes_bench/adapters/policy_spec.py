@@ -13,7 +13,8 @@ from managed_lanes_bench.adapters.policy_adapter import imported
 from managed_lanes_bench.evaluation.rollouts import INTERFACE
 from managed_lanes_env.envs.base import PRICES
 from managed_lanes_env.models.settings import all_settings_of
-from managed_lanes_env.seam import ScenarioLike, Settings
+from managed_lanes_env.scenario.road_list import RoadList
+from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
@@ -39,7 +40,7 @@ class PolicySpec:
         wrapper: A function that takes an environment and returns it wrapped, or `module:function`.
         vec_normalize: The file from `VecNormalize.save`. It is a pickle, and can run code.
         toll_interval: The minutes between its tolls.
-        observation: "sensors" or "paper".
+        observation: "sensors", "paper" or "signs".
         action: "normalized" or "dollars".
         weekday: The day to play, such as "tue", if the policy is a schedule with several.
 
@@ -103,6 +104,7 @@ class UserChoices:
         stated: The names of the settings that are not defaults.
         own: The settings that were stated for this policy alone.
         shared: Those of `env`, `wrapper` and `vec_normalize` that reach other policies too.
+        scales: The list in whose scales a user's policy plays, unless it records one of its own.
     """
 
     settings: Settings
@@ -114,6 +116,10 @@ class UserChoices:
     weekday: str | None = None
     own: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     shared: frozenset[str] = frozenset()
+    scales: RoadList | None = None
+
+    def on_road(self, road: BaseScenario) -> "UserChoices":
+        return dataclasses.replace(self, settings=dataclasses.replace(self.settings, scenario=road))
 
     def among(self, name: str, trained: Sequence[Settings]) -> Settings:
         """Of the settings that a policy was made with, those that come closest to these choices."""

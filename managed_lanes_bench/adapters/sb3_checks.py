@@ -1,5 +1,6 @@
 """Checks of a policy's environment against its spaces, and against what SB3 saved with it."""
 
+import contextlib
 import dataclasses
 import itertools
 from typing import Any
@@ -13,6 +14,7 @@ from managed_lanes_bench.adapters.sb3_loading import RunFiles
 from managed_lanes_bench.evaluation.rollouts import HowPlayed
 from managed_lanes_env import load_scenario
 from managed_lanes_env.envs import wrappers
+from managed_lanes_env.models.interface import OBSERVATIONS
 from managed_lanes_env.models.settings import toll_intervals_of
 from managed_lanes_env.scenario.loading import NAME_BY_ID
 from managed_lanes_env.seam import Settings
@@ -49,6 +51,8 @@ def refuse_misfit(name: str, policy: Any, settings: Settings, env: Any, offered:
     remedy = "name its scenario with --scenario, and any wrappers with --wrapper"
     if fitting and settings.scenario.name not in fitting:
         remedy = f"it fits {' and '.join(fitting)}, so name its scenario with --scenario"
+    if len(getattr(getattr(policy, "observation_space", None), "shape", None) or ()) == 2:
+        remedy += "; if it was trained on a list of roads, name that list with --tuned-for"
     shape = getattr(getattr(policy, "action_space", None), "shape", None)
     if shape == (1,) and len(settings.scenario.signs) > 1:
         remedy += "; if it plays one sign at a time, use each_sign=POLICY or PerSignPolicy(policy)"
@@ -146,7 +150,10 @@ def _spaces(settings: Settings) -> tuple[gym.Space[Any], gym.Space[Any]]:
 
 
 def _with_spaces_of(policy: Any, settings: Settings) -> Settings | None:
-    observations = (settings.observation, "sensors", "paper")
-    pairs = itertools.product(observations, (settings.action, "normalized", "dollars"))
-    options = (dataclasses.replace(settings, observation=o, action=a) for o, a in pairs)
-    return next((each for each in options if not misfit(policy, *_spaces(each))), None)
+    observations = (settings.observation, *OBSERVATIONS)
+    for seen, action in itertools.product(observations, (settings.action, "normalized", "dollars")):
+        with contextlib.suppress(InputError):  # not every road or list has every observation
+            option = dataclasses.replace(settings, observation=seen, action=action)
+            if not misfit(policy, *_spaces(option)):
+                return option
+    return None

@@ -27,6 +27,7 @@ class TrainingScenario(NamedTuple):
     fingerprint: str
     scenario: BaseScenario | None
     vehicles: str | None = None
+    suits_any_road: bool = False
 
 
 def training_env(policy: Any) -> Any:
@@ -76,7 +77,10 @@ def training_scenarios(policy: Any) -> list[TrainingScenario]:
     path = Path(policy)
     if path.is_dir() or (path.is_file() and path.suffix.lower() == ".safetensors"):
         agent = agents.description_of(path)
-        return [_found(path, agent.scenario, agent.fingerprint)._replace(vehicles=agent.vehicles)]
+        found = _found(path, agent.scenario, agent.fingerprint)
+        return [
+            found._replace(vehicles=agent.vehicles, suits_any_road=agent.observation == "signs")
+        ]
     if path.is_file() and path.suffix.lower() == ".json":
         tuned = read_tuned(path)
         return [_found(path, tuned.scenario, tuned.fingerprint)]

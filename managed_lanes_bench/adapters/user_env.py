@@ -27,12 +27,13 @@ from managed_lanes_env import ManagedLaneVectorEnv
 from managed_lanes_env.envs import wrappers as env_wrappers
 from managed_lanes_env.envs.renderer import Renderer
 from managed_lanes_env.models.settings import all_settings_of
-from managed_lanes_env.seam import Settings, Simulator
+from managed_lanes_env.seam import BaseScenario, Settings, Simulator
 from managed_lanes_env.utils.errors import InputError
 
 Undo = Callable[[], object]
 _RANDOM: Any = (np.random.BitGenerator, np.random.RandomState, random.Random)
 _CODE = (type, types.ModuleType, types.FunctionType, types.BuiltinFunctionType, logging.Logger)
+_FROZEN = (Settings, BaseScenario)
 _NOT_PLAYED_ON = ("class_attributes", "results_writer")
 _KEEP_OUT = (
     "if that wrapper records episodes, remove the evaluation's days from your training data, and "
@@ -208,7 +209,7 @@ def _undo_steps(root: Any, spared: Collection[int]) -> list[Undo]:
     seen, waiting = {}, [root]
     while waiting:
         it = waiting.pop()
-        if id(it) not in seen and id(it) not in spared and not isinstance(it, _CODE):
+        if id(it) not in seen and id(it) not in spared and not isinstance(it, _CODE + _FROZEN):
             seen[id(it)] = it
             steps += _own_steps(it)
             waiting += _parts(it)

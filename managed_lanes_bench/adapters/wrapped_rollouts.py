@@ -45,7 +45,9 @@ def episode_loop(setup: PolicySetup) -> Iterator["EpisodeLoop"]:
     """A loop on the policy's own environment, which is restored afterwards."""
     env = ManagedLaneEnv(**setup.settings.arguments()) if setup.env is None else setup.env
     with evaluation_mode(env, setup) as simulators:
-        loop = EpisodeLoop(setup, env, [_ActionRecorder(each) for each in simulators])
+        loop = EpisodeLoop(
+            setup, env, [_ActionRecorder(it, setup.steps_a_day) for it in simulators]
+        )
         with loop.adapter.evaluating():
             yield loop
             loop.adapter.check_axes()
@@ -64,8 +66,8 @@ def episode_loop(setup: PolicySetup) -> Iterator["EpisodeLoop"]:
 class _ActionRecorder:
     """Notes one simulator's first whole day after each `listen`."""
 
-    def __init__(self, simulator: Simulator) -> None:
-        self.size, self._steps = simulator.size, simulator.settings.steps_a_day
+    def __init__(self, simulator: Simulator, steps: int) -> None:
+        self.size, self._steps = simulator.size, steps
         self._begin, self._step = simulator.begin, simulator.step
         vars(simulator).update(begin=self._on_begin, step=self._on_step)
         self.listen()
@@ -130,7 +132,7 @@ class EpisodeLoop:
         for recorder in recorders:
             recorder.is_resetting = False
         self.adapter.begin()
-        most = _MOST_CHOICES_A_STEP * self._setup.settings.steps_a_day
+        most = _MOST_CHOICES_A_STEP * self._setup.steps_a_day
         waiting = list(enumerate(recorders))
         for self.choices in range(1, most):
             seen, ended = self._step(seen)

@@ -19,8 +19,14 @@ def benchmark(
         list[str] | None,
         Option(help=f"{options.POLICY_HELP} Repeat the option to compare several policies."),
     ] = None,
-    scenario: options.OwnScenarioOption = None,
-    days: Annotated[int, Option(help="How many days to play.")] = 1000,
+    scenario: options.OwnScenariosOption = None,
+    days: Annotated[
+        int | None,
+        Option(
+            help="How many days to play on each road. The default is 1000, or 5000 divided among "
+            "the roads if there are more than five."
+        ),
+    ] = None,
     split: Annotated[
         str,
         Option(
@@ -53,7 +59,7 @@ def benchmark(
         ),
     ] = None,
     csv: Annotated[
-        Path | None, Option(help="Write a row for each policy and day to this file.")
+        Path | None, Option(help="Write a row for each road, policy and day to this file.")
     ] = None,
     report: Annotated[
         Path | None, Option(help="Write tables and charts to this self-contained .html file.")
@@ -65,7 +71,8 @@ def benchmark(
     With no --policy, it compares the policies that ship for the scenario.
     """
     inputs = [*(policy or []), reference or "", str(vec_normalize or "")]
-    check_outputs(inputs, scenario or "", csv=csv, report=report)
+    for each in scenario or [""]:
+        check_outputs(inputs, each, csv=csv, report=report)
     if report and report.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"cannot write {report}: a report must end in .html")
     with options.playing():
@@ -73,7 +80,7 @@ def benchmark(
             warnings.simplefilter("ignore", benchmarking.FewDaysWarning)
         results = benchmarking.benchmark(
             policy or None,
-            scenario,
+            scenario[0] if scenario and len(scenario) == 1 else scenario or None,
             days=days,
             split=split,
             bound=bound,

@@ -39,8 +39,8 @@ ObservationOption = Annotated[
     str,
     Option(
         "--observation",
-        help="What the policy observes: sensors (all the readings) or paper (only the time of day "
-        "and the time saving).",
+        help="What the policy observes: sensors (all the readings), paper (only the time of day "
+        "and the time saving) or signs (a row for each toll sign of a corridor).",
     ),
 ]
 VehiclesOption = Annotated[
@@ -68,7 +68,11 @@ ClusterOption = Annotated[
 JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 TunedForOption = Annotated[
     str | None,
-    Option("--tuned-for", help="Use the policies that were made for this other scenario."),
+    Option(
+        "--tuned-for",
+        help="Use the policies that were made for this other scenario. A list of roads says where "
+        "your own policies were trained.",
+    ),
 ]
 
 POLICY_HELP = (
@@ -91,6 +95,16 @@ OwnScenarioOption = Annotated[
         callback=name_a_newer_version,
     ),
 ]
+OwnScenariosOption = Annotated[
+    list[str] | None,
+    Option(
+        "--scenario",
+        help="A built-in scenario, an environment id or a TOML file. Repeat the option to play "
+        "several roads, or name a set of generated roads, such as corridor-random-test. The "
+        f"default is the one that the policies record, or else {DEFAULT_SCENARIO}.",
+        callback=lambda names: names and list(map(name_a_newer_version, names)),
+    ),
+]
 OwnIntervalOption = Annotated[
     int | None,
     Option(
@@ -103,8 +117,9 @@ OwnObservationOption = Annotated[
     str | None,
     Option(
         "--observation",
-        help="What the policy observes: sensors (all the readings, which is the default) or paper "
-        "(only the time of day and the time saving).",
+        help="What the policy observes: sensors (all the readings, which is the default), paper "
+        "(only the time of day and the time saving) or signs (a row for each toll sign of a "
+        "corridor, which is the default for generated roads).",
     ),
 ]
 OwnVehiclesOption = Annotated[

@@ -1,14 +1,14 @@
 """A benchmark's scores: as numbers, JSON and CSV."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from managed_lanes_bench.evaluation import statistics
-from managed_lanes_bench.evaluation.rollouts import INTERFACE, Rollouts
+from managed_lanes_bench.evaluation.rollouts import INTERFACE, MeanRollouts, Rollouts
 from managed_lanes_env.seam import Floats, Settings
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import csv_text, json_text
@@ -18,6 +18,7 @@ BOUND, MYOPIC = "foresight bound", "myopic"
 EXTRAS = {"diverted": "Diverted", "vehicle_hours": "Vehicle-hours"}  # a corridor has them
 _TIE_DOLLARS = 0.005
 _LIBRARIES = ("managed-lanes-env", "gymnasium", "numpy", "numba")
+AnyScores = TypeVar("AnyScores", bound="Scores")
 
 
 class Scores:
@@ -37,9 +38,11 @@ class Scores:
         self.seeds = list(seeds)
         self.revenue = {name: each.daily("revenue") for name, each in self._played.items()}
         self.bound = bound
+        self.roads: dict[str, Self] = {}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         former_names = {"_settings": "settings", "_split": "split"}  # in earlier releases' pickles
+        self.roads = {}
         vars(self).update({former_names.get(key, key): value for key, value in stored.items()})
 
     @property
@@ -90,6 +93,7 @@ class Scores:
                 "average_toll_paid": toll_paid(played),
                 "slow_minutes": statistics.mean(played.daily("cost")).as_json(),
                 **_sign_summary(played),
+                **_road_summary(self, name),
                 "played": {
                     **{key: getattr(played.setup.settings, key) for key in INTERFACE},
                     **dataclasses.asdict(played.setup.how),
@@ -102,52 +106,67 @@ class Scores:
         """Write the results as JSON.
 
         Returns:
-            JSON text with the `summary`, the settings and the versions of the libraries.
+            JSON text with the `summary`, the settings and the versions of the libraries. With a
+            list of roads, `roads` has the summary of each.
         """
-        scenario = self.settings.scenario
+        scenario, roads = self.settings.scenario, self.roads.items()
         content = {
-            "settings": self.settings.arguments() | {"scenario": scenario.name},
-            "scenario_fingerprint": scenario.fingerprint(),
+            "settings": self.settings.arguments() | {"scenario": [*self.roads] or scenario.name},
+            "scenario_fingerprint": None if self.roads else scenario.fingerprint(),
             "split": self.split,
             "days": len(self.seeds),
             "first_seed": self.seeds[0],
             "confidence": statistics.CONFIDENCE,
             "enough_days": has_enough_days(self),
             "reference": self.reference,
-            "policies": self.summary(),
-            "bound": None if self.bound is None else self._earnings(self.bound),
+            **self._figures(),
+            **({"roads": [it._as_road(name) for name, it in roads]} if roads else {}),
             "versions": versions(),
         }
         return json_text("benchmark", FORMAT_VERSION, content)
+
+    def _figures(self) -> dict[str, Any]:
+        bound = None if self.bound is None else self._earnings(self.bound)
+        return {"policies": self.summary(), "bound": bound}
+
+    def _as_road(self, name: str) -> dict[str, Any]:
+        fingerprint = self.settings.scenario.fingerprint()
+        return {"scenario": name, "scenario_fingerprint": fingerprint, **self._figures()}
 
     def to_csv(self) -> str:
         """Write each day's results as a table.
 
         Returns:
-            CSV text with a row for each policy and day.
+            CSV text with a row for each policy and day. With a list of roads, it has these rows
+            for each road, which the first column names.
         """
-        header: list[str] = []
-        rows: list[list[object]] = []
+        if self.roads:
+            rows = [
+                {"scenario": n, **row} for n, road in self.roads.items() for row in road._rows()
+            ]
+        else:
+            rows = list(self._rows())
+        header = list(dict.fromkeys(key for row in rows for key in row))
+        return csv_text(header, ([row.get(key, "") for key in header] for row in rows))
+
+    def _rows(self) -> Iterator[dict[str, object]]:
         for name, played in self._played.items():
-            columns = {
+            columns: dict[str, Any] = {
                 "revenue": self.revenue[name],
                 "arrivals": played.daily("arrivals"),
                 "managed_vehicles": played.daily("managed_vehicles"),
                 **service(played),
                 **({} if self.bound is None else {"bound": self.bound}),
+                # Columns that later releases added come last, so that the others keep their places.
+                "format_version": np.full(len(self.seeds), FORMAT_VERSION),
+                "slow_minutes": played.daily("cost"),
             }
-            # Columns that later releases added come last, so that the others keep their places.
-            added = {"slow_minutes": played.daily("cost")}
             if is_priced(self):
-                added["reward_dollars"] = played.reward_dollars(self.settings)
-            added |= {f"revenue_{sign}": dollars for sign, dollars in _by_sign(played).items()}
-            header = ["policy", "seed", *columns, "format_version", *added]
-            for seed, *values in zip(self.seeds, *columns.values(), *added.values(), strict=True):
-                row = [round(float(value), 4) for value in values]
-                rows.append(
-                    [name, seed, *row[: len(columns)], FORMAT_VERSION, *row[len(columns) :]]
-                )
-        return csv_text(header, rows)
+                columns["reward_dollars"] = played.reward_dollars(self.settings)
+            columns |= {f"revenue_{sign}": dollars for sign, dollars in _by_sign(played).items()}
+            for day, seed in enumerate(self.seeds):
+                values = {key: round(column[day].item(), 4) for key, column in columns.items()}
+                yield {"policy": name, "seed": seed, **values}
 
     def _earnings(self, revenue: Floats) -> dict[str, Any]:
         gain = estimated_gain(self, revenue)
@@ -162,11 +181,45 @@ class Scores:
         }
 
 
+def overall(settings: Settings, roads: dict[str, AnyScores]) -> AnyScores:
+    """The means over the roads of a list, on all of which the same policies played."""
+    each = list(roads.values())
+    played = [MeanRollouts.of([road._played[name] for road in each]) for name in each[0].revenue]
+    bounds = [road.bound for road in each if road.bound is not None]
+    bound = np.mean(bounds, axis=0) if len(bounds) == len(each) else None
+    scores = type(each[0])(settings, each[0].split, each[0].seeds, played, bound)
+    scores.roads = roads
+    return scores
+
+
+class Ratios(NamedTuple):
+    """A policy's revenue over the reference's, on each road of a list. All roads count the same."""
+
+    mean: statistics.Estimate
+    median: float
+    worst: float
+    worst_road: str
+
+
+def ratios(scores: Scores, name: str) -> Ratios | None:
+    """None if the reference earned nothing on some road."""
+    pairs = [(road.revenue[name], road.revenue[road.reference]) for road in scores.roads.values()]
+    if not all(reference.mean() > 0 for _, reference in pairs):
+        return None
+    by_day = 1 + np.array([statistics.daily_gains(*pair) for pair in pairs])
+    by_road = by_day.mean(axis=1)
+    mean = statistics.mean(by_day.mean(axis=0), rivals=scores.reference != MYOPIC)
+    worst = list(scores.roads)[by_road.argmin()]
+    return Ratios(mean, float(np.median(by_road)), float(by_road.min()), worst)
+
+
 def rollouts_of(scores: Scores) -> dict[str, Rollouts]:
     return scores._played
 
 
 def has_enough_days(scores: Scores) -> bool:
+    if scores.roads:
+        return all(map(has_enough_days, scores.roads.values()))
     if len(scores.seeds) >= statistics.ENOUGH_DAYS:
         return True
     # Equal days prove nothing where a rare incident may be missing from them.
@@ -226,6 +279,13 @@ def service(played: Rollouts) -> dict[str, Floats]:
 def _by_sign(played: Rollouts) -> dict[str, Floats]:
     columns: Any = [] if played.revenue_by_sign is None else played.revenue_by_sign.T
     return {f"sign_{i + 1}": dollars for i, dollars in enumerate(columns)}
+
+
+def _road_summary(scores: Scores, name: str) -> dict[str, Any]:
+    if not scores.roads:
+        return {}
+    found = ratios(scores, name)
+    return {"ratio_by_road": found and found._asdict() | {"mean": found.mean.as_json()}}
 
 
 def _sign_summary(played: Rollouts) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The record of one policy's days: how it was played, and what happened hour by hour."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from managed_lanes_agents import Agent
 from managed_lanes_baselines import Policy
 from managed_lanes_bench.evaluation.scoring import AVERAGED, hour_of_each_step
-from managed_lanes_env.seam import Floats, Settings
+from managed_lanes_env.seam import BaseScenario, Floats, Settings
 from managed_lanes_env.utils.warning import warn
 
 INTERFACE = ("toll_interval", "observation", "action")
@@ -40,13 +41,25 @@ class HowPlayed:
 
 @dataclasses.dataclass(frozen=True)
 class PolicySetup:
-    """A policy that is ready to play. With no `env`, it plays in a new one with no wrappers."""
+    """A policy that is ready to play. With no `env`, it plays in a new one with no wrappers.
+
+    If `settings` has a list of roads, it plays only the one at `road_index`.
+    """
 
     name: str
     policy: Any
     settings: Settings
     env: Any = None
     how: HowPlayed = dataclasses.field(default_factory=HowPlayed)
+    road_index: int = 0
+
+    @property
+    def road(self) -> BaseScenario:
+        return self.settings.roads[self.road_index]
+
+    @property
+    def steps_a_day(self) -> int:
+        return len(self.road.episode_minutes) // self.settings.toll_interval
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         vars(self).update(stored)
@@ -102,5 +115,29 @@ class Rollouts:
         return np.asarray(1 - self.hourly["cost"][:, peak].sum(axis=1) / minutes)
 
 
+@dataclasses.dataclass(frozen=True)
+class MeanRollouts(Rollouts):
+    """One policy's days on several roads. Each day is the mean over the roads for one seed.
+
+    The roads share their seeds, so only these means are independent of each other.
+    """
+
+    roads: Sequence[Rollouts] = ()
+
+    @classmethod
+    def of(cls, roads: Sequence[Rollouts]) -> Self:
+        first, hows = roads[0], [each.setup.how for each in roads]
+        hourly = {key: np.mean([it.hourly[key] for it in roads], axis=0) for key in first.hourly}
+        joined: dict[str, Any] = {
+            key: list(dict.fromkeys(item for how in hows for item in getattr(how, key)))
+            for key in ("wrappers", "assumed", "notes")
+        }
+        setup = dataclasses.replace(first.setup, how=dataclasses.replace(hows[0], **joined))
+        return cls(setup, hourly, roads=roads)
+
+    def peak_share_at_45_mph(self) -> Floats:
+        return np.asarray(np.mean([each.peak_share_at_45_mph() for each in self.roads], axis=0))
+
+
 def _minutes_by_hour(settings: Settings) -> NDArray[np.intp]:
-    return np.bincount(hour_of_each_step(settings).repeat(settings.toll_interval), minlength=24)
+    return np.bincount(hour_of_each_step(settings.scenario, 1), minlength=24)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from managed_lanes_env.envs.playing import BATCH_BYTES, BatchPolicy, play_days
 from managed_lanes_env.models.simulator import REVENUE_BY_SIGN, TOLL_BY_SIGN
-from managed_lanes_env.seam import Floats, Settings
+from managed_lanes_env.seam import BaseScenario, Floats, Settings
 
 # As in Stable-Baselines3: from a batch's observations and the last state, to actions and a state.
 Predict = Callable[[Any, Any], tuple[Any, Any]]
@@ -41,9 +41,11 @@ def score(
     """Play the day that `reset(seed=seed, options=options)` starts, for each seed.
 
     The environment is made from `settings`. The days are played in order, many at a time, and each
-    batch begins with the state None. `advance` is told how many more days have been played.
+    batch begins with the state None. `advance` is told how many more days have been played. On a
+    list of roads, the option `scenario` must give the index of one.
     """
-    hours, signs = hour_of_each_step(settings), len(settings.scenario.signs)
+    road = settings.roads[(options or {})["scenario"]] if settings.is_list else settings.scenario
+    hours, signs = hour_of_each_step(road, settings.toll_interval), len(road.signs)
     hourly: dict[str, Floats] = {}
     kept_days = min(len(seeds), _MOST_TOLLS // (len(hours) * signs))
     tolls = np.empty((kept_days, len(hours), signs)) if keep_tolls else None
@@ -57,18 +59,18 @@ def score(
                 hourly[key][hours[step], days] += values
             if signs > 1 and REVENUE_BY_SIGN in info:
                 by_sign = np.zeros((len(seeds), signs)) if by_sign is None else by_sign
-                by_sign[days] += info[REVENUE_BY_SIGN]
+                by_sign[days] += info[REVENUE_BY_SIGN][:, :signs]  # a list pads the signs
             if tolls is not None:
-                posted = info.get(TOLL_BY_SIGN, info["toll"]).reshape(-1, signs)
-                tolls[days, step] = posted[: len(tolls[days])]
+                posted = info.get(TOLL_BY_SIGN, info["toll"]).reshape(len(rewards), -1)
+                tolls[days, step] = posted[: len(tolls[days]), :signs]
             advance(len(rewards) / len(hours))
     for key in AVERAGED:
         hourly[key] /= np.maximum(np.bincount(hours, minlength=24), 1)[:, np.newaxis]
     return Totals({key: by_hour.T for key, by_hour in hourly.items()}, tolls, by_sign)
 
 
-def hour_of_each_step(settings: Settings) -> NDArray[np.intp]:
-    return np.array([m // 60 for m in settings.scenario.episode_minutes[:: settings.toll_interval]])
+def hour_of_each_step(road: BaseScenario, toll_interval: int) -> NDArray[np.intp]:
+    return np.array([minute // 60 for minute in road.episode_minutes[::toll_interval]])
 
 
 def _with_state(predict: Predict) -> BatchPolicy:

@@ -13,6 +13,7 @@ from managed_lanes_bench.evaluation.results import (
     days_won,
     estimated_gain,
     is_priced,
+    ratios,
     reward,
     rollouts_of,
     service,
@@ -27,15 +28,23 @@ Table = tuple[list[str], list[list[str]]]  # a header and rows
 def as_text(scores: Scores) -> str:
     tables = [revenue_table(scores), service_table(scores)]
     tables += [sign_table(scores)] if scores.revenue_by_sign else []
+    tables += [ratio_table(scores), road_table(scores)] if scores.roads else []
     lines = [f"- {text_table.one_line(line)}" for line in how_played(scores)]
-    parts = [title(scores), *(text_table.table(*each) for each in tables)]
+    parts = [title(scores), *(text_table.table(*each) for each in tables if each[1])]
     parts.append("\n".join(["How each policy was played:", *lines]))
     return "\n\n".join([*parts, *[f"{caution(scores)}."] * bool(caution(scores))])
 
 
 def title(scores: Scores) -> str:
     days = f"{len(scores.seeds):,} {scores.split} day{'s' * (len(scores.seeds) > 1)}"
-    return f"{scores.settings.scenario.name}: daily means over {days}, ± 95% intervals"
+    days += " on each road" * bool(scores.roads)
+    return f"{subject(scores)}: daily means over {days}, ± 95% intervals"
+
+
+def subject(scores: Scores) -> str:
+    """What was played on."""
+    count = len(scores.roads)
+    return scores.settings.scenario.name + f" ({count:,} roads)" * (count > 1)
 
 
 def reference_title(scores: Scores) -> str:
@@ -68,6 +77,30 @@ def revenue_table(scores: Scores) -> Table:
         row.append("" if share is None else f"{share:.1%}")
         rows.append(row[: len(header)])
     return header, rows
+
+
+def ratio_table(scores: Scores) -> Table:
+    header = ["Policy", f"Mean ratio to {reference_title(scores)}", "Median", "Worst", "Worst road"]
+    rows = []
+    for name in scores.revenue:
+        if name != scores.reference and (found := ratios(scores, name)):
+            (mean, margin), median, worst, road = found
+            margin_text = "" if margin is None else f" ± {margin:.3f}"
+            rows.append([name, f"{mean:.3f}{margin_text}", f"{median:.3f}", f"{worst:.3f}", road])
+    return header, rows
+
+
+def road_table(scores: Scores) -> Table:
+    header = ["Road", "Policy", "Revenue", f"Over {reference_title(scores)}"]
+    rows = []
+    for label, road in scores.roads.items():
+        for name, played in rollouts_of(road).items():
+            revenue = road.revenue[name]
+            gain = None if name == road.reference else estimated_gain(road, revenue)
+            row = [label, name, statistics.mean(revenue).dollars(), gain.percent() if gain else ""]
+            at_speed = played.peak_share_at_45_mph().mean()
+            rows.append([*row, f"{played.delay_hours().mean():,.0f}", f"{at_speed:.1%}"])
+    return [*header, "Delay, veh-h", "Peak at 45 mph"], rows
 
 
 def service_table(scores: Scores) -> Table:

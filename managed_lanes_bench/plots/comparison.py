@@ -18,12 +18,14 @@ from managed_lanes_bench.evaluation.results import (
 )
 from managed_lanes_bench.evaluation.tables import (
     reference_title,
+    subject,
 )
 from managed_lanes_bench.plots import scales
 from managed_lanes_env.rendering.colours import GRID, INK, MUTED, POLICIES, policy_colours
 from managed_lanes_env.rendering.labels import short_dollars
 from managed_lanes_env.rendering.style import clock_axis, dollar_axis, literal, new_figure, styled
 from managed_lanes_env.seam import Floats
+from managed_lanes_env.utils.errors import InputError
 
 BAND = (10, 90)  # percentiles across days
 HOURLY_KEY = f"Lines are means, and bands hold the middle {BAND[1] - BAND[0]}% of days."
@@ -76,8 +78,11 @@ def hourly(results: Scores) -> Figure:
 
     Raises:
         TypeError: If `results` did not come from `benchmark`.
+        InputError: If they are of a list of roads. Pass one of their `roads` instead.
     """
     scales.require("results", results, Scores, "benchmark")
+    if results.roads:
+        raise InputError("these results are of a list of roads; draw one with results.roads[name]")
     names = ranked_policies(results)
     figure = new_figure(7.6, 0.3 + 2 * len(names))
     for panel, name in zip(figure.subfigures(len(names), squeeze=False).flat, names, strict=True):
@@ -201,9 +206,7 @@ def _rows_figure(results: Scores, draw: Callable[[Axes, Scores], None]) -> Figur
     scales.require("results", results, Scores, "benchmark")
     figure = new_figure(6, rows_height(results) + 0.3)
     draw(figure.subplots(), results)
-    figure.suptitle(
-        f"{scales.heading(results.settings.scenario.name, 3.4)}, {days_played(results)}"
-    )
+    figure.suptitle(f"{scales.heading(subject(results), 3.4)}, {days_played(results)}")
     return figure
 
 

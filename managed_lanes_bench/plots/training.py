@@ -88,7 +88,7 @@ def _draw_seeds(axes: Axes, curves: dict[int, list[Point]]) -> None:
 def _draw_baselines(axes: Axes, run: Run) -> None:
     """Those far below both the curves and the reference policy are only listed, to save room."""
     settings, days = run.settings, run.recipe.validation_days
-    if not (names := available(settings)):
+    if settings.is_list or not (names := available(settings)):
         return
     policies, seeds = set_up_policies(names, settings), seeds_for("validation", days)
     with progress("baselines", len(policies) * days) as advance:

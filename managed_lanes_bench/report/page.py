@@ -16,11 +16,14 @@ from managed_lanes_bench.evaluation.results import (
     versions,
 )
 from managed_lanes_bench.evaluation.tables import (
+    Table,
     how_played,
+    ratio_table,
     reference_title,
     revenue_table,
     service_table,
     sign_table,
+    subject,
 )
 from managed_lanes_bench.plots import comparison
 from managed_lanes_bench.report import charts
@@ -35,7 +38,7 @@ _NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-in
 
 def report_html(results: Scores, command: str | None = None, show_progress: bool = True) -> str:
     """The whole page. `command` is the command line that made the results, if one did."""
-    title = f"Toll policies on {results.settings.scenario.name}"
+    title = f"Toll policies on {subject(results)}"
     look = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     head = tag(
         "head",
@@ -46,8 +49,11 @@ def report_html(results: Scores, command: str | None = None, show_progress: bool
         tag("style", Markup(look)),
     )
     body = [tag("header", tag("h1", title), tag("p", _finding(results), class_="finding"))]
-    sections = [_ranking, *[_road] * _is_corridor(results), _hours]
-    sections += [*[_one_day] * bool(results.settings.scenario.sketch), _drivers]
+    if results.roads:
+        sections = [_ranking, *[_ratios] * bool(ratio_table(results)[1]), _drivers, _each_road]
+    else:
+        sections = [_ranking, *[_road] * _is_corridor(results), _hours]
+        sections += [*[_one_day] * bool(results.settings.scenario.sketch), _drivers]
     with progress("report", len(sections), show_progress) as advance:
         for section in sections:
             body.append(section(results))
@@ -70,14 +76,17 @@ def _finding(results: Scores) -> str:
 
 
 def _ranking(results: Scores) -> Markup:
-    header, rows = revenue_table(results)
-    header[header.index("Interval")] = "Toll set every"  # not to be taken for the 95% interval
     notes = (
         "The interval of a gain is paired by day, and is in percentage points. A policy wins a day "
         f"if it earns more than {reference_title(results)} on that day."
     )
     if caution(results):
         notes += f" {caution(results)}."
+    if results.roads:
+        notes += (
+            " A day here is the mean over the roads for one seed, so a road that earns more counts "
+            "for more."
+        )
     if results.reference == MYOPIC:
         notes += (
             " Myopic sets the toll that earns the most right now, and ignores the effect on later "
@@ -94,10 +103,27 @@ def _ranking(results: Scores) -> Markup:
         _card("Gain, and how sure it is", gains),
         _card("The spread of daily revenue", spread),
     )
-    ranked = table(header, _in_rank_order(results, rows))
+    ranked = _ranked_table(results, revenue_table(results))
     lead = "Daily means over the same days for every policy, ± 95% intervals."
     footnote = tag("p", notes, class_="footnote")
     return _section("Ranking", lead, ranked, footnote, tag("div", *pair, class_="pair"))
+
+
+def _ratios(results: Scores) -> Markup:
+    notes = (
+        f"On each road, a policy's revenue is divided by that of {reference_title(results)}. These "
+        "are the mean, the median and the lowest of those ratios."
+    )
+    return _section("Road by road", notes, _ranked_table(results, ratio_table(results)))
+
+
+def _each_road(results: Scores) -> Markup:
+    parts = []
+    for name, road in results.roads.items():
+        tables = [revenue_table(road), service_table(road)]
+        tables += [sign_table(road)] if road.revenue_by_sign else []
+        parts += [tag("h3", tag("bdi", name)), *(_ranked_table(road, each) for each in tables)]
+    return _section("Each road", "The same tables for each road alone, on the same seeds.", *parts)
 
 
 def _road(results: Scores) -> Markup:
@@ -157,22 +183,20 @@ def _one_day(results: Scores) -> Markup:
 
 
 def _drivers(results: Scores) -> Markup:
-    header, rows = service_table(results)
     notes = (
         "These are daily means. Delay is in vehicle-hours, and throughput in vehicles. The toll "
         "paid is the mean over all drivers in the managed lanes, including any who ride free. Peak "
         "at 45 mph is the share of peak minutes in which the managed lanes kept that speed. Slow "
         "minutes are all the minutes in which they did not."
     )
-    return _section("What drivers get", notes, table(header, _in_rank_order(results, rows)))
+    return _section("What drivers get", notes, _ranked_table(results, service_table(results)))
 
 
 def _signs(results: Scores) -> Markup:
     header, rows = sign_table(results)
     notes = "What drivers paid at each toll sign in a day, ± 95% intervals."
-    return _section(
-        "Revenue by sign", notes, table(["Policy", *header[1:]], _in_rank_order(results, rows))
-    )
+    ranked = _ranked_table(results, (["Policy", *header[1:]], rows))
+    return _section("Revenue by sign", notes, ranked)
 
 
 def _how_played(results: Scores) -> Markup:
@@ -182,9 +206,10 @@ def _how_played(results: Scores) -> Markup:
 
 
 def _provenance(results: Scores, command: str | None) -> Markup:
-    scenario, seeds = results.settings.scenario, results.seeds
+    roads = [road.settings.scenario for road in [*results.roads.values()] or [results]]
+    seeds = results.seeds
     settings = results.settings.arguments() | {
-        "scenario": f"{scenario.name} (fingerprint {scenario.fingerprint()})",
+        "scenario": ", ".join(f"{it.name} (fingerprint {it.fingerprint()})" for it in roads),
         "days": f"{len(seeds):,} {results.split}, seeds {seeds[0]} to {seeds[-1]}",
     }
     software = versions() | {"python": platform.python_version()}
@@ -197,8 +222,9 @@ def _provenance(results: Scores, command: str | None) -> Markup:
         "By this command:" if command else "From Python, by managed_lanes_bench.benchmark.",
         *([tag("pre", command)] if command else []),
         tag("div", *lists, class_="pair"),
-        tag(
-            "details", tag("summary", "The whole scenario, as TOML"), tag("pre", scenario.to_toml())
+        *(
+            tag("details", tag("summary", f"{it.name}, as TOML"), tag("pre", it.to_toml()))
+            for it in roads
         ),
     )
 
@@ -212,10 +238,13 @@ def _definitions(facts: Iterable[tuple[str, object]]) -> list[Markup]:
     return [part for key, value in facts for part in (tag("dt", key), tag("dd", str(value)))]
 
 
-def _in_rank_order(results: Scores, rows: list[list[str]]) -> list[list[str]]:
+def _ranked_table(results: Scores, content: Table) -> Markup:
+    header, rows = content
+    # A reader could take this column for the 95% interval.
+    header = ["Toll set every" if title == "Interval" else title for title in header]
     order = [name for name, _, _ in comparison.ranked_rows(results)]
     ranked = sorted(rows, key=lambda row: order.index(row[0]))
-    return [[_named(results, name), *cells] for name, *cells in ranked]
+    return table(header, [[_named(results, name), *cells] for name, *cells in ranked])
 
 
 def _named(results: Scores, name: str) -> Markup:

@@ -54,7 +54,7 @@ def play_days(
 
     Yields:
         Each step of the first batch, then each step of the second, and so on. On a list's shorter
-        roads, the reward and `info` are 0 after the day has ended.
+        roads, the reward and `info` are 0 after the day has ended, until all of the batch's have.
     """
     size = days_per_batch(settings)
     for first in range(0, len(seeds), size):
@@ -73,6 +73,8 @@ def play_days(
                         values[is_over] = 0
                     is_over |= ended
                 yield Step(days, number, seen, rewards, infos)
+                if settings.is_list and is_over.all():
+                    break
                 seen = following
         del envs  # before the next batch takes its memory
 
