@@ -32,7 +32,7 @@ def variants(road):
     return [busy, road]
 
 
-ALIKE = {"corridor": variants(SR91_V1)}
+ALIKE = {"corridor": variants(SR91_V1), "paper": variants(EAST)}
 UNLIKE = [SR91_V1, LBJ, METRO_V1]
 
 
