@@ -65,8 +65,10 @@ def read_arguments(
     specs, env_arguments = [as_spec(each) for each in policies], dict(env_arguments)
     roads, stated, env = env_arguments.pop("roads", None), set(env_arguments), None
     arguments: dict[str, Any]
+    home = others["tuned_for"] and load_scenario(others["tuned_for"])
     if scenario is None:
-        arguments = _recorded_arguments([] if others["tuned_for"] else specs, policies)
+        arguments = _recorded_arguments([] if home else specs, policies)
+        arguments |= {"scenario": home} if isinstance(home, RoadList) else {}
         if roads or isinstance(arguments["scenario"], GeneratedSet):
             arguments["scenario"], roads = RANDOM_ID, roads or generated
     elif isinstance(scenario, str | os.PathLike | Mapping | BaseScenario | list | tuple):
@@ -86,7 +88,12 @@ def read_arguments(
     else:
         settings = Settings(played, **arguments)
     others["scales"] = played if isinstance(played, RoadList) else None
-    if others["tuned_for"] and isinstance(home := load_scenario(others["tuned_for"]), RoadList):
+    if isinstance(home, RoadList):
+        if all(is_ours(it.policy) for spec in specs for it in _with_members(spec)):
+            raise InputError(
+                "tuned_for is a list, which says where your own policies were trained; for the "
+                "built-in policies, name one road"
+            )
         others |= {"scales": home, "tuned_for": None}
     others["wrapper"] = as_wrapper(others["wrapper"])
     given = UserChoices(settings, frozenset(stated), env=env, **others)

@@ -155,6 +155,9 @@ def test_a_model_keeps_the_scales_of_the_list_that_it_was_trained_on(tmp_path):
     model.save(path := tmp_path / "model.zip")
     saved = benchmark({"it": path}, unseen, tuned_for=roads, toll_interval=60, **DAYS)
     assert saved.revenue["it"].tolist() == expected[2]
+    with pytest.warns(ManagedLanesWarning, match="does not record its scenario"):
+        saved = benchmark({"it": path}, tuned_for=roads, toll_interval=60, **DAYS)
+    assert by_road(saved, "it") == expected[:2]
     with pytest.raises(InputError, match=r"those of 'dear' go up to \$500"):
         benchmark(model, SR91_V1.replace(name="dear", tolls={"max_dollars": 500}))
 
@@ -217,6 +220,7 @@ def test_what_needs_one_road_refuses_a_list(named, cli):
         (lambda: tune("fixed", env), "tuning needs one road"),
         (lambda: foresight_bound(env, [0]), "bound needs one road"),
         (lambda: simulate("myopic", env), "simulate needs one road"),
+        (lambda: benchmark("lap", SR91_V1, tuned_for=UNLIKE), "built-in policies, name one road"),
         (lambda: plots.hourly(named), r"results\.roads\[name\]"),
         (lambda: benchmark(rule, UNLIKE), 'use observation="signs"'),
         (lambda: benchmark("myopic", UNLIKE, days=50_000), "at most 33,333 on 3 roads"),
