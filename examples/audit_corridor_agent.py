@@ -85,6 +85,16 @@ def queues(road, policy):
                 yield f"over {LONG_QUEUE} vehicles wait at {place} {index + 1}", waiting[index]
 
 
+def best_single_toll(road):
+    """The revenue of a day under the best of some tolls that hold at all signs, all day."""
+    tolls = np.geomspace(1, min(road.tolls.max_dollars, 30), 12)
+    envs = ManagedLaneVectorEnv(len(tolls) * DAYS, road, toll_interval=60, action="dollars")
+    envs.reset(seed=[FIRST_VALIDATION_SEED + day for _ in tolls for day in range(DAYS)])
+    actions = np.outer(tolls.repeat(DAYS), np.ones(len(road.signs)))
+    revenue = sum(envs.step(actions)[-1]["revenue"] for _ in range(envs.episode_steps))
+    return revenue.reshape(len(tolls), DAYS).mean(axis=1).max()
+
+
 def audit(road, name, policy):
     own = play(road, lambda step, observations: policy.predict(observations)[0])
     delay = (own["free_delay"] + own["managed_delay"]).sum() / DAYS
@@ -102,6 +112,10 @@ def main(names):
         audit(road, "ppo", managed_lanes_agents.load("ppo", env))
         rule = BEST_RULE.get(road.name, "joint-lap")
         audit(road, rule, managed_lanes_baselines.load(rule, env))
+        by_the_mile = best_single_toll(road.replace(drivers={"reference_miles": 10}))
+        print(f"The best single toll earns {by_the_mile / best_single_toll(road):.1%} by the mile")
+        if road.traffic.entrance_queues:
+            audit(road, "general-ppo", managed_lanes_agents.load("general-ppo", env))
 
 
 if __name__ == "__main__":

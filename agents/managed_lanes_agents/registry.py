@@ -15,6 +15,7 @@ from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, users_path
 
 SHIPPED, GENERAL = "ppo", "general-ppo"
+NAMES = (SHIPPED, GENERAL)
 AGENT_FILE = "agent.safetensors"
 _SHIPPED_FOLDER = Path(__file__).parent / "trained"
 _MATCHED = ("toll_interval", "observation", "delay_price", "slow_minute_price")

@@ -29,6 +29,7 @@ def warn_if_outside(name: str, tensors: Tensors, roads: Sequence[BaseScenario]) 
             f"{fact} is {far[0]:.3g}, and was {low:.3g} to {high:.3g} in training"
             for (fact, values), low, high in facts
             if len(far := values[(values < low / _FAR) | (values > high * _FAR)])
+            and (fact != "price_lock_minutes" or len(values) > 1)  # one sign needs no lock
         ]
         if unusual:
             warn(

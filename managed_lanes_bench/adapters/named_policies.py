@@ -13,6 +13,7 @@ from managed_lanes_bench.adapters.policy_adapter import loaded_for, owner_of
 from managed_lanes_bench.adapters.policy_spec import UserChoices
 from managed_lanes_bench.adapters.training_settings import warn_of_interval
 from managed_lanes_bench.evaluation.rollouts import HowPlayed, PolicySetup
+from managed_lanes_env import Corridor
 from managed_lanes_env.models.settings import toll_intervals_of
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import checks
@@ -34,7 +35,7 @@ def is_ours(policy: Any) -> bool:
 
 
 def is_schedule(policy: Any) -> bool:
-    if not isinstance(policy, str) or policy in (*baselines.NAMES, agents.SHIPPED):
+    if not isinstance(policy, str) or policy in (*baselines.NAMES, *agents.NAMES):
         return False
     others = (".json", ".safetensors", ".zip", ".py")
     return Path(policy).is_file() and Path(policy).suffix.lower() not in others
@@ -55,6 +56,10 @@ def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
     elif text == agents.SHIPPED:
         settings = adapted(SHIPPED_AGENTS)
         policy = managed_lanes_agents.load(text, settings, trained_for=tuned_for)
+    elif text == agents.GENERAL:
+        is_corridor = settings.scenario.model == Corridor.model  # if not, `load` says why not
+        settings = adapted({"observation": "signs"} if is_corridor else {})
+        policy = managed_lanes_agents.load(text, settings)
     elif suffix == ".py":
         raise InputError(checks.refusal("policy", text, f"like {path.stem}:my_policy"))
     elif is_schedule(text):
@@ -70,7 +75,7 @@ def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
         warn_of_interval(name, recorded["toll_interval"], settings, how)
         policy = managed_lanes_agents.load(path, settings)
     else:
-        names = ", ".join([*baselines.NAMES, agents.SHIPPED])
+        names = ", ".join([*baselines.NAMES, *agents.NAMES])
         raise InputError(
             f"policy is {text!r}; it must be one of {names}, a file or run folder that exists, "
             "or module:callable"

@@ -34,7 +34,7 @@ from managed_lanes_bench.adapters.training_settings import (
 )
 from managed_lanes_bench.evaluation.results import MYOPIC
 from managed_lanes_bench.evaluation.rollouts import PolicySetup
-from managed_lanes_env import load_scenario
+from managed_lanes_env import Corridor, load_scenario
 from managed_lanes_env.envs.wrappers import changing_wrappers
 from managed_lanes_env.models.corridor.scenario.generated_sets import (
     RANDOM_ID,
@@ -156,11 +156,16 @@ def _shared(given: UserChoices, specs: Sequence[PolicySpec]) -> frozenset[str]:
 
 
 def default_policies(settings: Settings, tuned_for: ScenarioLike | None = None) -> list[str]:
-    """The model's usual policies and PPO, as far as they ship for each road of these settings."""
+    """The model's usual policies and PPO, as far as they ship for each road of these settings.
+
+    Corridors with no agent of their own get the general one.
+    """
     first, *others = (
         _shipped_for(_as_tuned_for(settings, tuned_for or it)) for it in settings.roads
     )
-    return [name for name in first if all(name in each for each in others)]
+    names = [name for name in first if all(name in each for each in others)]
+    needs_general = settings.scenario.model == Corridor.model and agents.SHIPPED not in names
+    return [*names, *[agents.GENERAL] * needs_general]
 
 
 def _shipped_for(tuned: Settings) -> list[str]:

@@ -72,7 +72,7 @@ def training_scenarios(policy: Any) -> list[TrainingScenario]:
     """`policy` is a policy, or its name or path."""
     if own := recorded_settings(policy):
         return scenarios_of(own)
-    if not isinstance(policy, str) or policy in (*baselines.NAMES, agents.SHIPPED):
+    if not isinstance(policy, str) or policy in (*baselines.NAMES, *agents.NAMES):
         return []
     path = Path(policy)
     if path.is_dir() or (path.is_file() and path.suffix.lower() == ".safetensors"):

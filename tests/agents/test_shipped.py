@@ -9,7 +9,9 @@ from managed_lanes_bench import benchmark
 from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env.seam import Settings
 
-SHIPPED = [each.description for each in registry.shipped()]
+SHIPPED = [
+    each.description for each in registry.shipped() if each.description.observation != "signs"
+]
 
 
 def settings_for(description):

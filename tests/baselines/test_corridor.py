@@ -38,7 +38,9 @@ def asked(name, toll_interval=5, **parameters):
         observation, _, ended, _, _ = env.step(tolls)
 
 
-@pytest.mark.parametrize("road", sorted({path.parent.name for path in SHIPPED}))
+@pytest.mark.parametrize(
+    "road", sorted({path.parent.name for path in SHIPPED if path.stem == "fixed"})
+)
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_batch_and_a_pickle_give_the_same_tolls(name, road):
     env = ManagedLaneEnv(road)

@@ -22,7 +22,7 @@ def myopic_tolls(corridor: Corridor, time_savings: Floats) -> Floats:
     return np.array([np.interp(minutes, _SAVINGS, tolls) for minutes, tolls in by_sign]).T
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=64)
 def _tolls_by_sign(corridor: Corridor) -> list[Floats]:
     terms = list(zip(corridor.choice_scales, corridor.is_entrance, strict=True))
     tolls = {each: _best_tolls(corridor, *each) for each in set(terms)}
