@@ -44,6 +44,7 @@ nav:
       - libraries.md
       - tuning.md
       - your-corridor.md
+      - any-road.md
       - pictures.md
       - extending.md
       - development.md
@@ -59,6 +60,7 @@ nav:
           - Corridor-LBJ: environments/corridor-lbj.md
           - Corridor-Metro: environments/corridor-metro.md
           - Corridor-I210: environments/corridor-i210.md
+          - Corridor-Random: environments/corridor-random.md
       - scenarios.md
       - corridor-format.md
       - baselines.md

@@ -3,6 +3,7 @@
 A page's heading is its id. This script leaves its description alone.
 """
 
+import io
 from pathlib import Path
 
 import gymnasium as gym
@@ -11,8 +12,10 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 from managed_lanes_bench import simulate
+from managed_lanes_bench.plots import timeline
 from managed_lanes_bench.plots.animation import scene_at
 from managed_lanes_env import Corridor
+from managed_lanes_env.rendering import style
 from managed_lanes_env.rendering.frame import draw_frame
 from managed_lanes_env.rendering.labels import clock
 from managed_lanes_env.utils.seeds import seeds_for
@@ -26,6 +29,7 @@ POLICIES = {
     "corridor-metro": "fixed=6",
     "corridor-lbj": "fixed=2",
     "corridor-i210": "fixed=4",
+    "corridor-random": "fixed=5",
 }
 MOST_BOTTLENECKS = 3  # that a page lists one by one
 
@@ -50,7 +54,6 @@ def span(first, last):
 
 def summary(env):
     scenario, sketch = env.scenario, env.scenario.sketch
-    lanes = sketch.free_lanes or sketch.lanes[:1]
     tolls, minutes = scenario.tolls, scenario.episode_minutes
     steps = len(minutes) // env.toll_interval
     rows = [
@@ -58,9 +61,13 @@ def summary(env):
         ("Observation space", f"`{env.observation_space}`"),
         ("Tolls", f"${tolls.min_dollars:.2f} to ${tolls.max_dollars:.2f}"),
         ("Episode", f"{clock(minutes.start)} to {clock(minutes.stop)}, in {steps} steps"),
-        ("Length", f"{sketch.length_miles:.1f} miles"),
-        ("Lanes", f"{span(min(lanes), max(lanes))} free, and {sketch.lanes[1]} managed"),
     ]
+    if sketch:
+        lanes = sketch.free_lanes or sketch.lanes[:1]
+        rows.append(("Length", f"{sketch.length_miles:.1f} miles"))
+        rows.append(
+            ("Lanes", f"{span(min(lanes), max(lanes))} free, and {sketch.lanes[1]} managed")
+        )
     if isinstance(scenario, Corridor):
         places = [
             f"{each.vehicles_per_hour:,.0f} vehicles an hour from mile {each.from_mile:.3g}"
@@ -79,8 +86,36 @@ def updated(page):
 
 
 def draw(page):
+    env, note = env_of(page), PngInfo()
+    note.add_text("fingerprint", env.scenario.fingerprint())  # so the tests know a stale picture
+    policy = POLICIES.get(page.stem, "time-of-use")
+    is_list = len(env.scenarios) > 1
+    picture = dozen(env.scenarios, policy) if is_list else worst_minute(env.scenario, policy)
+    picture.save(picture_of(page), optimize=True, pnginfo=note)
+
+
+@style.styled
+def dozen(roads, policy):
+    """The speeds in the free lanes of the first roads, on the first validation day."""
+    figure = style.new_figure(7.4, 6)
+    grid = figure.subplots(4, 3, sharex=True)
+    for road, axes in zip(roads, grid.flat, strict=False):
+        day = simulate(policy, road, seed=seeds_for("validation", 1)[0])
+        speeds = timeline.draw_roads([axes], day)
+        speeds.set_clim(0, 70)
+        for mile in road.sketch.signs:
+            axes.plot(1, mile, "<k", ms=3, clip_on=False, transform=axes.get_yaxis_transform())
+        lanes = f"{road.sketch.lanes[0]} + {road.sketch.lanes[1]} lanes"
+        axes.set_title(f"Road {road.name.rpartition('-')[2]}, {lanes}")
+        style.clock_axis(axes, *timeline.hours(day))
+    label = "Speed in the free lanes, mph. Arrows mark the toll signs."
+    figure.colorbar(speeds, ax=grid, label=label, location="bottom", shrink=0.5, pad=0.02)
+    figure.savefig(png := io.BytesIO(), dpi=style.DPI)
+    return Image.open(png).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
+
+
+def worst_minute(scenario, policy):
     """The slowest minute of the first validation day. With incidents, the end of a closure."""
-    scenario, policy = env_of(page).scenario, POLICIES.get(page.stem, "time-of-use")
     days = (simulate(policy, scenario, seed=seed) for seed in seeds_for("validation", 100))
     if scenario.incidents.rate_per_day:
         day = next(day for day in days if day.incidents)
@@ -88,10 +123,7 @@ def draw(page):
     else:
         day = next(days)
         minute = 1 + np.argmax(day.minutes["free_travel_time"])
-    note = PngInfo()
-    note.add_text("fingerprint", scenario.fingerprint())  # by which the tests know a stale picture
-    frame = Image.fromarray(draw_frame(scene_at(day, minute)))
-    frame.save(picture_of(page), optimize=True, pnginfo=note)
+    return Image.fromarray(draw_frame(scene_at(day, minute)))
 
 
 if __name__ == "__main__":
