@@ -36,7 +36,16 @@ def over_the_day(
 
 def held(axes: Axes, values: ArrayLike, edges: ArrayLike, colour: str, **look: Any) -> None:
     look = ({"linewidth": 0} if look.get("fill") else {"linewidth": 1.6, "baseline": None}) | look
-    axes.stairs(values, edges, color=colour, **look)
+    values, edges = np.asarray(values, float), np.asarray(edges, float)
+    if np.ndim(look.get("baseline")) or not np.isfinite(values).all():
+        axes.stairs(values, edges, color=colour, **look)
+        return
+    # Matplotlib takes half of a figure's time to find the limits of long stairs, so it is shown
+    # only the steps that set them: the first, the extremes, and the least that a log axis can show.
+    least = np.where(values > 0, values, np.inf).argmin()
+    limits = np.unique([0, values.argmin(), values.argmax(), least])
+    few = axes.stairs(values[limits], edges[[*limits, -1]], color=colour, **look)
+    few.set_data(values, edges)
 
 
 def arrow(
