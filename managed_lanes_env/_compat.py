@@ -173,7 +173,7 @@ def state_for_a_copy(env: Any) -> dict[str, Any]:
     """
     env._copies_made += 1
     key = (*env._copy_key, env._copies_made, *current_process().name.encode())
-    return vars(env) | {"_copies_made": 0, "_copy_key": key}
+    return {**vars(env), "_copies_made": 0, "_copy_key": key}
 
 
 class _ResetInfo(dict[str, Any]):

@@ -37,7 +37,7 @@ def over_the_day(
 def held(axes: Axes, values: ArrayLike, edges: ArrayLike, colour: str, **look: Any) -> None:
     look = ({"linewidth": 0} if look.get("fill") else {"linewidth": 1.6, "baseline": None}) | look
     values, edges = np.asarray(values, float), np.asarray(edges, float)
-    if np.ndim(look.get("baseline")) or not np.isfinite(values).all():
+    if np.ndim(look.get("baseline", 0)) or not np.isfinite(values).all():
         axes.stairs(values, edges, color=colour, **look)
         return
     # Matplotlib takes half of a figure's time to find the limits of long stairs, so it is shown

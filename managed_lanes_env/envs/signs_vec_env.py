@@ -135,7 +135,8 @@ class SignsVecEnv(VecEnv):
 
     def _stacked(self, observations: list[Any]) -> Any:
         space = self.observation_space
-        return concatenate(space, observations, create_empty_array(space, self.num_envs))
+        empty: Any = create_empty_array(space, self.num_envs)
+        return concatenate(space, observations, empty)
 
     def _copies(self, indices: VecEnvIndices) -> list[int]:
         return [range(self.num_envs)[it] // len(self._agents) for it in self._get_indices(indices)]

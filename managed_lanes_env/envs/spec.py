@@ -37,12 +37,12 @@ class _PortableSpec(ScenarioSpec):
     is_live = False
 
     @property
-    def max_episode_steps(self) -> int | None:
+    def max_episode_steps(self) -> int | None:  # type: ignore[override]  # __setattr__ sets it
         limit: int | None = vars(self)["max_episode_steps"]
         return limit if limit or is_read_to_make_an_environment() else self.episode_steps
 
     @property
-    def kwargs(self) -> dict[str, Any]:
+    def kwargs(self) -> dict[str, Any]:  # type: ignore[override]
         kwargs: dict[str, Any] = vars(self)["kwargs"]
         for name, price in (self.new_prices or {}).items() if self.is_live else ():
             if self._takes(name):
@@ -80,7 +80,8 @@ def portable(
     spec: EnvSpec, scenario: BaseScenario, episode_steps: int, new_prices: dict[str, float]
 ) -> EnvSpec:
     """A copy of `spec` whose JSON is enough to make the environment on any machine."""
-    ours = _PortableSpec(**arguments_of(spec) | {"kwargs": dict(spec.kwargs)})
+    ours = _PortableSpec(**arguments_of(spec))
+    vars(ours)["kwargs"] = dict(spec.kwargs)  # new prices must not reach the original
     ours.episode_steps, ours.new_prices = episode_steps, new_prices
     if "scenario" in spec.kwargs and not is_built_in(spec.kwargs["scenario"]):
         ours.scenario, ours.source = scenario, spec.kwargs["scenario"]
