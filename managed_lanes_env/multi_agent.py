@@ -92,8 +92,15 @@ def sign_rows(settings: Settings, observations: ArrayLike) -> Floats:
 
 def fixed_sign_facts(road: BaseScenario) -> dict[str, Floats]:
     """What sets a corridor apart from others, by sign and in the road's units."""
-    facts = SignFacts(cast(Corridor, road))
-    named = facts.columns | {"highest_usual_load": facts.usual_loads[..., 0].max(axis=1)}
+    facts = SignFacts(corridor := cast(Corridor, road))
+    named = facts.columns | {
+        "highest_usual_load": facts.usual_loads[..., 0].max(axis=1),
+        "min_over_max_toll": road.tolls.min_dollars / road.tolls.max_dollars,
+        "has_change_limit": road.tolls.max_change_dollars is not None,
+        "detector_noise": corridor.detectors.relative_noise,
+        "detector_delay_minutes": corridor.detectors.delay_minutes,
+        "incidents_per_day": corridor.incidents.rate_per_day,
+    }
     return {name: np.resize(named[name], len(road.signs)).astype(float) for name in FIXED_FACTS}
 
 

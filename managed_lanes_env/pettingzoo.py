@@ -178,12 +178,14 @@ class ManagedLaneParallelEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo s
         if not agents:
             raise ResetNeeded("no day is under way; call reset() before step()")
         observation, reward, ended, _, info = self._road.step(self._joint(actions))
-        rewards = np.full(len(agents), reward / len(agents))
+        signs = len(self._road.scenarios[info.get("scenario", 0)].signs)
+        is_real = np.arange(len(agents)) < signs  # a road of a list may have fewer
+        rewards = reward / signs * is_real
         if self.revenue == "own" and len(agents) > 1:
             earned = info[REVENUE_BY_SIGN]
             penalty = self.delay_price * (info["free_delay"] + info["managed_delay"])
             penalty += self.slow_minute_price * info["cost"]
-            rewards = self.reward_scale * (earned - penalty / len(agents))
+            rewards = self.reward_scale * (earned - penalty / signs * is_real)
         observations = self._for_each(observation)
         self.agents = [] if ended else agents
         return (

@@ -17,6 +17,8 @@ from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, users_path
 from managed_lanes_env.utils.warning import warn
 
+_LONGEST_INTERVAL = 15  # minutes; the general agent spent most of its training at this one
+
 
 def load(name_or_path: PathLike, env: Any, *, trained_for: ScenarioLike | None = None) -> Agent:
     """Load a trained agent for an environment.
@@ -73,8 +75,13 @@ def _check_roads(name: str, weights: Weights, every: Sequence[Settings]) -> None
                 'have observation="signs" and the same kind of action'
             )
     for each in every:
-        if each.scenario.name != trained.scenario:
+        if each.scenario.fingerprint() != trained.fingerprint:
             warn_if_outside(name, weights.tensors, each.roads)
+    if name == registry.GENERAL and first.toll_interval > _LONGEST_INTERVAL:
+        warn(
+            f"{name} was trained for toll_interval={trained.toll_interval}, and earns less with "
+            f"{first.toll_interval}; fine-tune it with managed-lanes train --start-from {name}"
+        )
     prices = first.delay_price, first.slow_minute_price
     if name == registry.GENERAL and any(prices):
         warn(

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from managed_lanes_agents.weights import Description, Weights
+from managed_lanes_agents.weights import RANGE, Description, Weights
 from managed_lanes_env import load_scenario
 from managed_lanes_env.scenario.loading import NAME_BY_ID
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, users_path
+from managed_lanes_env.utils.warning import warn
 
 SHIPPED, GENERAL = "ppo", "general-ppo"
 NAMES = (SHIPPED, GENERAL)
@@ -60,6 +61,12 @@ def find(source: PathLike, settings: Settings, trained_for: ScenarioLike | None 
         weights = _read(source)
     if reason := _mismatch(weights, settings):
         raise InputError(f"the agent {source} does not suit this environment: {reason}")
+    if weights.description.first_road not in (None, settings.roads[0].fingerprint()):
+        warn(
+            f"the agent {source} was trained on the list {weights.description.scenario!r}, whose "
+            "sensors have the scales of its first road; put that road first in your list, or the "
+            "agent will misread the sensors"
+        )
     return weights
 
 
@@ -115,13 +122,16 @@ def shipped_for(scenario: BaseScenario) -> list[Weights]:
 def _choose_shipped(scenario: BaseScenario, settings: Settings) -> Weights:
     candidates = shipped_for(scenario)
     if not candidates:
-        names = sorted({each.description.scenario for each in shipped()})
+        names = sorted(
+            {each.description.scenario for each in shipped() if RANGE not in each.tensors}
+        )
         changed = " as changed here" if scenario.name in names else ""
+        general = f". {GENERAL} runs on any corridor" * (scenario.model == "corridor")
         raise InputError(
             f"there is no trained agent for the scenario {scenario.name!r}{changed}. Train one "
             "with `managed-lanes train --scenario ...`. To use another scenario's agent, name that "
             f'scenario with --tuned-for or load("{SHIPPED}", env, trained_for=...). These '
-            f"scenarios have agents: {', '.join(names)}"
+            f"scenarios have agents: {', '.join(names)}{general}"
         )
     asked = {name: getattr(settings, name) for name in _MATCHED}
     offers = [{name: getattr(each.description, name) for name in _MATCHED} for each in candidates]

@@ -48,15 +48,18 @@ class Description(BaseModel):
     validation_revenue: float  # dollars a day
     validation_reward: float  # the same, less the prices of delay and of slow minutes
     command: str
+    first_road: str | None = None  # the fingerprint of a list's, whose scales its sensors have
 
     @classmethod
     def of(cls, settings: Settings, **training: Any) -> Self:
         arguments = settings.arguments()
         arguments["scenario"] = settings.scenario.name
+        has_shared_scales = settings.is_list and settings.observation == "sensors"
         return cls(
             **arguments,
             fingerprint=settings.scenario.fingerprint(),
             observation_fields=list(settings.observation_fields),
+            first_road=settings.roads[0].fingerprint() if has_shared_scales else None,
             max_toll=float(settings.highest_toll),
             **training,
         )

@@ -84,12 +84,14 @@ def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
 
 
 def _fixed_toll(text: str, settings: Settings) -> float:
-    cap = settings.scenario.tolls.max_dollars
+    cap = (road := settings.scenario).tolls.max_dollars
     with contextlib.suppress(ValueError):
         if 0 <= (toll := float(text.removeprefix("fixed=").removeprefix("$"))) <= cap:
             return toll
     raise InputError(
         checks.refusal(
-            "policy", text, f"like fixed=4.50, with a toll from 0 to the toll cap of {cap:g}"
+            "policy",
+            text,
+            f"like fixed=4.50, with a toll from 0 to the toll cap of {cap:g} on {road.name!r}",
         )
     )

@@ -21,12 +21,16 @@ from managed_lanes_agents.training.run import (
     Run,
     fitted_to_memory,
 )
-from managed_lanes_agents.training.validation import validate_each_road, validation_settings
+from managed_lanes_agents.training.validation import (
+    validate_each_road,
+    validation_days,
+    validation_settings,
+)
 from managed_lanes_bench import text_table
 from managed_lanes_bench.cli import options
 from managed_lanes_env import load_scenario
 from managed_lanes_env.models.corridor.scenario.generated_sets import PREFIX, RANDOM_ID
-from managed_lanes_env.seam import Settings
+from managed_lanes_env.seam import BaseScenario, Settings
 from managed_lanes_env.utils import checks, files, shell
 from managed_lanes_env.utils.errors import InputError
 
@@ -92,20 +96,28 @@ def train(
 ) -> None:
     """Train a PPO agent, and keep the checkpoint that does best on validation days."""
     require_training_extra("training", "stable_baselines3", "torch", "tensorboard")
-    settings = _settings(scenario or [options.DEFAULT_SCENARIO], start_from, context)
-    folder = out or Path("runs", re.sub(r"[^\w-]", "-", settings.scenario.name))
+    names = scenario or [options.DEFAULT_SCENARIO]
+    roads = load_scenario(names if len(names) > 1 else names[0])
+    folder = files.users_path(out or Path("runs", re.sub(r"[^\w-]", "-", roads.name)))
+    stored = Run.open(folder) if resume else None
+    if stored:
+        roads, own = roads if scenario else stored.settings.scenario, stored.settings.observation
+    else:
+        own = observation_of_start(start_from) if start_from else None
+    settings = _settings(roads, own, context)
     recipe = recipe_for(settings.scenario, start_from is not None, settings.observation)
     days = recipe.days if days is None else days
     validation_days = recipe.validation_days if validation_days is None else validation_days
     run = Run(
-        files.users_path(folder),
+        folder,
         settings,
         dataclasses.replace(recipe, days=days, validation_days=validation_days),
         tuple(range(seed, seed + checks.whole("seeds", seeds, 1, _MAX_SEEDS))),
         start_from,
     )
-    if resume:
-        run = _reopened(run, context)
+    if stored:
+        _check_options(run, stored, context)
+        run = stored
     else:
         run = dataclasses.replace(run, recipe=fitted_to_memory(run.recipe, settings))
         run.create()
@@ -132,17 +144,14 @@ def train(
         _print_table(run, summary)
 
 
-def _settings(roads: list[str], start_from: str | None, context: typer.Context) -> Settings:
-    """Generated roads and the agent to fine-tune may need another observation than the default."""
+def _settings(roads: BaseScenario, own: str | None, context: typer.Context) -> Settings:
+    """`own` is the observation of the run to resume, or of the agent to fine-tune."""
     arguments = {name: context.params[name] for name in ARGUMENTS}
-    own = observation_of_start(start_from) if start_from and not context.params["resume"] else None
     if not _is_typed("observation", context):
         arguments["observation"] = own if own == "signs" else Settings.observation
     elif own == "signs" and arguments["observation"] != own:
-        raise InputError(
-            f"{start_from} learns only with --observation signs; leave that option out"
-        )
-    return Settings(load_scenario(roads if len(roads) > 1 else roads[0]), **arguments)
+        raise InputError("this agent learns only with --observation signs; leave that option out")
+    return Settings(roads, **arguments)
 
 
 def _is_typed(name: str, context: typer.Context) -> bool:
@@ -150,8 +159,8 @@ def _is_typed(name: str, context: typer.Context) -> bool:
     return bool(source and source.name == "COMMANDLINE")
 
 
-def _reopened(asked: Run, context: typer.Context) -> Run:
-    """The run in the folder, unless an option that was typed contradicts it."""
+def _check_options(asked: Run, stored: Run, context: typer.Context) -> None:
+    """Refuse to resume if an option that was typed contradicts the stored run."""
 
     def as_options(run: Run) -> dict[str, Any]:
         scenario = run.settings.scenario
@@ -165,7 +174,6 @@ def _reopened(asked: Run, context: typer.Context) -> Run:
             **{name: getattr(run.settings, name) for name in ARGUMENTS},
         }
 
-    stored = Run.open(asked.folder)
     own = as_options(stored)
     for name, value in as_options(asked).items():
         if _is_typed(name, context) and value != own[name]:
@@ -173,7 +181,6 @@ def _reopened(asked: Run, context: typer.Context) -> Run:
                 f"--{name.replace('_', '-')} is {value}, but the run in {stored.folder} began "
                 f"with {own[name]}; leave it out to resume, or start a new run with another --out"
             )
-    return stored
 
 
 def _summary(run: Run, checkpoints: Mapping[int, Checkpoint]) -> dict[str, Any]:
@@ -208,7 +215,8 @@ def _print_table(run: Run, summary: Mapping[str, Any]) -> None:
         dollars = (_dollars(best[key]) for key in ("validation_revenue", "validation_reward"))
         counts = (f"{count:,.0f}" for count in (best["days"], last["days"], last["seconds"]))
         rows.append([str(each["seed"]), *dollars, *counts])
-    print(f"Best checkpoints: daily means over {run.recipe.validation_days:,} validation days\n")
+    days = validation_days(run.settings, run.recipe)
+    print(f"Best checkpoints: daily means over {days:,} validation days\n")
     print(text_table.table(header, rows), end="\n\n")
     if roads := summary.get("roads"):
         rows = [[name, *map(_dollars, dollars)] for name, *dollars in map(dict.values, roads)]

@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from managed_lanes_agents.training.run import RUN_FILE, Point, Run
+from managed_lanes_agents.training.validation import validation_days
 from managed_lanes_baselines.registry import available
 from managed_lanes_bench.adapters.playing import play
 from managed_lanes_bench.adapters.policies import set_up_policies, usual_reference
 from managed_lanes_bench.plots import scales
 from managed_lanes_bench.plots.saving import save_or_say_why
-from managed_lanes_env.rendering.colours import INK, POLICIES
+from managed_lanes_env.rendering.colours import INK, POLICIES, policy_colours
 from managed_lanes_env.rendering.style import dollar_axis, literal, new_figure, styled
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, users_path
@@ -55,7 +56,9 @@ def learning_curve(run_folder: PathLike) -> Figure:
     _draw_baselines(axes, run)
     priced = run.settings.delay_price or run.settings.slow_minute_price
     score = "Daily revenue" + " less penalties" * bool(priced)
-    axes.set_title(f"{score}, mean of {run.recipe.validation_days:,} validation days")
+    axes.set_title(
+        f"{score}, mean of {validation_days(run.settings, run.recipe):,} validation days"
+    )
     axes.set_xlabel("Simulated days of training")
     axes.set_xlim(left=0)
     axes.locator_params(axis="x", nbins=6)
@@ -98,12 +101,13 @@ def _draw_baselines(axes: Axes, run: Run) -> None:
     low, high = min(axes.dataLim.y0, reference), axes.dataLim.y1
     lowest_drawn = low - (max(high, *scores.values()) - low) / 2
     ranked = sorted(scores.items(), key=lambda entry: -entry[1])
+    colours = policy_colours(scores)
     for (name, dollars), dashes in zip(ranked, itertools.cycle(_DASHES)):
         label = literal(f"{name}: {_in_dollars(dollars)}")
         if dollars < lowest_drawn:
-            axes.plot([], [], "v", color=POLICIES[name], label=label)
+            axes.plot([], [], "v", color=colours[name], label=label)
         else:
-            axes.axhline(dollars, color=POLICIES[name], linestyle=dashes, label=label, zorder=1.8)
+            axes.axhline(dollars, color=colours[name], linestyle=dashes, label=label, zorder=1.8)
 
 
 def _in_dollars(dollars: float) -> str:

@@ -1,5 +1,6 @@
 """Finding a scenario of any model: by its name, its id or its TOML file."""
 
+import contextlib
 import functools
 import os
 import re
@@ -13,7 +14,14 @@ from pydantic import Field
 
 from managed_lanes_env.scenario.base import FORMAT_VERSION, MODELS, PAPER, BaseScenario
 from managed_lanes_env.scenario.fields import Section, as_builtins, as_fraction, checked, up_to
-from managed_lanes_env.scenario.road_list import LIST_KEY, MAX_ROADS, RoadList, check_count, joined
+from managed_lanes_env.scenario.road_list import (
+    LIST_KEY,
+    MAX_LIST_BYTES,
+    MAX_ROADS,
+    RoadList,
+    check_count,
+    joined,
+)
 from managed_lanes_env.scenario.spec import ScenarioSpec, arguments_of
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
@@ -196,7 +204,7 @@ def _built_in(name: str) -> tuple[BaseScenario, _Files]:
 
 
 def _read(path: Path, files: _Files) -> BaseScenario:
-    text = read_text(path, _MAX_FILE_BYTES)
+    text = read_text(path, MAX_LIST_BYTES if _is_saved_list(path) else _MAX_FILE_BYTES)
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:  # a number may also be too long for Python
@@ -214,6 +222,13 @@ def _read(path: Path, files: _Files) -> BaseScenario:
     content.setdefault("name", path.stem)
     files[path.resolve()] = content
     return _from_content(dict(content), path, path.parent, files)
+
+
+def _is_saved_list(path: Path) -> bool:
+    """A list holds all its roads, so it may be larger than one road's file."""
+    with contextlib.suppress(OSError), path.open("rb") as file:  # reading it will name the fault
+        return f"[[{LIST_KEY}]]".encode() in file.read(2000)
+    return False
 
 
 def _warn_of_separators(path: Path, text: str) -> None:

@@ -13,7 +13,7 @@ from managed_lanes_env.scenario.operator import Tolls
 from managed_lanes_env.utils.arrays import Floats
 from managed_lanes_env.utils.errors import InputError
 
-MAX_ROADS = 10_000
+MAX_ROADS, MAX_LIST_BYTES = 10_000, 200_000_000
 LIST_KEY = "scenarios"  # of a file
 _NAMED_ROADS = 3
 
@@ -93,6 +93,13 @@ class RoadList(BaseScenario):
         """Make the same changes to every road."""
         name = changes.pop("name", None)
         return RoadList.of([road.replace(**changes) for road in self.roads], name)
+
+    def to_toml(self) -> str:
+        if len(text := super().to_toml()) > MAX_LIST_BYTES:
+            raise InputError(
+                f"the list {self.name} needs over {MAX_LIST_BYTES:,} bytes; shorten it"
+            )
+        return text
 
     def fingerprint(self) -> str:
         return self._fingerprint

@@ -61,7 +61,11 @@ _USUAL = {
 }
 HALVES: dict[str, float] = FACTS | _READINGS | _USUAL
 COLUMNS = (*_FLAGS, "time_of_day", *_TOLLS, *HALVES)
-FIXED_FACTS = ("has_entrance_queues", "max_toll", *FACTS, "highest_usual_load")
+# What sets one road apart from others. Only those up to `FACTS` are columns.
+FIXED_FACTS = (
+    *("has_entrance_queues", "max_toll", *FACTS, "highest_usual_load", "min_over_max_toll"),
+    *("has_change_limit", "detector_noise", "detector_delay_minutes", "incidents_per_day"),
+)
 IS_REAL = COLUMNS.index("is_real")
 
 

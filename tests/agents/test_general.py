@@ -72,6 +72,8 @@ def test_it_needs_no_torch():
         (LBJ, "has_entrance_queues is 0"),
         (SR91_V1.replace(road={"managed_lanes": 4}), "managed_lanes is 4, and was 1 to 2"),
         (SR91_V1.replace(demand={"scale": 2.5}), "highest_usual_load"),
+        (SR91_V1.replace(detectors={"delay_minutes": 30}), "detector_delay_minutes is 30"),
+        (SR91_V1.replace(tolls={"max_change_dollars": 0.25}), "has_change_limit is 1"),
     ],
 )
 def test_it_warns_far_outside_its_training(road, fact):
@@ -79,9 +81,13 @@ def test_it_warns_far_outside_its_training(road, fact):
         load(GENERAL, Settings(road))
 
 
-def test_it_warns_that_it_ignores_prices():
-    with pytest.warns(ManagedLanesWarning, match="revenue alone"):
-        load(GENERAL, Settings(I210, delay_price=10))
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [({"delay_price": 10}, "revenue alone"), ({"toll_interval": 60}, "toll_interval=5")],
+)
+def test_it_warns_of_settings_that_it_was_not_trained_for(arguments, message):
+    with pytest.warns(ManagedLanesWarning, match=message):
+        load(GENERAL, Settings(I210, **arguments))
 
 
 @pytest.mark.parametrize(
@@ -148,6 +154,7 @@ def test_one_network_learns_on_roads_of_different_periods(cli, tmp_path):
     recipe = dataclasses.replace(SIGNS, validation_days=20)
     assert np.mean(by_road) > 0.7 * validate(settings, recipe, untrained)[1]
     assert cli("train", "--out", tmp_path / "run", "--resume").status == 0
+    assert cli("train", *roads, "--out", tmp_path / "run", "--resume").status == 0
 
 
 @pytest.mark.slow
@@ -163,3 +170,5 @@ def test_fine_tuning_starts_from_it_and_widens_its_range(cli, tmp_path):
     assert after > before
     with warnings.catch_warnings(action="error"):
         load(tmp_path, Settings(LBJ))
+    with pytest.warns(ManagedLanesWarning, match="managed_lanes is 9"):
+        load(tmp_path, Settings(LBJ.replace(name=LBJ.name, road={"managed_lanes": 9})))

@@ -2,6 +2,7 @@ import dataclasses
 import json
 import subprocess
 import sys
+import warnings
 import zipfile
 
 import gymnasium as gym
@@ -11,8 +12,8 @@ import safetensors.numpy
 from stable_baselines3 import PPO, SAC, TD3
 
 from managed_lanes_agents import load, registry
-from managed_lanes_agents.weights import Weights, write_tensors
-from managed_lanes_env import ManagedLaneEnv, load_scenario
+from managed_lanes_agents.weights import Description, Weights, write_tensors
+from managed_lanes_env import ManagedLaneEnv, ManagedLanesWarning, load_scenario
 from managed_lanes_env.seam import Settings
 
 EASTBOUND = load_scenario("sr91-eastbound")
@@ -51,6 +52,7 @@ def test_noise_has_the_spread_that_training_ended_with(weights):
 def test_agents_run_without_torch_and_the_rest_names_the_extra():
     script = """
 import sys
+import warnings
 sys.modules.update(torch=None, stable_baselines3=None)
 import managed_lanes_agents as agents, managed_lanes_env
 from managed_lanes_bench.cli import main
@@ -200,3 +202,17 @@ def test_a_zip_that_is_no_model_is_refused(tmp_path):
         archive.writestr("notes.txt", "text")
     with pytest.raises(ValueError, match="it holds no policy"):
         load(path, env)
+
+
+def test_an_agent_of_a_list_warns_of_another_first_road(tmp_path):
+    roads = ["sr91-eastbound", "sr91-westbound"]
+    shipped = registry.find("ppo", Settings(roads[0]))
+    kept = ("seed", "days", "steps", "validation_revenue", "validation_reward", "command")
+    description = Description.of(
+        Settings(roads), **shipped.description.model_dump(include=set(kept))
+    )
+    dataclasses.replace(shipped, description=description).save(path := tmp_path / "a.safetensors")
+    with warnings.catch_warnings(action="error"):
+        load(path, Settings(roads)), load(path, Settings(roads[0]))
+    with pytest.warns(ManagedLanesWarning, match="scales of its first road"):
+        load(path, Settings(roads[::-1]))

@@ -28,6 +28,12 @@ def validation_settings(settings: Settings) -> Settings:
     return settings
 
 
+def validation_days(settings: Settings, recipe: Recipe) -> int:
+    """The roads share the recipe's days equally, and each has at least one."""
+    roads = len(validation_settings(settings).roads)
+    return roads * max(recipe.validation_days // roads, 1)
+
+
 def validate(settings: Settings, recipe: Recipe, policy: Tensors) -> tuple[float, float]:
     """A validation day's mean revenue and reward, in dollars."""
     revenue, reward = validate_each_road(settings, recipe, policy).mean(axis=0).tolist()
@@ -35,10 +41,9 @@ def validate(settings: Settings, recipe: Recipe, policy: Tensors) -> tuple[float
 
 
 def validate_each_road(settings: Settings, recipe: Recipe, policy: Tensors) -> Floats:
-    """The same for each validation road. They share the days equally, and each has at least one."""
-    settings = validation_settings(settings)
+    """The same for each validation road."""
+    days, settings = np.arange(validation_days(settings, recipe)), validation_settings(settings)
     count, agent = len(settings.roads), agent_for("training", settings, policy)
-    days = np.arange(count * max(recipe.validation_days // count, 1))
     options = {"scenario": days % count} if settings.is_list else None
     seeds = (FIRST_VALIDATION_SEED + days).tolist()
     dollars = _dollars(settings, seeds, lambda seen: agent.predict(seen)[0], options)

@@ -211,7 +211,8 @@ def test_a_copy_carries_on_identically(clone, name):
         assert data_equivalence(envs.step(actions), twin.step(actions), exact=True)
 
 
-def test_a_list_outlasts_a_file_and_a_spec(tmp_path):
+def test_a_list_outlasts_a_file_and_a_spec(tmp_path, monkeypatch):
+    monkeypatch.setattr("managed_lanes_env.scenario.loading._MAX_FILE_BYTES", 20_000)  # one road's
     roads = load_scenario(UNLIKE)
     roads.save(tmp_path / "all.toml")
     assert load_scenario(tmp_path / "all.toml") == roads

@@ -110,7 +110,8 @@ class RulePolicy(Policy):
     def _tolls(self, observation: ArrayLike) -> Floats:
         tolls = POLICIES[self.name].rule(self._arrays, Sensors(self._settings, observation))
         tolls = tolls if tolls.shape[1] > 1 else tolls[:, 0]
-        return tolls if np.ndim(observation) > 1 else np.asarray(tolls[0])
+        is_batch = np.ndim(observation) > len(self._settings.observation_shape)
+        return tolls if is_batch else np.asarray(tolls[0])
 
 
 _SOME = Field(min_length=1)

@@ -108,7 +108,9 @@ def test_a_scripted_policy_sets_the_same_tolls(road, name):
     for observation in ("sensors", "signs"):
         env = ManagedLaneEnv(road, observation=observation, action="dollars")
         seen = run(road, 9, observation=observation)["observation"]
-        tolls.append(managed_lanes_baselines.load(name, env).predict(seen)[0])
+        policy = managed_lanes_baselines.load(name, env)
+        tolls.append(policy.predict(seen)[0])
+        assert policy.predict(seen[40])[0].tolist() == tolls[-1][40].tolist()
     np.testing.assert_allclose(*np.minimum(tolls, road.tolls.max_dollars), 1e-3, 1e-3)
 
 
@@ -131,6 +133,28 @@ def test_each_pettingzoo_agent_sees_its_row():
     assert np.array_equal(agent_observations(rows, env), rows)
     assert np.array_equal(game.state(), rows)
     assert sum(rewards.values()) == pytest.approx(reward)
+
+
+@pytest.mark.parametrize("revenue", ["own", "shared"])
+def test_a_padded_agent_takes_no_part_of_the_reward(revenue):
+    def rewards(scenario, options):
+        game = ManagedLaneParallelEnv(scenario, revenue=revenue, **arguments)
+        game.reset(seed=0, options=options)
+        steps = [game.step(dict.fromkeys(game.agents, 0.0))[1] for _ in range(20)]
+        return [sum(step[agent] for step in steps) for agent in game.agents]
+
+    arguments = {"observation": "signs", "delay_price": 20, "toll_interval": 60}
+    alone = rewards(SR91_V1, None)
+    assert rewards([SR91_V1, I210], {"scenario": 0}) == pytest.approx([*alone, *[0] * 6])
+
+
+def test_only_whole_stretches_count_as_behind():
+    road = METRO_V1.replace(road={"entrances": [1, 6, 12], "exits": [12, 17]})
+    env = ManagedLaneEnv(road, observation="signs", action="dollars")
+    env.reset(seed=0)
+    read = env.read_observation(env.step([1, 2, 3, 4])[0])
+    assert read["toll_behind"] == pytest.approx([0, 0, 2, 2], abs=1e-4)
+    assert read["toll_ahead"] == pytest.approx([4, 4, 0, 0], abs=1e-4)
 
 
 def test_the_papers_model_has_no_rows():
