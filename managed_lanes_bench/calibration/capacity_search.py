@@ -11,7 +11,8 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from managed_lanes_bench.calibration.speed_check import DaySpeeds, SpeedCheck, day_speeds
-from managed_lanes_env import ManagedLaneVectorEnv
+from managed_lanes_env.envs.playing import play_days, posting
+from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.seam import BaseScenario
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY
 
@@ -52,11 +53,12 @@ class StationSpeeds(Generic[Road]):
     def check(self, road: Road, seed: int = CHECK_SEED, days: int = CHECK_DAYS) -> SpeedCheck:
         road, miles = self.free_lanes_only(road, self.lanes)
         assert road.sketch
-        envs = ManagedLaneVectorEnv(days, road, toll_interval=_STEP_MINUTES, observation="paper")
-        envs.reset(seed=seed)
-        highest, minutes = np.ones((days, 1), np.float32), range(0, MINUTES_A_DAY, _STEP_MINUTES)
-        lost_minutes = np.array([envs.step(highest)[4]["time_saving"] for _ in minutes])
-        envs.close()
+        settings = Settings(road, toll_interval=_STEP_MINUTES, observation="paper")
+        minutes = range(0, MINUTES_A_DAY, _STEP_MINUTES)
+        highest = posting(settings, np.full((len(minutes), 1), road.tolls.max_dollars))
+        lost_minutes = np.empty((len(minutes), days))
+        for step in play_days(settings, range(seed, seed + days), highest):
+            lost_minutes[step.number, step.days] = step.infos["time_saving"]
         mph = miles / (lost_minutes / 60 + miles / road.sketch.free_flow_mph)
         simulated = day_speeds(np.repeat(minutes, days) // 60, mph.ravel())
         how = (

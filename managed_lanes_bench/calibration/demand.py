@@ -111,21 +111,19 @@ def explain_lanes(
         log.warn(f"{sentence} Set --free-lanes and --managed-lanes, or --demand-scale.")
 
 
-def demand_sources(result: Calibration[Any], written: Demand | None) -> dict[str, str]:
-    options, inherited = result.options, result.inherited
-    parts = dict.fromkeys(("demand", "demand.five_minute_shares", "demand.scale"), inherited)
+def explain_demand(result: Calibration[Any], written: Demand | None) -> None:
+    options, inherited, shares = result.options, result.inherited, "demand.five_minute_shares"
+    result.inherit("demand", shares, "demand.scale")
     if not (written and written.five_minute_shares):
-        parts["demand.five_minute_shares"] += ", which spreads each hour evenly"
+        result.sources[shares] += ", which spreads each hour evenly"
     if demand := result.demand:
-        parts["demand"] = f"fitted to {len(demand.observed):,} days ({options.days})"
+        origin = f"fitted to {len(demand.observed):,} days ({options.days})"
         if demand.inherited_hours:
-            parts["demand"] += (
-                f", with {spelt_hours(demand.inherited_hours)} {inherited} and scaled"
-            )
-        parts["demand"] += ", as arrivals rather than counts" * bool(result.arrivals)
-        parts["demand.scale"] = "the volumes as counted"
+            origin += f", with {spelt_hours(demand.inherited_hours)} {inherited} and scaled"
+        origin += ", as arrivals rather than counts" * bool(result.arrivals)
+        result.explain("demand", origin, measured=True)
+        result.explain("demand.scale", "the volumes as counted", measured=True)
         if demand.demand.five_minute_shares:
-            parts["demand.five_minute_shares"] = "fitted"
+            result.explain(shares, "fitted", measured=True)
     if options.demand_scale:
-        parts["demand.scale"] = f"{GIVEN}, {options.demand_scale:g}"
-    return parts
+        result.explain("demand.scale", f"{GIVEN}, {options.demand_scale:g}", measured=False)

@@ -9,12 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from managed_lanes_bench.calibration.freeway.fit import Outcome
-from managed_lanes_bench.calibration.freeway.speed_maps import (
-    HEIGHT_INCHES,
-    draw_on,
-    draw_speed_maps,
-)
+from managed_lanes_bench.calibration.freeway.speed_maps import HEIGHT_INCHES, draw_on
 from managed_lanes_bench.calibration.result import Calibration, CountCheck
 from managed_lanes_bench.calibration.speed_check import SLOW_MPH, SpeedCheck
 from managed_lanes_env.calibration.choice import ChoiceFit
@@ -30,34 +25,32 @@ _MOST_POINTS = 20_000
 _MOST_PLACES = 12
 
 
-def draw(result: Calibration[Any] | Outcome) -> Figure:
-    if isinstance(result, Outcome):
-        return draw_speed_maps(result.scenario, result.check)
-    return draw_fits(result)
-
-
 @styled
-def draw_fits(result: Calibration[Any]) -> Figure:
-    parts = result.check, result.demand, result.speed, result.diagram, result.choice
+def draw(result: Calibration[Any]) -> Figure:
+    parts = result.speed_check, result.demand, result.speed, result.diagram, result.choice
     busiest = sorted(result.count_checks, key=lambda each: -each.counted.sum())[:_MOST_PLACES]
     places = [busiest[first : first + 3] for first in range(0, len(busiest), 3)]
     count = sum(part is not None for part in parts) + len(places)
-    maps_inches = HEIGHT_INCHES if result.station_check else 0
+    maps_inches = HEIGHT_INCHES if result.check else 0
     whole = new_figure(11, 0.4 + maps_inches + 3.1 * count)
-    whole.suptitle(f"{literal(result.scenario.name)}: the fits against the data")
+    subject = "the fits against the data" if count else "measured and simulated traffic"
+    whole.suptitle(f"{literal(result.scenario.name)}: {subject}")
     figure: Any = whole
-    if result.station_check:
+    if result.check and not count:
+        draw_on(whole, result.scenario, result.check)
+        return whole
+    if result.check:
         grid = whole.add_gridspec(2, height_ratios=[maps_inches, 3.1 * count])
         maps, figure = whole.add_subfigure(grid[0]), whole.add_subfigure(grid[1])
-        draw_on(maps, result.scenario, result.station_check)
+        draw_on(maps, result.scenario, result.check)
     rows = iter(figure.add_gridspec(count, 1)[row] for row in range(count))
 
     def panels(columns: int) -> list[Axes]:
         grid = next(rows).subgridspec(1, columns)
         return [figure.add_subplot(grid[column]) for column in range(columns)]
 
-    if result.check:
-        _check(panels(2), result.check)
+    if result.speed_check:
+        _check(panels(2), result.speed_check)
     if result.demand:
         _demand(panels(3), result.demand, result.arrivals)
     if result.speed:
@@ -72,7 +65,7 @@ def draw_fits(result: Calibration[Any]) -> Figure:
         limits = traffic.jam_density if is_whole else traffic.critical_density, traffic.jam_density
         _speed(pair, result.diagram, limits, fitted, base)
         for each in result.scenario.road.bottlenecks:
-            passes = each.vehicles_per_hour / result.scenario.sketch.lanes[0]
+            passes = max(each.capacities) / result.scenario.sketch.lanes[0]
             pair[1].axhline(passes, color=INK, linewidth=1, label="the bottleneck")
             pair[1].legend(loc="upper right")
     for row in places:

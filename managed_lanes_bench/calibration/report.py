@@ -3,13 +3,16 @@
 import dataclasses
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from managed_lanes_bench.calibration.freeway.fit import Outcome
-from managed_lanes_bench.calibration.freeway.report import check_content, check_sections
+from managed_lanes_bench.calibration.freeway.report import (
+    check_content,
+    check_sections,
+    number_cell,
+)
 from managed_lanes_bench.calibration.paper.road import lane_capacity
 from managed_lanes_bench.calibration.result import Calibration, CountCheck
 from managed_lanes_bench.calibration.speed_check import SLOW_MPH, SpeedCheck
@@ -30,59 +33,31 @@ _WIDTH = 100
 
 def report_text(result: Calibration[Any]) -> str:
     log = result.log
-    parts = [f"{part}: {origin}" for part, origin in result.sources.items()]
+    parts = {key: f"{key}: {origin}" for key, origin in result.sources.items()}
     sections = {
         "Warnings": log.warnings,
-        "Read": list(_files(result.files)),
+        "Read": _files(result.files),
         "Dropped": [f"{count:>7,} {what}" for what, count in log.dropped.items()] or ["nothing"],
-        "Demand": list(_demand(result.demand, result.arrivals)) if result.demand else [],
-        "Speed": list(_speed(result.speed)) if result.speed else [],
-        "Counts": list(_places(result.count_checks)) if result.count_checks else [],
-        "Speed by hour": list(_check(result.check)) if result.check else [],
-        **(check_sections(result.station_check) if result.station_check else {}),
-        "Choice": list(_choice(result.choice)) if result.choice else [],
+        "Demand": _demand(result.demand, result.arrivals) if result.demand else (),
+        "Speed": _speed(result.speed) if result.speed else (),
+        "Counts": _places(result.count_checks) if result.count_checks else (),
+        "Speed by hour": _check(result.speed_check) if result.speed_check else (),
+        "Choice": _choice(result.choice) if result.choice else (),
         "Notes": log.notes,
-        "Scenario": [part for part in parts if "inherited" not in part] or ["all inherited"],
-        "Not from your files": [part for part in parts if "inherited" in part],
+        "Scenario": [parts[key] for key in parts if key not in result.assumed],
+        "Not from your files": [parts[key] for key in parts if key in result.assumed],
+        **(check_sections(result.check) if result.check else {}),
     }
-    return _text(sections)
+    wrapped = ([title, *map(_wrapped, lines)] for title, lines in sections.items())
+    return "\n\n".join("\n".join(lines) for lines in wrapped if len(lines) > 1)
 
 
-def corridor_text(outcome: Outcome) -> str:
-    """The report on a whole corridor."""
-    log, checked = outcome.log, check_sections(outcome.check)
-    measures = checked.popitem()
-    sections = {
-        "Warnings": log.warnings,
-        "Read": list(_files(outcome.files)),
-        "Dropped": [f"{count:>7,} {what}" for what, count in log.dropped.items()],
-        **checked,
-        "Notes": log.notes,
-        "Scenario": [f"{part}: {origin}" for part, origin in outcome.sources.items()],
-    }
-    return _text(sections | dict([measures]))
-
-
-def corridor_json(outcome: Outcome) -> str:
-    content = check_content(outcome.check) | {"files": outcome.files, "origins": outcome.sources}
-    content |= dataclasses.asdict(outcome.log) | {"dropped": dict(outcome.log.dropped)}
-    return _json(content | {"scenario": outcome.scenario})
-
-
-def _text(sections: dict[str, list[str]]) -> str:
-    return "\n\n".join(
-        "\n".join([title, *map(_wrapped, lines)]) for title, lines in sections.items() if lines
-    )
-
-
-def closing_lines(result: Calibration[Any] | Outcome, written: str) -> str:
+def closing_lines(result: Calibration[Any], written: str) -> str:
     """What must not be missed by someone who reads only the end."""
     lines = [f"Wrote {written}."] if written else []
-    if isinstance(result, Outcome):
-        lines += ["The fit is POOR."] * result.check.is_poor
-    elif kept := result.kept + ["uncounted hours"] * bool(
-        result.demand and result.demand.inherited_hours
-    ):
+    lines += ["The fit is POOR."] * result.is_poor
+    has_gaps = bool(result.demand and result.demand.inherited_hours)
+    if kept := [*result.kept, *["uncounted hours"] * has_gaps]:
         lines.append(f"INHERITED from {quoted(result.base.name)}: the {' and the '.join(kept)}.")
     if count := len(result.log.warnings):
         lines.append(f"Read the {'warning' if count == 1 else f'{count} warnings'} at the top.")
@@ -92,10 +67,11 @@ def closing_lines(result: Calibration[Any] | Outcome, written: str) -> str:
 def report_json(result: Calibration[Any]) -> str:
     content: dict[str, Any] = {"files": result.files, **dataclasses.asdict(result.log)}
     content |= {"dropped": dict(result.log.dropped), "origins": result.sources}
+    content |= {"not_from_files": sorted(result.assumed), "poor_fit": result.is_poor}
     content |= dict.fromkeys(("demand", "speed", "speed_by_hour", "choice", "diagram"))
     content["counts"] = [each._asdict() for each in result.count_checks]
-    if result.station_check:
-        content |= check_content(result.station_check)
+    if result.check:
+        content |= check_content(result.check)
     if demand := result.demand:
         drawn, arriving = simulated_and_observed(result.arrivals or demand)
         content["demand"] = {
@@ -121,7 +97,7 @@ def report_json(result: Calibration[Any]) -> str:
             "busiest_lane_flow": diagram.busiest,
             "queued_lane_flow": diagram.queued,
         }
-    if check := result.check:
+    if check := result.speed_check:
         days = {"observed": check.observed, "simulated": check.simulated}
         content["speed_by_hour"] = {"lanes": check.lanes, "rmse_mph": check.rmse_mph()} | {
             key: speeds._asdict() | {"slow_share_of_day": share}
@@ -133,10 +109,7 @@ def report_json(result: Calibration[Any]) -> str:
         content["choice"]["candidates"] = [dataclasses.asdict(each) for each in choice.candidates]
         if choice.constant_share:
             content["choice"]["constant_share"] = dataclasses.asdict(choice.constant_share)
-    return _json(content | {"scenario": result.scenario})
-
-
-def _json(content: dict[str, Any]) -> str:
+    content["scenario"] = result.scenario
     return json_text("calibration", 1, _without_nan(as_builtins(content))).rstrip()
 
 
@@ -146,10 +119,6 @@ def _without_nan(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_without_nan, value))
     return None if isinstance(value, float) and math.isnan(value) else value
-
-
-def _cell(value: float, spelling: str = ",.0f") -> str:
-    return f"{'-' if math.isnan(value) else format(value, spelling):>10}"
 
 
 def _wrapped(line: str) -> str:
@@ -201,7 +170,7 @@ def _demand(counts: DemandFit, arrivals: DemandFit | None) -> Iterator[str]:
     yield f"{'mean vehicles':>{10 * len(columns) - 15}}{'deviation':>20}"
     yield f" hour{''.join(f'{title:>10}' for title, _ in columns)}   days"
     for hour, days in enumerate(fit.days_by_hour):
-        cells = "".join(_cell(values[hour]) for _, values in columns)
+        cells = "".join(number_cell(values[hour]) for _, values in columns)
         yield f"{hour:02}:00{cells}{f'{days:>7,}' if days else '  inherited'}"
     mean, sd = worst_errors(fit)
     yield (
@@ -220,10 +189,10 @@ def _speed(fit: SpeedFit) -> Iterator[str]:
     yield f"{len(fit.mph):,} points, with a root mean square error of {fit.rmse_mph:.1f} mph."
 
 
-def _places(places: list[CountCheck]) -> Iterator[str]:
+def _places(places: Sequence[CountCheck]) -> Iterator[str]:
     yield "   counted simulated"
     for each in places:
-        yield f"{_cell(each.counted.sum())}{_cell(each.simulated.sum())}  {each.label}"
+        yield f"{number_cell(each.counted.sum())}{number_cell(each.simulated.sum())}  {each.label}"
     yield "Mean vehicles in the corridor's period."
 
 
@@ -234,11 +203,11 @@ def _check(check: SpeedCheck) -> Iterator[str]:
     marks = dict.fromkeys(check.false_jams(), "  too slow")
     marks |= dict.fromkeys(check.missed_jams(), "  too fast")
     for hour in range(len(check.observed.mean_mph)):
-        cells = [_cell(each.mean_mph[hour]) for each in both]
-        cells += [_cell(each.slow_share[hour], ".0%") for each in both]
+        cells = [number_cell(each.mean_mph[hour]) for each in both]
+        cells += [number_cell(each.slow_share[hour], ".0%") for each in both]
         yield f"{hour:02}:00{''.join(cells)}{marks.get(hour, '')}"
     observed, simulated = check.slow_shares()
-    yield f"{'day':>5}{'':20}{_cell(observed, '.1%')}{_cell(simulated, '.1%')}"
+    yield f"{'day':>5}{'':20}{number_cell(observed, '.1%')}{number_cell(simulated, '.1%')}"
     yield (
         f"The simulated column shows {check.how}, on {check.days} days. The hourly speeds have a "
         f"root mean square error of {check.rmse_mph():.1f} mph."

@@ -1,14 +1,22 @@
 """The scenario file that a calibration writes, with the origin of each part in comments."""
 
+import os
 import re
+import shutil
+import stat
 import textwrap
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-from managed_lanes_bench.calibration.freeway.fit import Outcome
 from managed_lanes_bench.calibration.result import Calibration
 from managed_lanes_env.seam import BaseScenario
 from managed_lanes_env.utils.errors import InputError
+from managed_lanes_env.utils.files import PathLike, atomic_path
+from managed_lanes_env.utils.warning import warn
 
 _NUMBERS_A_LINE, _QUARTERS_A_LINE, _MOST_NAMES = 6, 12, 20
 
@@ -19,7 +27,36 @@ def check_replaceable(out: Path, option: str) -> None:
         raise InputError(f"{option} is {out}, which exists and is not a .toml file")
 
 
-def scenario_text(result: Calibration[Any] | Outcome) -> str:
+@contextmanager
+def saving(result: Calibration[Any], out: PathLike) -> Iterator[None]:
+    """Write the scenario, if the block succeeds. A file of the user's own is kept beside it."""
+    out = Path(out)
+    with atomic_path(out) as scratch:
+        text = _scenario_text(result)
+        scratch.write_text(text + _checksum_line(text), encoding="utf-8", newline="")
+        yield
+        if reason := _why_to_keep(out):
+            names = (out.with_stem(f"{out.stem}.old{n if n > 1 else ''}") for n in count(1))
+            kept = shutil.copy2(out, next(name for name in names if not os.path.lexists(name)))
+            warn(f"{out} {reason}, so it is kept as {kept}")
+
+
+def _checksum_line(text: str) -> str:
+    checksum = zlib.crc32(text.encode())
+    return f"\n# This checksum tells calibrate whether you have edited the file: {checksum:08x}\n"
+
+
+def _why_to_keep(out: Path) -> str | None:
+    if not out.is_file():
+        return None
+    if not (out.stat().st_mode & stat.S_IWUSR and os.access(out, os.W_OK)):
+        return "was write-protected"
+    text = out.read_text(encoding="utf-8", errors="replace")
+    body = text[: -len(_checksum_line(""))]
+    return None if text == body + _checksum_line(body) else "may hold your own changes"
+
+
+def _scenario_text(result: Calibration[Any]) -> str:
     """A complete scenario, which needs no base."""
     text = compact_toml(result.scenario)
     for part, origin in result.sources.items():

@@ -7,15 +7,17 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 from typer.core import TyperCommand
 
 from managed_lanes_bench.cli import options
 from managed_lanes_bench.cli.outputs import check_outputs
 from managed_lanes_env.utils.checks import needs_extra
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import atomic_path
 from managed_lanes_env.utils.warning import warn
+
+# The parameters that are not passed on as options.
+_OWN = ("files", "out", "stations", "check", "base", "plot", "no_plot", "as_json")
 
 
 class Command(TyperCommand):
@@ -45,7 +47,7 @@ def _place(kind: str) -> Any:
 
 
 def _milepost(meaning: str) -> Any:
-    return Option(metavar="MILEPOST", help=meaning)
+    return Option(metavar="MILEPOST", help=f"{meaning} Give miles, or kilometres as in 12km.")
 
 
 def _lanes(meaning: str) -> Any:
@@ -53,6 +55,7 @@ def _lanes(meaning: str) -> Any:
 
 
 def calibrate(
+    context: Context,
     files: Annotated[
         list[Path],
         Argument(help="The data: text files, workbooks, Parquet files, or folders of them."),
@@ -71,26 +74,26 @@ def calibrate(
         ),
     ] = None,
     entrance: Annotated[
-        list[float] | None,
+        list[str] | None,
         _milepost(
             "An entrance to the managed lanes. You can repeat this option. By default, there is "
             "one about every 4 miles."
         ),
     ] = None,
     exit: Annotated[
-        list[float] | None,
+        list[str] | None,
         _milepost(
             "An exit from the managed lanes. You can repeat this option. By default, there is one "
             "at each entrance after the first, and one at the end."
         ),
     ] = None,
     min_milepost: Annotated[
-        float | None, _milepost("Leave out the stations below this milepost.")
+        str | None, _milepost("Leave out the stations below this milepost.")
     ] = None,
     max_milepost: Annotated[
-        float | None, _milepost("Leave out the stations above this milepost.")
+        str | None, _milepost("Leave out the stations above this milepost.")
     ] = None,
-    start_milepost: Annotated[float | None, _milepost("The milepost of the road's mile 0.")] = None,
+    start_milepost: Annotated[str | None, _milepost("The milepost of the road's mile 0.")] = None,
     mileposts: Annotated[
         str | None,
         Option(
@@ -99,6 +102,21 @@ def calibrate(
         ),
     ] = None,
     milepost_column: Annotated[str | None, _column("mileposts in the station list")] = None,
+    milepost_unit: Annotated[
+        str | None, Option(help="The unit of the station list's mileposts: miles or km.")
+    ] = None,
+    hov: Annotated[
+        bool,
+        Option("--hov", help="Fit the HOV stations too, as a managed lane that only carpools use."),
+    ] = False,
+    keep_station: Annotated[
+        list[str] | None,
+        Option(
+            metavar="ID",
+            help="Use this station, even if it differs from its neighbours. You can repeat this "
+            "option.",
+        ),
+    ] = None,
     skip_station: Annotated[
         list[str] | None,
         Option(metavar="ID", help="Leave out this station. You can repeat this option."),
@@ -279,33 +297,24 @@ def calibrate(
     --stations, it fits the paper's model to one station. Columns, units and formats are found from
     the files. If one is ambiguous, the message names the option that settles it.
     """
-    flags = dict(locals())
     if not importlib.util.find_spec("pandas"):
         raise InputError(needs_extra("calibrate", "data"))
-    from managed_lanes_bench.calibration import models, options, report, scenario_file
-    from managed_lanes_bench.calibration.freeway import fit as freeway
+    from managed_lanes_bench.calibration import pipeline, report, scenario_file
+    from managed_lanes_bench.calibration.options import Options
 
     _check_task(out, stations, check, base)
     named = out or Path(Path(str(check)).name)
     usual = named.parent / f"{named.stem}-{'check' if check else 'fit'}.png"
     picture = None if no_plot else plot or usual
     _check_paths([*files, *filter(None, [stations])], out, picture)
-    chosen = options.Options.from_flags(flags)
-    result: Any
-    if stations and not base:
-        if check:
-            road = freeway.corridor_to_check(check)
-            result = freeway.check_own_corridor(road, files, stations, chosen)
-        else:
-            result = freeway.fit_corridor(files, stations, named.stem, chosen)
-        account = report.corridor_json(result) if as_json else report.corridor_text(result)
+    chosen = Options.from_flags({k: v for k, v in context.params.items() if k not in _OWN})
+    if check and stations:
+        result = pipeline.check(check, files, stations, chosen)
     else:
-        result = models.fit_model(files, base, named.stem, chosen, stations)
-        account = report.report_json(result) if as_json else report.report_text(result)
+        result = pipeline.fit(files, stations, base, named.stem, chosen)
+    account = report.report_json(result) if as_json else report.report_text(result)
     # The scenario lands last, and only if all else did.
-    with atomic_path(out) if out else contextlib.nullcontext() as scratch:
-        if scratch:
-            scratch.write_text(scenario_file.scenario_text(result), encoding="utf-8", newline="")
+    with scenario_file.saving(result, out) if out else contextlib.nullcontext():
         if picture:
             from managed_lanes_bench.calibration.picture import draw
             from managed_lanes_env.rendering.style import save

@@ -1,9 +1,12 @@
 """Turns the fitted I-210 into the built-in scenario `corridor-i210`.
 
 python -m managed_lanes_bench.experiments.i210 FITTED.toml OUT.toml
+
+The file that ships was made with release 0.2.0. It stays as it is, since an id keeps its road.
 """
 
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +24,7 @@ _HEADING = f"""\
 # I-210 west from Azusa to Pasadena on a weekday morning, with its carpool lane as an express lane.
 # The road and the trips are fitted to Caltrans's PeMS detectors of 3 to 7 February 2014.
 # The drivers, the tolls, the entrances and the carpool lane's traffic are assumptions.
-# These commands made the file:
+# These commands made the file, with release {version("managed-lanes-env")}. Another release may fit another road.
 #   managed-lanes calibrate five_minutes.csv.gz --stations stations.csv --max-milepost 16.3 --out i210.toml
 #   python -m {__spec__.name} i210.toml corridor-i210.toml
 """  # noqa: E501
@@ -46,9 +49,15 @@ def morning_peak(fitted: Corridor) -> Corridor:
     shares, rides_free = np.array(fitted.drivers.shares), np.array(fitted.drivers.toll_factors) == 0
     shares[rides_free] *= carpools / shares[rides_free].sum()
     shares[~rides_free] *= (1 - carpools) / shares[~rides_free].sum()
+    bottlenecks = [each.model_dump() for each in fitted.road.bottlenecks]
+    for each in bottlenecks:
+        if np.ndim(capacities := each["vehicles_per_hour"]):
+            by_minute = np.repeat(capacities, 24 * 60 // len(capacities))
+            each["vehicles_per_hour"] = by_minute[::15][morning]
     return fitted.replace(
         name="corridor-i210",
         period={"start": f"{FIRST_HOUR:02}:00", "minutes": 60 * (LAST_HOUR - FIRST_HOUR)},
+        road={"bottlenecks": bottlenecks},
         tolls=TOLLS,
         drivers={"shares": shares.round(6)},
         trips=[

@@ -16,7 +16,7 @@ from managed_lanes_env.calibration.logit import (
     hours_with_data,
     log_likelihood,
 )
-from managed_lanes_env.calibration.measurements import measurements, rounded
+from managed_lanes_env.calibration.measurements import TooLittleDataError, measurements, rounded
 from managed_lanes_env.models.paper.scenario.choice import Choice
 from managed_lanes_env.scenario.fields import checked
 from managed_lanes_env.utils import checks
@@ -196,7 +196,7 @@ def _usable(
     columns[1] += columns[0]
     rows = Rows(*columns[:, np.isfinite(columns).all(axis=0) & (columns[1] > 0)])
     if len(rows.toll) < MIN_ROWS:
-        raise InputError(
+        raise TooLittleDataError(
             f"the choice model needs at least {MIN_ROWS} rows with vehicles, a toll and a time "
             f"saving, and the data has {len(rows.toll)}"
         )

@@ -8,6 +8,7 @@ from managed_lanes_env.utils.checks import refusal
 from managed_lanes_env.utils.errors import InputError
 
 HOUR, DAY = 3600, 86_400
+_WANDERING_SECONDS = 10
 Ints = NDArray[np.int64]
 
 
@@ -28,8 +29,15 @@ def usual_step(seconds: Ints) -> int | None:
     steps = np.diff(np.unique(seconds))
     if not len(steps):
         return None
-    if np.median(steps) > 50:  # a logger's clock wanders by a few seconds
-        steps = np.maximum((steps + 30) // 60, 1) * 60
+    # A logger's clock wanders by a few seconds, and not alike for each lane or station.
+    apart = steps[steps >= _WANDERING_SECONDS]
+    if (
+        len(apart)
+        and np.median(apart) > 50
+        and 2 * apart.sum() > steps.sum()
+        and (np.median(steps) > 50 or np.median(apart) <= HOUR)
+    ):
+        steps = np.maximum((apart + 30) // 60, 1) * 60
     lengths, counts = np.unique(steps, return_counts=True)
     return int(lengths[counts.argmax()])
 

@@ -17,7 +17,12 @@ from managed_lanes_env.calibration.days import (
     usual_step,
     weekday,
 )
-from managed_lanes_env.calibration.measurements import Mask, measurements, rounded
+from managed_lanes_env.calibration.measurements import (
+    Mask,
+    TooLittleDataError,
+    measurements,
+    rounded,
+)
 from managed_lanes_env.models.paper.scenario.scenario import paper_scenario
 from managed_lanes_env.scenario.demand import Demand
 from managed_lanes_env.scenario.fields import checked
@@ -161,7 +166,7 @@ def fit_hours(
     place = np.searchsorted(hours, wanted).clip(max=len(hours) - 1)
     observed = np.where(hours[place] == wanted, vehicles[place], np.nan)
     if not len(observed):
-        raise InputError(
+        raise TooLittleDataError(
             f"demand needs at least {MIN_DAYS} days, and the counts have 0: no hour of the chosen "
             f"days ({days}) is counted in full"
         )
@@ -193,7 +198,7 @@ def _counted_hours(observed: Floats) -> Mask:
     days = np.isfinite(observed[:, _LAGS:]).sum(axis=0)
     counted = (days >= MIN_DAYS) | (2 * days > days.max()) | (days.max() < MIN_DAYS) & (days > 0)
     if counted.sum() < MIN_HOURS:
-        raise InputError(
+        raise TooLittleDataError(
             f"demand needs at least {MIN_HOURS} hours of the day, and the counts cover "
             f"{counted.sum()}"
         )
@@ -205,7 +210,7 @@ def _check_days(counts: Ints, counted: Mask, reached: int, days: str) -> None:
     if counts[hour] < MIN_DAYS:
         first = next(each for each in range(hour - _LAGS, hour + 1) if counted[each])
         span = f"{first % HOURS:02}:00{' the day before' * (first < 0)} to {hour:02}:59"
-        raise InputError(
+        raise TooLittleDataError(
             f"demand needs at least {MIN_DAYS} days, and the counts have {counts[hour]}. They "
             f"cover {reached} of the chosen days ({days}), but only {counts[hour]} of those have "
             f"no gap from {span}"

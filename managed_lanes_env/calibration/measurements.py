@@ -12,6 +12,10 @@ from managed_lanes_env.utils.errors import InputError
 Mask = NDArray[np.bool_]
 
 
+class TooLittleDataError(InputError):
+    """A fit has too few days, hours or rows."""
+
+
 def measurements(*, signed: str = "", **named: ArrayLike) -> list[Floats]:
     """Columns of one length, in which NaN is a missing value and only `signed` may be negative."""
     columns: list[Floats] = []

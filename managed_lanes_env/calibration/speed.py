@@ -13,7 +13,7 @@ from managed_lanes_env.calibration.capacity import (
     carrying_curve,
     entered_capacity,
 )
-from managed_lanes_env.calibration.measurements import measurements, rounded
+from managed_lanes_env.calibration.measurements import TooLittleDataError, measurements, rounded
 from managed_lanes_env.models.paper.scenario.road import SpeedCurve
 from managed_lanes_env.models.paper.scenario.scenario import paper_scenario
 from managed_lanes_env.scenario.fields import checked
@@ -122,7 +122,7 @@ def fit_curve(density: Floats, mph: Floats, base: SpeedCurve, entry: str) -> Spe
     density, mph = density[used][order], mph[used][order]
     light = density <= base.breakpoint_density
     if len(mph) < MIN_POINTS or light.sum() < MIN_IN_A_REGIME:
-        raise InputError(
+        raise TooLittleDataError(
             f"the speed curve needs at least {MIN_POINTS} points, with {MIN_IN_A_REGIME} of them "
             f"in light traffic (up to {base.breakpoint_density:g} vehicles per mile and lane). The "
             f"data has {len(mph):,} points, with {light.sum():,} in light traffic"

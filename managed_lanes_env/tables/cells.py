@@ -1,5 +1,6 @@
 """A column of cells, and what can be told of a cell or a name by itself."""
 
+import functools
 import re
 import reprlib
 import unicodedata
@@ -21,6 +22,12 @@ _VALUE = re.compile(
 )
 # What a spreadsheet shows for a failed formula, in any language, or for too narrow a column.
 _ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#n/?[adv]|#{3,}|err:\d{3}")
+# Databases run such words together, as in "stationid" and "avgspeed".
+_JOINED = re.compile(
+    r"station|detector|sensor|site|vds|lanes?|id|number|num|no|name|type|avg|average|mean|total"
+    r"|speed|limit|volume|vol|flow|count|vehicles?|veh|occupancy|occ|mph|kmh|kph|start|end|time"
+    r"|pct|percent|observed|imputed|abs|pm|direction|dir|travel"
+)
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 60
 
@@ -70,7 +77,12 @@ def is_value(cell: str) -> bool:
     return len(cell) < 80 and bool(_VALUE.fullmatch(text) or _ERROR.fullmatch(text))
 
 
+@functools.lru_cache(maxsize=1 << 12)
 def words(name: str) -> str:
     """A name as plain words: "Lane1_Flow (Veh/h)" gives "lane 1 flow veh per h"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID\b)", " ", name).replace("/", " per ")
-    return " ".join(re.findall(r"[^\W\d_]+|\d+|%", tidy(spaced)))
+    found = re.findall(r"[^\W\d_]+|\d+|%", tidy(spaced))
+    return " ".join(
+        " ".join(parts) if "".join(parts := _JOINED.findall(word)) == word else word
+        for word in found
+    )

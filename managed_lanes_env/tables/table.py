@@ -1,5 +1,6 @@
 """Finding the table in a file: its delimiter or sheet, its header, and the rows that are data."""
 
+import functools
 import itertools
 import operator
 import os
@@ -37,6 +38,10 @@ _UNIT = re.compile(
 )
 
 
+class NoTableError(InputError):
+    """A file is empty, or has no rows of data."""
+
+
 @dataclass
 class Table:
     """A header and the rows under it. A table without a header has empty `names`."""
@@ -58,8 +63,12 @@ class Table:
 
     def examples(self, index: int) -> list[str]:
         """A column's first cells that are not missing, tidied."""
-        cells = (row[index] for _, row in self.sample if index < len(row) and not _remark(row))
+        cells = (row[index] for row in self._first_rows if index < len(row))
         return [tidy(cell) for cell in cells if not is_missing(cell)]
+
+    @functools.cached_property
+    def _first_rows(self) -> list[list[str]]:
+        return [row for _, row in self.sample if not _remark(row)]
 
     def decimal_mark(self) -> str | None:
         """The mark that the first rows prove, or that commas between cells imply."""
@@ -94,24 +103,29 @@ class Table:
             if line >= first and (usual or self._is_data(line, row)):
                 yield line, row
 
+    def chosen_rows(self, where: Mapping[int, Collection[str]]) -> Iterator[Row]:
+        """The data rows whose cells are among `where`'s."""
+        wanted = {index: set(map(tidy, values)) for index, values in where.items()}
+        single = (value for values in wanted.values() if len(values) == 1 for value in values)
+        needle, passed_over, count = next(filter(str.isdigit, single), ""), 0, 0
+        for line, row in self.data_rows(needle):
+            if wanted and not all(tidy(row[index]) in values for index, values in wanted.items()):
+                passed_over += 1
+            elif (count := count + 1) > MAX_ROWS:
+                raise InputError(f"{self.source} has more than the limit of {MAX_ROWS:,} rows")
+            else:
+                yield line, row
+        self.passed_over = 0 if needle else passed_over
+
     def columns(
         self, indices: Collection[int], where: Mapping[int, Collection[str]] | None = None
     ) -> dict[int, Column]:
         """These columns of the data rows, or of those whose cells are among `where`'s."""
-        wanted = {index: set(map(tidy, values)) for index, values in (where or {}).items()}
-        single = (value for values in wanted.values() if len(values) == 1 for value in values)
         pick = operator.itemgetter(*indices, 0)
         lines, cells = array("q"), list[str]()
-        needle, passed_over = next(filter(str.isdigit, single), ""), 0
-        for line, row in self.data_rows(needle):
-            if not wanted or all(tidy(row[index]) in values for index, values in wanted.items()):
-                lines.append(line)
-                cells += pick(row)
-                if len(lines) > MAX_ROWS:
-                    raise InputError(f"{self.source} has more than the limit of {MAX_ROWS:,} rows")
-            else:
-                passed_over += 1
-        self.passed_over = 0 if needle else passed_over
+        for line, row in self.chosen_rows(where or {}):
+            lines.append(line)
+            cells += pick(row)
         return {
             index: Column(self.source, self.names[index], cells[place :: len(indices) + 1], lines)
             for place, index in enumerate(indices)
@@ -174,7 +188,7 @@ def read_tables(
     if failures and not any(each.known for each in found):
         raise failures[0]
     if not found:
-        raise InputError(f"{source} holds no table: it has no rows of numbers in several columns")
+        raise NoTableError(f"{source} holds no table: it has no rows of numbers in several columns")
     best = max(found, key=lambda each: (each.known, each.run))
     if best.table.grid.delimiter or len(heads) == 1:
         return [best.table]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.options import Options
-from managed_lanes_bench.calibration.readers.exports import LEFT_OUT, NOT_THE_MAINLINE, files_in
+from managed_lanes_bench.calibration.readers.exports import files_in
 from managed_lanes_bench.calibration.readers.observations import Observations, read_observations
 from managed_lanes_env import Corridor
 from managed_lanes_env.calibration.days import DAY
@@ -45,12 +45,13 @@ def count_sites_of(road: Corridor) -> list[CountSite]:
 
 
 def read_counts(
-    paths: Sequence[PathLike], base: Corridor, options: Options, log: FitLog
+    paths: Sequence[PathLike], base: Corridor, options: Options, log: FitLog, name_others: bool
 ) -> dict[CountSite, SiteCounts]:
+    """`name_others` also finds the other stations in the files."""
     sources = _sources(base, options)
-    first = dataclasses.replace(options, lists_other_stations=True)
     if not sources:
-        return {CountSite(ORIGIN, START): _read(CountSite(ORIGIN, START), paths, base, first, log)}
+        start = CountSite(ORIGIN, START)
+        return {start: _read(start, paths, base, options, log, name_others)}
     files = files_in(paths)
     own = {site: _files_named(source, files) for site, source in sources.items()}
     for file in files:
@@ -69,10 +70,11 @@ def read_counts(
     for site, source in sources.items():
         if not (own[site] or shared):
             raise InputError(f"{source!r}, for the {site}, is not one of the files that were given")
-        chosen = options
-        if not own[site]:
-            chosen, first = dataclasses.replace(first, station=[source]), options
-        counts[site] = _read(site, own[site] or shared, base, chosen, log)
+        if own[site]:
+            counts[site] = _read(site, own[site], base, options, log, False)
+        else:
+            chosen = dataclasses.replace(options, station=[source])
+            counts[site], name_others = _read(site, shared, base, chosen, log, name_others), False
     return counts
 
 
@@ -111,29 +113,34 @@ def _files_named(source: str, files: list[Path]) -> list[Path]:
     return [
         file
         for file in files
-        if path in (file.resolve(), file.resolve().parent) or source in (file.name, file.stem)
+        if file.resolve().is_relative_to(path) or source in (file.name, file.stem)
     ]
 
 
 def _read(
-    site: CountSite, paths: Sequence[PathLike], base: Corridor, options: Options, log: FitLog
+    site: CountSite,
+    paths: Sequence[PathLike],
+    base: Corridor,
+    options: Options,
+    log: FitLog,
+    name_others: bool,
 ) -> SiteCounts:
     own = FitLog()
     try:
-        seen, files = read_observations(paths, options, own)
+        seen, files = read_observations(
+            paths, options, own, may_be_a_ramp=site != (ORIGIN, START), name_others=name_others
+        )
         others = {name for file in files for name in file.pop("other_stations", ())}
         files = [file for file in files if "unused" not in file or not options.origin]
         days, step_minutes = _by_minute(seen, base.episode_minutes, options)
-    except ValueError as refusal:
-        text = str(refusal).replace("--station is", "its station is")
-        raise InputError(f"for the {site}, {text}") from None
+    except InputError as refusal:
+        raise InputError(f"for the {site}, {refusal}") from None
     for what, count in own.dropped.items():
-        log.drop(count * (what != LEFT_OUT or not options.origin), f"{what}, at the {site}")
+        log.drop(count, f"{what}, at the {site}")
     for note in own.notes:
         log.note(note)
     for warning in own.warnings:
-        if site == (ORIGIN, START) or not warning.endswith(NOT_THE_MAINLINE):
-            log.warn(f"At the {site}: {warning}" if options.origin else warning)
+        log.warn(f"At the {site}: {warning}" if options.origin else warning)
     return SiteCounts(days, step_minutes, seen, files, others)
 
 

@@ -1,6 +1,5 @@
 """A corridor from one station: one entrance, one exit, and a bottleneck just before that."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,20 +7,19 @@ from managed_lanes_bench.calibration.capacity_search import StationSpeeds, Trial
 from managed_lanes_bench.calibration.demand import (
     ARRIVALS_NOTE,
     arrivals_to_try,
-    demand_sources,
+    explain_demand,
     explain_lanes,
     fit_observed_demand,
 )
 from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.options import Options
-from managed_lanes_bench.calibration.readers.observations import Observations, read_observations
-from managed_lanes_bench.calibration.result import GIVEN, Calibration
+from managed_lanes_bench.calibration.readers.observations import Observations
+from managed_lanes_bench.calibration.result import BY_THE_MILE, GIVEN, Calibration
 from managed_lanes_bench.calibration.speed_check import observed_speeds
 from managed_lanes_env import Corridor
 from managed_lanes_env.calibration.fundamental_diagram import DiagramFit, fit_diagram
 from managed_lanes_env.scenario.demand import Demand
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.progress import progress
 
 _SHORTEST_MILES, _LONGEST_MILES = 2, 100
@@ -34,13 +32,9 @@ _LARGEST_DROP = 0.3
 _NO_BOTTLENECK = "left out, since the station shows none"
 
 
-def fit_station(
-    paths: Sequence[PathLike], base: Corridor, name: str, options: Options
-) -> Calibration[Corridor]:
-    """`base` is a road of the same plan, and lends its drivers and whatever the files lack."""
-    log = FitLog()
-    seen, files = read_observations(paths, options, log)
-    result = Calibration(base, base, options, files, log)
+def fit_station(result: Calibration[Corridor], seen: Observations) -> None:
+    """The base is a road of the same plan, and lends its drivers and whatever the files lack."""
+    base, options, log = result.base, result.options, result.log
     miles = options.length_miles or _priced_miles(base)
     _check_usable(seen, miles, options, log)
     assert base.demand
@@ -64,8 +58,8 @@ def fit_station(
         station = StationSpeeds(observed_speeds(seen.speeds), seen.lanes or lanes, _free_lanes_only)
         if result.diagram:
             road, bottleneck = _with_bottleneck(result, seen, station, road)
-        result.check = station.check(road)
-        if warning := result.check.warning(*_remedies(result)):
+        result.speed_check = station.check(road)
+        if warning := result.speed_check.warning(*_remedies(result)):
             log.warn(warning, first=True)
     else:
         log.warn(
@@ -73,11 +67,10 @@ def fit_station(
             f"the simulated road cannot be checked. Its bottleneck is {bottleneck}. Add speeds, or "
             "set road.bottlenecks yourself."
         )
-    result.scenario = road.replace(name=name, demand={"scale": options.demand_scale or 1})
+    result.scenario = road.replace(demand={"scale": options.demand_scale or 1}, drivers=BY_THE_MILE)
     if not seen.hours_of_both_roads:
         explain_lanes(lanes, managed, seen.lanes, options, log)
     _explain(result, bottleneck, seen.lanes)
-    return result
 
 
 def _check_usable(seen: Observations, miles: float, options: Options, log: FitLog) -> None:
@@ -129,7 +122,7 @@ def _lanes(road: Corridor) -> int:
 
 def _lane_passes(road: Corridor) -> float | None:
     """Vehicles an hour and lane, through the bottleneck."""
-    return next((each.vehicles_per_hour / _lanes(road) for each in road.road.bottlenecks), None)
+    return next((max(each.capacities) / _lanes(road) for each in road.road.bottlenecks), None)
 
 
 def _free_lanes_only(road: Corridor, lanes: int) -> tuple[Corridor, float]:
@@ -221,36 +214,38 @@ def _remedies(result: Calibration[Corridor]) -> tuple[str, str]:
 def _explain(result: Calibration[Corridor], bottleneck: str, counted_lanes: int | None) -> None:
     road, options, diagram = result.scenario, result.options, result.diagram
     inherited, traffic = result.inherited, road.traffic
-    parts = demand_sources(result, road.demand)
+    explain_demand(result, road.demand)
     rest = road.road.managed_lanes, _priced_miles(road)
-    parts["road"] = result.sizes(_lanes(road), *rest)
     if counted_lanes and not options.free_lanes:
-        parts["road"] = f"{counted_lanes} free lanes, as counted; {result.sizes(None, *rest)}"
+        origin = f"{counted_lanes} free lanes, as counted; {result.sizes(None, *rest)}"
+        result.explain("road", origin, measured=True)
+    else:
+        result.explain("road", result.sizes(_lanes(road), *rest), measured=False)
     passing = "".join(
-        f"{each.vehicles_per_hour:,.0f} vehicles an hour, " for each in road.road.bottlenecks
+        f"{max(each.capacities):,.0f} vehicles an hour, " for each in road.road.bottlenecks
     )
-    parts["road.bottlenecks"] = passing + bottleneck
-    capacity = drop = speed = inherited
+    keeps_bottleneck = bool(road.road.bottlenecks) and not (diagram and result.speed_check)
+    result.explain("road.bottlenecks", passing + bottleneck, measured=not keeps_bottleneck)
+    fitted, lane = {}, "lane_capacity_per_hour"
+    assumed = {"jam_density": GIVEN} if options.jam_density else {}
     if diagram:
-        speed = f"fitted to {len(diagram.mph):,} points"
+        fitted["free_flow_mph"] = f"fitted to {len(diagram.mph):,} points"
         if diagram.shows_capacity:
             wave_mph = traffic.wave_ratio * traffic.free_flow_mph
-            capacity = f"fitted to the queues, whose waves move at {wave_mph:.1f} mph"
+            fitted[lane] = f"fitted to the queues, whose waves move at {wave_mph:.1f} mph"
         elif traffic.lane_capacity_per_hour > result.base.traffic.lane_capacity_per_hour:
-            capacity = "the highest flow in fast traffic"
+            fitted[lane] = "the highest flow in fast traffic"
         else:
-            capacity += f", as is the wave speed; the station shows at least {diagram.busiest:,.0f}"
-        if diagram.queued and result.check:
-            drop = bottleneck
-    values = {
-        "free_flow_mph": speed,
-        "lane_capacity_per_hour": capacity,
-        "jam_density": GIVEN if options.jam_density else inherited,
-        "capacity_drop": drop,
-    }
-    parts |= {f"traffic.{key}": f"{getattr(traffic, key):g}, {it}" for key, it in values.items()}
-    result.sources = parts | dict.fromkeys(
-        ("drivers", "tolls", "incidents", "detectors"), inherited
-    )
-    result.kept = ["drivers", *["lanes' capacity"] * (inherited in capacity)]
-    result.kept += ["bottleneck"] * (inherited in bottleneck)
+            shown = f"the station shows at least {diagram.busiest:,.0f}"
+            assumed[lane] = f"{inherited}, as is the wave speed; {shown}"
+        if diagram.queued and result.speed_check:
+            fitted["capacity_drop"] = bottleneck
+    for key in ("free_flow_mph", lane, "jam_density", "capacity_drop"):
+        origin = f"{getattr(traffic, key):g}, {(assumed | fitted).get(key, inherited)}"
+        result.explain(f"traffic.{key}", origin, measured=key in fitted)
+    result.inherit("drivers", "tolls", "incidents", "detectors")
+    result.kept = [
+        "drivers",
+        *["lanes' capacity"] * (lane not in fitted),
+        *["bottleneck"] * keeps_bottleneck,
+    ]

@@ -1,7 +1,6 @@
 """The trips of a corridor that a user wrote, fitted to counts and then simulated against them."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from managed_lanes_bench.calibration.corridor.count_sites import (
     CountSite,
     SiteCounts,
     count_sites_of,
-    read_counts,
 )
 from managed_lanes_bench.calibration.corridor.trips import (
     fit_noise,
@@ -21,22 +19,18 @@ from managed_lanes_bench.calibration.corridor.trips import (
     slice_minutes,
 )
 from managed_lanes_bench.calibration.fit_log import FitLog
-from managed_lanes_bench.calibration.freeway.check import (
-    IF_OWN_ROAD_IS_POOR,
-    check_corridor,
-    read_stations,
-)
 from managed_lanes_bench.calibration.options import Options
 from managed_lanes_bench.calibration.readers.exports import some
 from managed_lanes_bench.calibration.result import GIVEN, Calibration, CountCheck
 from managed_lanes_bench.calibration.speed_check import SpeedCheck, day_speeds, observed_speeds
 from managed_lanes_env import Corridor, ManagedLaneVectorEnv
 from managed_lanes_env.calibration.fundamental_diagram import speed_at
+from managed_lanes_env.envs.playing import play_days
 from managed_lanes_env.models.corridor.scenario.road import START
+from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.tables.cells import tidy
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import PathLike
 
 _TOLLS, _DAYS_FOR_A_TOLL = (0, 0.5, 1, 2, 4, 8, 16, math.inf), 8
 _MOST_GAP = 0.03  # between a site's simulated and counted vehicles
@@ -52,14 +46,10 @@ _TOO_FAST = (
 
 
 def fit_trips_of_own_road(
-    paths: Sequence[PathLike],
-    base: Corridor,
-    name: str,
-    options: Options,
-    station_list: PathLike | None,
-) -> Calibration[Corridor]:
-    log = FitLog()
-    counts = read_counts(paths, base, options, log)
+    result: Calibration[Corridor], counts: dict[CountSite, SiteCounts]
+) -> Corridor:
+    """Returns the road under the traffic that was counted, whatever the `--demand-scale`."""
+    base, options, log = result.base, result.options, result.log
     origins, off_ramps = (
         {site.name: each.days for site, each in counts.items() if site.kind == kind}
         for kind in (ORIGIN, OFF_RAMP)
@@ -76,25 +66,18 @@ def fit_trips_of_own_road(
             {"from": a, "to": b, "vehicles_per_hour": (by * in_slices(volumes, minutes)).round(1)}
             for (a, b), volumes in trips.items()
         ]
-        return base.replace(name=name, trips=listed, trip_noise=noise)
+        return base.replace(trips=listed, trip_noise=noise)
 
-    files = [file for each in counts.values() for file in each.files]
-    result = Calibration(scaled(options.demand_scale or 1), base, options, files, log)
+    result.scenario = scaled(options.demand_scale or 1)
     _check(result, scaled(1), counts)
-    if station_list:
-        own = FitLog()  # its counts of dropped rows would repeat those above
-        stations, _ = read_stations(paths, station_list, options, own, base.road.miles)
-        log.warnings += own.warnings
-        result.station_check = check_corridor(scaled(1), stations, log, IF_OWN_ROAD_IS_POOR)
-    else:
-        _name_unchecked(counts, options, log)
+    _name_unchecked(counts, options, log)
     days = min(len(each.days) for each in counts.values())
     fitted = f"fitted to {days:,} days ({options.days}), in slices of {minutes} minutes"
     result.sources = {"trips": fitted, "trip_noise": "fitted"}
     if options.demand_scale:
         result.sources["trips"] += f", times {options.demand_scale:g}, {GIVEN}"
     _explain(result, counts)
-    return result
+    return scaled(1)
 
 
 def _name_unchecked(counts: dict[CountSite, SiteCounts], options: Options, log: FitLog) -> None:
@@ -128,8 +111,7 @@ def _explain(result: Calibration[Corridor], counts: dict[CountSite, SiteCounts])
         "For a corridor that you give, only the demand is fitted, from the volumes. Speeds at the "
         "start of the road, and at any --stations, are used only to check the result."
     )
-    sections = ("period", "road", "traffic", "drivers", "tolls", "incidents", "detectors")
-    result.sources |= dict.fromkeys(sections, result.inherited)
+    result.inherit("period", "road", "traffic", "drivers", "tolls", "incidents", "detectors")
     result.kept = ["road", "drivers", *uncounted]
 
 
@@ -146,10 +128,12 @@ def _check(
     )
     hour = np.array(span) // 60
     hours, first = np.unique(hour, return_index=True)
+    checks = []
     for site, each in counts.items():
         by_minute = each.days.mean().to_numpy(), np.repeat(flows[site], step)
         counted, simulated = (np.add.reduceat(values, first) / 60 for values in by_minute)
-        result.count_checks.append(CountCheck(str(site), hours + 0.5, counted, simulated))
+        checks.append(CountCheck(str(site), hours + 0.5, counted, simulated))
+    result.count_checks = checks
     gaps = [
         f"{gap:+.0%} at the {each.label}"
         for each in result.count_checks
@@ -171,8 +155,10 @@ def _check(
         simulated_speeds = day_speeds(np.repeat(hour[::step], CHECK_DAYS), mph.ravel())
         how = f"the speed in the first {road.stretches[0][1]:.2g} miles"
         lanes = road._cells.lanes[0]
-        result.check = SpeedCheck(observed_speeds(speeds), simulated_speeds, lanes, CHECK_DAYS, how)
-        if warning := result.check.warning(_TOO_SLOW, _TOO_FAST):
+        result.speed_check = SpeedCheck(
+            observed_speeds(speeds), simulated_speeds, lanes, CHECK_DAYS, how
+        )
+        if warning := result.speed_check.warning(_TOO_SLOW, _TOO_FAST):
             result.log.warn(warning, first=True)
 
 
@@ -180,17 +166,17 @@ def _smoothest_toll(road: Corridor, step: int) -> float:
     """Not simply the lowest, at which the queue for an entrance can block the free lanes."""
     tolls = np.unique(np.clip(_TOLLS, road.tolls.min_dollars, road.tolls.max_dollars))
     dollars = np.outer(np.repeat(tolls, _DAYS_FOR_A_TOLL), np.ones(len(road.signs), np.float32))
-    envs = ManagedLaneVectorEnv(len(dollars), road, toll_interval=step, action="dollars")
-    envs.reset(seed=list(range(_DAYS_FOR_A_TOLL)) * len(tolls))
-    infos = (envs.step(dollars)[4] for _ in road.episode_minutes[::step])
-    delay = np.sum([info["free_delay"] + info["managed_delay"] for info in infos], axis=0)
-    envs.close()
+    settings, delay = Settings(road, toll_interval=step, action="dollars"), np.zeros(len(dollars))
+    seeds = list(range(_DAYS_FOR_A_TOLL)) * len(tolls)
+    for each in play_days(settings, seeds, lambda days: lambda *_: dollars[days]):
+        delay[each.days] += each.infos["free_delay"] + each.infos["managed_delay"]
     return float(tolls[delay.reshape(len(tolls), -1).sum(axis=1).round().argmin()])
 
 
 def _simulate(road: Corridor, step: int, toll: float) -> tuple[dict[CountSite, Floats], Floats]:
     """By step, each site's mean vehicles an hour, and each day's speed at the start."""
     road = road.replace(detectors={"relative_noise": 0, "delay_minutes": 0})
+    # This needs the observation after the last step, which `play_days` does not give.
     envs = ManagedLaneVectorEnv(CHECK_DAYS, road, toll_interval=step, action="dollars")
     envs.reset(seed=CHECK_SEED)
     dollars, rows, densities = np.full((CHECK_DAYS, len(road.signs)), toll, np.float32), [], []

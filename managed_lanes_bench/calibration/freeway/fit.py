@@ -1,112 +1,66 @@
-"""A whole corridor from detector files and a list of stations, or the check of a given one."""
+"""A whole corridor, fitted to its stations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.freeway import search
-from managed_lanes_bench.calibration.freeway.check import (
-    IF_OWN_ROAD_IS_POOR,
-    Check,
-    check_corridor,
-    read_stations,
-)
 from managed_lanes_bench.calibration.freeway.sections import (
-    ENTRANCE_MILES,
     TURNOVER_A_MILE,
     Sections,
 )
 from managed_lanes_bench.calibration.freeway.stations import Stations
-from managed_lanes_bench.calibration.options import Options
-from managed_lanes_env import Corridor, load_scenario
-from managed_lanes_env.seam import ScenarioLike
+from managed_lanes_bench.calibration.result import BY_THE_MILE, Calibration
+from managed_lanes_env import Corridor
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.progress import progress
 
-_BASE = "corridor-metro-v1"  # for its drivers, and what its managed lanes carry
-_FEW_DAYS = 15
-_FOR_ONE_STATION = (
-    *("station", "station_lanes", "origin", "off_ramp", "fit", "utility", "hourly", "constant"),
-    *("choice_constant", "entry", "keep_curve", "keep_counts", "free_lanes", "length_miles"),
-    *("demand_scale", "density_unit", "saving_unit"),
-)
-_FOR_FITTING = ("managed_lanes", "entrance", "exit", "jam_density")
-COLUMNS = ("time", "date", "volume", "speed")
-_IF_POOR = (
+BASE = "corridor-metro-v1"  # for its drivers, and what its managed lanes carry
+IF_POOR = (
     "Look at the speed maps. A wrong direction (--mileposts), a bad station (--skip-station), a "
     "fork in the road (--min-milepost, --max-milepost) or unusual days (--skip-date) can cause it."
 )
+_FEW_DAYS = 15
+
+Outcome = Calibration  # the name under which stored fits hold their result
 
 
-@dataclass(frozen=True)
-class Outcome:
-    scenario: Corridor
-    check: Check
-    files: list[dict[str, Any]]
-    log: FitLog
-    sources: dict[str, str]  # of each fitted part, by its key in the file. Empty for a check.
-
-
-def fit_corridor(
-    paths: Sequence[PathLike], station_list: PathLike, name: str, options: Options
-) -> Outcome:
-    _refuse_unusable(options)
-    log, lanes = FitLog(), options.managed_lanes or 1
-    stations, files = read_stations(paths, station_list, options, log)
+def fit_corridor(result: Calibration[Corridor], stations: Stations) -> None:
+    options, log = result.options, result.log
+    lane, drivers = stations.carpool_lane, dict[str, Any](BY_THE_MILE)
+    lanes = options.managed_lanes or (lane.lanes if lane else 1)
+    if lane:
+        if lanes != lane.lanes:
+            raise InputError(
+                f"--hov fits the carpool lane as it is, with {lane.lanes} lane; leave out "
+                "--managed-lanes, and change road.managed_lanes in the file afterwards"
+            )
+        rides_free = np.equal(result.base.drivers.toll_factors or 1, 0)
+        bother = np.where(rides_free, 0, result.base.drivers.entry_dollars)
+        drivers |= {"may_enter": rides_free, "entry_dollars": bother}
     _check_whole_day(stations, log)
-    base = load_scenario(_BASE)
-    assert isinstance(base, Corridor)
-    sections = Sections(stations, base, lanes, options.jam_density)
+    sections = Sections(stations, result.base.replace(drivers=drivers), lanes, options.jam_density)
     managed = sections.managed_road(
         lanes,
         _miles("--entrance", options.entrance, stations, sections),
         _miles("--exit", options.exit, stations, sections),
     )
     try:
-        sections.bare_road(sections.first_guess.jam_density).replace(road=managed)
-    except ValueError as refusal:
+        sections.bare_road(sections.first_guess.jam_density, managed).replace(road=managed)
+    except InputError as refusal:
         raise InputError(f"these options do not give a valid road: {refusal}") from None
-    with progress("fitting", search.ROUNDS + 1) as advance:
-        found = search.search(sections, stations.mean, stations.miles, advance)
-        scenario = sections.scenario(found, managed).replace(name=name)
-        check = check_corridor(scenario, stations, log, _IF_POOR)
+    with progress("fitting", search.ROUNDS) as advance:
+        found = search.search(sections, stations, managed, advance)
+    place = {
+        "start_milepost": stations.start_milepost,
+        "mileposts": "rising" if stations.direction > 0 else "falling",
+    }
+    result.scenario = sections.scenario(found, managed | place)
     _state_assumptions(sections, stations, log)
-    return Outcome(scenario, check, files, log, _sources(scenario, stations, options))
-
-
-def corridor_to_check(scenario: ScenarioLike) -> Corridor:
-    if not isinstance(road := load_scenario(scenario), Corridor):
-        raise InputError(
-            f"{road.name!r} uses the model {road.model}; only a corridor has mileposts, and can "
-            "be checked against stations"
-        )
-    return road
-
-
-def check_own_corridor(
-    scenario: Corridor, paths: Sequence[PathLike], station_list: PathLike, options: Options
-) -> Outcome:
-    _refuse_unusable(options)
-    options.refuse(_FOR_FITTING, "is for fitting a road, and --check fits nothing")
-    log = FitLog()
-    stations, files = read_stations(paths, station_list, options, log, scenario.road.miles)
-    check = check_corridor(scenario, stations, log, IF_OWN_ROAD_IS_POOR)
-    return Outcome(scenario, check, files, log, {})
-
-
-def _refuse_unusable(options: Options) -> None:
-    options.refuse(_FOR_ONE_STATION, "cannot be used for a whole corridor from --stations")
-    if options.model == "paper":
-        raise InputError("--stations is for the corridor model; leave out --model paper")
-    for role in options.columns.keys() - COLUMNS:
-        flag = f"--{role.replace(' ', '-')}-column"
-        raise InputError(
-            f"{flag} cannot be used for a whole corridor from --stations; leave it out"
-        )
+    _mention_bottlenecks(result.scenario, log)
+    _explain(result, stations, sections)
 
 
 def _check_whole_day(stations: Stations, log: FitLog) -> None:
@@ -159,34 +113,59 @@ def _state_assumptions(sections: Sections, stations: Stations, log: FitLog) -> N
     if not (stations.lanes > 0).any():
         log.warn("The list has no column of lanes, so they are estimated from the flows.")
     log.note(
-        "The trips are those counted in the free lanes, plus the drivers who take another route "
-        "when the road is slow. Traffic in an existing HOV or managed lane is not included."
+        "The trips are those counted in the free lanes and the carpool lane, plus the drivers who "
+        "take another route when the road is slow. Only about half of the simulated carpools use "
+        "a lane that saves them no time. So each carpool_share is what fills the lane, and may be "
+        "higher than a survey would find."
+        if stations.carpool_lane
+        else "The trips are those counted in the free lanes, plus the drivers who take another "
+        "route when the road is slow. Traffic in an existing HOV or managed lane is not included."
     )
 
 
-def _sources(scenario: Corridor, stations: Stations, options: Options) -> dict[str, str]:
-    road, traffic = scenario.road, scenario.traffic
+def _mention_bottlenecks(road: Corridor, log: FitLog) -> None:
+    if varying := [it.from_mile for it in road.road.bottlenecks if len(it.capacities) > 1]:
+        miles = ", ".join(f"{mile:g}" for mile in varying)
+        log.note(f"The capacity changes with the time of day at these miles: {miles}.")
+    if any(each.to_mile == road.road.miles for each in road.road.bottlenecks):
+        log.note(
+            "A queue reaches the last station from beyond it, and is fitted as a limit at the "
+            "road's end. The managed lanes end before that limit, so they cannot relieve it. If "
+            "you can, add stations past the head of that queue."
+        )
+
+
+def _explain(result: Calibration[Corridor], stations: Stations, sections: Sections) -> None:
+    road, traffic, options = result.scenario.road, result.scenario.traffic, result.options
     given = options.entrance or options.exit
     entrances, exits = (", ".join(f"{m:g}" for m in each) for each in (road.entrances, road.exits))
     wave_mph = traffic.wave_ratio * traffic.free_flow_mph
-    return {
+    managed = (
+        f"The managed lanes are not from the data: {road.managed_lanes} (--managed-lanes), with"
+    )
+    drivers = f"not from the data, but assumed as in {BASE}, and choosing by the mile"
+    if stations.carpool_lane:
+        managed = "The managed lane is the carpool lane that was counted, with assumed"
+        drivers += ". Only carpools may enter the managed lane, and entering costs them nothing"
+    result.assumed = frozenset({"tolls", "drivers"})
+    result.sources = {
         "traffic": (
             f"the free-flow speed of {traffic.free_flow_mph:g} mph and the lane capacity come from "
             f"the stations. The jam density is {'given' if options.jam_density else 'fitted'}, and "
-            f"queues' waves run at {wave_mph:.0f} mph. The rest is assumed, as in {_BASE}"
+            f"queues' waves run at {wave_mph:.0f} mph. The rest is assumed, as in {BASE}"
         ),
         "road": (
             f"{road.miles:g} miles from milepost {stations.start_milepost:g}, with "
             f"{len(road.bottlenecks)} fitted bottlenecks and {len(road.on_ramps)} pairs of ramps. "
-            f"The managed lanes are not from the data: {road.managed_lanes} (--managed-lanes), "
-            f"with entrances at miles {entrances} and exits at miles {exits} (--entrance, --exit"
-            f"{'' if given else f'; the default is about every {ENTRANCE_MILES:g} miles'})"
+            f"{managed} entrances at miles {entrances} and exits at miles {exits} "
+            "(--entrance, --exit"
+            f"{'' if given else f'; the default is about every {sections.entrance_miles:g} miles'})"
         ),
         "tolls": (
             "not from the data, but assumed. The price lock lasts as long as the drive at 45 mph "
             "from the first entrance to the last exit with a toll sign, and at most an hour"
         ),
-        "drivers": f"not from the data, but assumed as in {_BASE}",
+        "drivers": drivers,
         "trips": f"fitted to {stations.spelt_days} ({options.days}), by quarter hour",
         "trip_noise": "measured, from how the days differ",
     }

@@ -16,6 +16,7 @@ QUARTER_MINUTES, QUARTERS = 15, 96
 DAYTIME = slice(5 * 4, 20 * 4)  # the quarter hours that are scored
 CHECK_DAYS = 200
 GOOD_GEH, GOOD_TRIP_TIME_ERROR = 5, 0.15
+_CELLS_AT_AN_END = 2
 
 
 class DayProfile(NamedTuple):
@@ -26,12 +27,22 @@ class DayProfile(NamedTuple):
 
 
 class VirtualStations:
-    """Stations on a simulated road. Each has its own cell's flow, and the mile around's speed."""
+    """Stations on a simulated road. Each has its own cell's flow, and the mile around's speed.
 
-    def __init__(self, scenario: Corridor, miles: Floats) -> None:
-        self._traffic = scenario.traffic
-        edges = np.arange(scenario._cells.count + 1) * self._traffic.cell_miles
-        self._cell = cell_at(miles, self._traffic.cell_miles, len(edges) - 1)
+    `lane_miles` are those of the stations in a carpool lane, if the managed lanes are one.
+    """
+
+    def __init__(self, scenario: Corridor, miles: Floats, lane_miles: Floats | None = None) -> None:
+        self._traffic, cells = scenario.traffic, scenario._cells
+        edges = np.arange(cells.count + 1) * self._traffic.cell_miles
+        self._cell = cell_at(miles, self._traffic.cell_miles, cells.count)
+        self.lane_cell = np.zeros(0, np.intp)
+        if lane_miles is not None:
+            # The real lane runs on where the simulated one must end.
+            first, last = cells.forks[0].boundary, cells.forks[-1].boundary
+            own = cell_at(lane_miles, self._traffic.cell_miles, cells.count)
+            self._cell = _moved_within(self._cell, first, last)
+            self.lane_cell = _moved_within(own, first, last - 1)
         around = np.clip(edges[:, None], miles - 0.5, miles + 0.5)
         self._overlap = np.diff(around, axis=0)  # miles, by cell and station
 
@@ -48,16 +59,30 @@ def cell_at(miles: Floats, cell_miles: float, cells: int) -> NDArray[np.intp]:
     return np.minimum((miles / cell_miles).astype(np.intp), cells - 1)
 
 
-def simulate(scenario: Corridor, miles: Floats, days: int = CHECK_DAYS) -> DayProfile:
-    """The mean of validation days, with their noise and diversion, and empty managed lanes."""
-    road, stations = FreeLanes(scenario), VirtualStations(scenario, miles)
+def _moved_within(cell: NDArray[np.intp], first: int, last: int) -> NDArray[np.intp]:
+    nearest = cell.clip(first, last)
+    return np.where(np.abs(cell - nearest) <= _CELLS_AT_AN_END, nearest, cell)
+
+
+def simulate(
+    scenario: Corridor, miles: Floats, days: int = CHECK_DAYS, lane_miles: Floats | None = None
+) -> tuple[DayProfile, Floats]:
+    """The mean of validation days, with their noise and diversion, and the flows at `lane_miles`.
+
+    The managed lanes are empty, or with `lane_miles` they are open to carpools.
+    """
+    road = FreeLanes(scenario, carpools=lane_miles is not None)
+    stations = VirtualStations(scenario, miles, lane_miles)
     state = road.begin(seeds.keys_for(seeds.seeds_for("validation", days)))
     means = np.full((2, len(miles), QUARTERS), np.nan)
+    lane = np.full((len(stations.lane_cell), QUARTERS), np.nan)
     span = scenario.episode_minutes
     road.run(state, -span.start % QUARTER_MINUTES)
     for quarter in range(-(-span.start // QUARTER_MINUTES), span.stop // QUARTER_MINUTES):
-        means[:, :, quarter] = np.mean(stations.read(road.run(state, QUARTER_MINUTES)), axis=1)
-    return DayProfile(*means)
+        cells = road.run(state, QUARTER_MINUTES)
+        means[:, :, quarter] = np.mean(stations.read(cells), axis=1)
+        lane[:, quarter] = cells.managed_per_hour[:, stations.lane_cell].mean(axis=0)
+    return DayProfile(*means), lane
 
 
 def miles_covered(miles: Floats, road_miles: float) -> Floats:

@@ -14,15 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from managed_lanes_bench.calibration.freeway.measures import DAYTIME, GOOD_GEH, cell_at, geh
-from managed_lanes_bench.calibration.freeway.stations import Stations
+from managed_lanes_bench.calibration.freeway.stations import CarpoolLane, Stations
 from managed_lanes_env import Corridor
 from managed_lanes_env.models.common.contract import SERVICE_MPH
 from managed_lanes_env.models.corridor.scenario.road import END, START
 from managed_lanes_env.scenario.operator import MAX_LOCK_MINUTES
 from managed_lanes_env.seam import Floats
+from managed_lanes_env.utils.arrays import HOURS
 from managed_lanes_env.utils.errors import InputError
 
-ENTRANCE_MILES = 4.0
+_ENTRANCE_MILES, _CARPOOL_ENTRANCE_MILES = 4.0, 2.0
 _STEP_SECONDS, _LONG_ROAD_MILES = 30, 24  # a longer road gets steps and cells twice as long
 # A step of the simulator takes longer with every section, so the road gets few.
 SECTION_MILES, _SHORTEST_MEAN_MILES, _MOST_SECTIONS = 2.0, 1.5, (12, 20)
@@ -32,14 +33,15 @@ _FEWEST_CELLS, _MOST_CELLS = 6, 80
 _FREE_FLOW_ABOVE_MPH, _OF_THE_FASTEST = 50, 0.93
 _LANE_CAPACITIES, _WAVE_MPH = (1800, 2400), (10, 22)  # the ranges that a fit may use
 _SPARE_CAPACITY = 1.15  # over the highest mean flow, where there is no bottleneck
-_FIRST_CAPACITY = 1.06  # the same, as the search begins
+FIRST_CAPACITY = 1.06  # the same, as the search begins
 _RAMP_LANE_VEHICLES_PER_HOUR = 1200
 
 
 class Unknowns(NamedTuple):
     demand: Floats  # vehicles an hour, by quarter hour and section, with those who will divert
-    capacity: Floats  # vehicles an hour, by cell
+    capacity: Floats  # vehicles an hour, by hour and cell
     jam_density: float
+    carpool_shares: Floats | None = None  # by hour and trip, if there is a carpool lane
 
 
 class Sections:
@@ -48,7 +50,8 @@ class Sections:
     def __init__(
         self, stations: Stations, base: Corridor, managed_lanes: int, jam_density: float | None
     ) -> None:
-        self._base = base
+        self._base, self._has_lane = base, bool(stations.carpool_lane)
+        self.entrance_miles = _CARPOOL_ENTRANCE_MILES if self._has_lane else _ENTRANCE_MILES
         daytime = stations.daily_mph[:, :, DAYTIME]
         free = daytime[daytime > min(_FREE_FLOW_ABOVE_MPH, np.nanmedian(daytime) - 1)]
         # The model has one speed for all free flow, where a real road slows a little as it fills.
@@ -74,10 +77,13 @@ class Sections:
         section = np.searchsorted(self.cuts, cell, side="right") - 1
         demand = np.transpose([flows[section == s].mean(axis=0) for s in range(len(self.cuts) - 1)])
         demand = np.maximum(demand, 1)
+        self.free_flows = demand
+        if stations.carpool_lane:
+            demand = demand + self._lane_flows(stations.carpool_lane)
         self.pairs = np.transpose(np.triu_indices(demand.shape[1]))  # first and last section
         self._turnover, self.counted_cuts = self._find_turnover(stations, demand)
 
-        peaks = demand.max(axis=0)
+        peaks = self.free_flows.max(axis=0)
         lanes = np.array([self._lanes(stations, *ends) for ends in pairwise(self.cuts)])
         lanes = np.fmax(lanes, np.ceil(1.05 * peaks / _LANE_CAPACITIES[1]))
         lane_capacity = round(np.clip(_SPARE_CAPACITY * max(peaks / lanes), *_LANE_CAPACITIES), -1)
@@ -93,9 +99,9 @@ class Sections:
             jam_density or lane_capacity * (1 / free_flow_mph + 1 / wave_mph)
             for wave_mph in reversed(_WAVE_MPH)
         ]
-        capacity = np.repeat(_FIRST_CAPACITY * peaks, np.diff(self.cuts))
-        capacity = np.minimum(capacity, 0.99 * self.lanes_capacity)
-        density = float(np.median([base.traffic.jam_density, *self.jam_densities]))
+        capacity = np.repeat(FIRST_CAPACITY * peaks, np.diff(self.cuts))
+        capacity = np.tile(np.minimum(capacity, 0.99 * self.lanes_capacity), (HOURS, 1))
+        density = jam_density or math.sqrt(math.prod(self.jam_densities))
         self.first_guess = Unknowns(demand, capacity, density)
         self.trip_noise = self._noise(stations)
 
@@ -135,6 +141,15 @@ class Sections:
             if count >= self.miles / SECTION_MILES and good.mean() >= _ENOUGH_GOOD_FLOWS:
                 break
         return cuts
+
+    def _lane_flows(self, lane: CarpoolLane) -> Floats:
+        """By quarter hour and section, from the stations in it, or else from the nearest."""
+        flows, cell = [], cell_at(lane.miles, self.cell_miles, self.cells)
+        for start, stop in pairwise(self.cuts):
+            away = np.abs(cell - cell.clip(start, stop - 1))
+            near = lane.vehicles_per_hour[away == away.min()]
+            flows.append(np.median([_filled(each) for each in near], axis=0))
+        return np.transpose(flows)
 
     def _lanes(self, stations: Stations, start: int, stop: int) -> float:
         """The lower median, since a station beside a ramp often counts an auxiliary lane too."""
@@ -214,9 +229,10 @@ class Sections:
             ways_in = nearest(entrances, range(first, last - 1))
         else:
             end = max(exits, default=self.mile(last))
-            count = max(round((end - self.mile(first)) / ENTRANCE_MILES), 1)
+            count = max(round((end - self.mile(first)) / self.entrance_miles), 1)
             evenly = np.linspace(self.mile(first), end, count + 1)[1:-1]
-            ways_in = [first, *nearest(evenly, for_exits)]
+            with_room = for_exits[for_exits <= max(nearest([end], for_exits)) - 2]
+            ways_in = sorted({first, *nearest(evenly if len(with_room) else (), with_room)})
         ways_out = nearest(exits, for_exits)
         if not exits:
             between = nearest(map(self.mile, ways_in[1:]), for_exits)
@@ -224,28 +240,38 @@ class Sections:
         miles = {"entrances": [*map(self.mile, ways_in)], "exits": [*map(self.mile, ways_out)]}
         return {"managed_lanes": lanes, **miles}
 
-    def bare_road(self, jam_density: float) -> Corridor:
-        """The road that the search runs: no bottleneck, no noise, and the least managed lane."""
-        managed = self.managed_road(1, [0], [0])
-        noise = {"day": 0, "slice": 0}
-        return self._scenario(np.ones((1, len(self.pairs))), jam_density, managed, noise)
+    def bare_road(self, jam_density: float, managed: dict[str, Any]) -> Corridor:
+        """The road that the search runs: no bottleneck or noise, and one value for each trip."""
+        if not self._has_lane:  # the least managed lane is the quickest to simulate
+            managed = self.managed_road(1, [0], [0])
+        ones = np.ones((1, len(self.pairs)))
+        shares = ones / 2 if self._has_lane else None
+        return self._scenario(ones, shares, jam_density, managed, {"day": 0, "slice": 0})
 
     def scenario(self, found: Unknowns, managed: dict[str, Any]) -> Corridor:
+        capacity = found.capacity.round().T
         bottlenecks = [
             {
                 "from_mile": self.mile(cell),
                 "to_mile": self.mile(cell + 1),
-                "vehicles_per_hour": round(found.capacity[cell]),
+                "vehicles_per_hour": capacity[cell]
+                if np.ptp(capacity[cell])
+                else capacity[cell, 0],
             }
-            for cell in np.flatnonzero(found.capacity.round() < self.lanes_capacity)
+            for cell in np.flatnonzero(capacity.min(axis=1) < self.lanes_capacity)
         ]
         trips = self.trips(found.demand, np.arange(len(found.demand))).round()
-        road = managed | {"bottlenecks": bottlenecks}
-        scenario = self._scenario(trips, round(found.jam_density, 1), road, self.trip_noise)
+        road, density = managed | {"bottlenecks": bottlenecks}, round(found.jam_density, 1)
+        scenario = self._scenario(trips, found.carpool_shares, density, road, self.trip_noise)
         return scenario.replace(tolls={"price_lock_minutes": _lock_minutes(managed)})
 
     def _scenario(
-        self, trips: Floats, jam_density: float, road: dict[str, Any], noise: dict[str, Any]
+        self,
+        trips: Floats,
+        shares: Floats | None,
+        jam_density: float,
+        road: dict[str, Any],
+        noise: dict[str, Any],
     ) -> Corridor:
         miles = [self.mile(cut) for cut in self.cuts[1:-1]]
         origins = [START, *(f"on {mile:.1f}" for mile in miles)]
@@ -268,7 +294,8 @@ class Sections:
         }
         listed = [
             {"from": origins[first], "to": ends[last], "vehicles_per_hour": volumes}
-            for (first, last), volumes in zip(self.pairs, trips.T, strict=True)
+            | ({} if shares is None else {"carpool_share": shares[:, at].round(3)})
+            for at, ((first, last), volumes) in enumerate(zip(self.pairs, trips.T, strict=True))
             if volumes.any()
         ]
         traffic = self.traffic | {"jam_density": jam_density}

@@ -3,25 +3,17 @@
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import TwoSlopeNorm
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import FigureBase
 
 from managed_lanes_bench.calibration.freeway.check import Check
 from managed_lanes_bench.calibration.freeway.measures import CHECK_DAYS, QUARTERS, miles_covered
 from managed_lanes_bench.calibration.speed_check import SLOW_MPH
 from managed_lanes_env import Corridor
 from managed_lanes_env.rendering.colours import GRID, INK, SERIES
-from managed_lanes_env.rendering.style import clock_axis, literal, new_figure, styled
+from managed_lanes_env.rendering.style import clock_axis
 
-HEIGHT_INCHES = 6.6
+HEIGHT_INCHES = 6.2
 _HOURS = 4, 21
-
-
-@styled
-def draw_speed_maps(scenario: Corridor, check: Check) -> Figure:
-    figure = new_figure(11, HEIGHT_INCHES)
-    figure.suptitle(f"{literal(scenario.name)}: measured and simulated traffic")
-    draw_on(figure, scenario, check)
-    return figure
 
 
 def draw_on(figure: FigureBase, scenario: Corridor, check: Check) -> None:

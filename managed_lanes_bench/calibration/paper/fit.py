@@ -1,6 +1,6 @@
 """From files to the paper's scenario: run the fits that the files allow, and inherit the rest."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,7 @@ from managed_lanes_bench.calibration.demand import (
     ARRIVALS_NOTE,
     SOME_CONGESTION,
     arrivals_to_try,
-    demand_sources,
+    explain_demand,
     explain_lanes,
     fit_observed_demand,
 )
@@ -26,19 +26,19 @@ from managed_lanes_bench.calibration.paper.road import (
     lane_capacity,
     road_changes,
 )
-from managed_lanes_bench.calibration.readers.observations import Observations, read_observations
+from managed_lanes_bench.calibration.readers.observations import Observations
 from managed_lanes_bench.calibration.result import GIVEN, Calibration
 from managed_lanes_bench.calibration.speed_check import observed_speeds
 from managed_lanes_env import Scenario
 from managed_lanes_env.calibration.choice import ChoiceFit, fit_choice
 from managed_lanes_env.calibration.days import DAY, HOUR
 from managed_lanes_env.calibration.demand import DemandFit
+from managed_lanes_env.calibration.measurements import TooLittleDataError
 from managed_lanes_env.calibration.speed import SpeedFit, fit_curve, line_at_speed, redrawn
 from managed_lanes_env.models.paper.scenario.road import SpeedCurve
 from managed_lanes_env.scenario.fields import checked
 from managed_lanes_env.utils.arrays import HOURS
 from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import PathLike
 
 _JAM_LENGTHS = (1, 2)  # of the road's, since a station cannot see how long its jam is
 _MOST_FOR_A_LANE = 4_000
@@ -49,11 +49,8 @@ _NEEDS = {
 }
 
 
-def fit_paper_model(
-    paths: Sequence[PathLike], base: Scenario, name: str, options: Options
-) -> Calibration[Scenario]:
-    log = FitLog()
-    seen, files = read_observations(paths, options, log)
+def fit_paper_model(result: Calibration[Scenario], seen: Observations) -> None:
+    base, options, log = result.base, result.options, result.log
     fits = _fits_to_run(seen, options, log)
     if "choice" in fits and options.choice_constant is not None:
         raise InputError(
@@ -78,11 +75,11 @@ def fit_paper_model(
     changes["choice"] = choice.choice if choice else base.choice.model_dump()
     if options.choice_constant is not None:
         changes["choice"]["constant"] = options.choice_constant
-    scenario = base.replace(name=name, speed=curve, **changes)
-    result = Calibration(scenario, base, options, files, log, demand, speed, choice)
+    result.scenario = base.replace(speed=curve, **changes)
+    result.demand, result.speed, result.choice = demand, speed, choice
     _match_and_check(result, seen)
     if options.demand_scale:
-        result.scenario = result.scenario.replace(name=name, demand={"scale": options.demand_scale})
+        result.scenario = result.scenario.replace(demand={"scale": options.demand_scale})
 
     for note in result.speed.notes if result.speed else ():
         log.warn(note)
@@ -93,10 +90,9 @@ def fit_paper_model(
         check_congestion(result.scenario, log)
     if not choice:
         check_inherited_drivers(result.scenario, log)
-    result.sources = _sources(result)
+    _explain(result)
     parts = {"demand": demand, "speed curve": speed, "drivers' choice": choice}
     result.kept = [part for part, fit in parts.items() if fit is None]
-    return result
 
 
 def _match_and_check(result: Calibration[Scenario], seen: Observations) -> None:
@@ -130,15 +126,15 @@ def _match_and_check(result: Calibration[Scenario], seen: Observations) -> None:
         if result.arrivals:
             changes["demand"] = road.demand
             log.note(ARRIVALS_NOTE)
-        result.scenario = result.scenario.replace(name=result.scenario.name, **changes)
-    result.check = station.check(road)
-    if warning := result.check.warning(*_remedies(bool(result.speed), options)):
+        result.scenario = result.scenario.replace(**changes)
+    result.speed_check = station.check(road)
+    if warning := result.speed_check.warning(*_remedies(bool(result.speed), options)):
         log.warn(warning, first=True)
 
 
 def _seen_to_congest(result: Calibration[Scenario]) -> bool:
     """Whether the check has already shown how this very road congests."""
-    road, check = result.scenario, result.check
+    road, check = result.scenario, result.speed_check
     if not (check and result.demand and road.demand.scale == 1):
         return False
     return check.lanes == road.road.free_lanes and check.slow_shares()[1] > SOME_CONGESTION
@@ -200,9 +196,9 @@ def _fits_to_run(seen: Observations, options: Options, log: FitLog) -> list[str]
 def _naming_the_way_out(fit: str, fits: list[str], log: FitLog) -> Iterator[None]:
     try:
         yield
-    except ValueError as refusal:
+    except InputError as refusal:
         parts = [str(refusal)]
-        if " needs at least " in parts[0]:  # too little data, perhaps because of what was dropped
+        if isinstance(refusal, TooLittleDataError):  # perhaps because of what was dropped
             parts += [
                 f"{count:,} {what} were dropped" for what, count in log.dropped.most_common(1)
             ]
@@ -227,7 +223,7 @@ def _fit_demand(
 ) -> DemandFit | None:
     try:
         return fit_observed_demand(seen, base.demand, options, log)
-    except ValueError as refusal:
+    except InputError as refusal:
         # Choice data often covers the peak alone, and was not meant to give demand.
         if not (seen.hours_of_both_roads and beside_choice):
             raise
@@ -270,20 +266,21 @@ def _fit_choice(rows: pd.DataFrame, base: Scenario, options: Options, log: FitLo
     return fit
 
 
-def _sources(result: Calibration[Scenario]) -> dict[str, str]:
-    """Where each part of the fitted road comes from."""
+def _explain(result: Calibration[Scenario]) -> None:
+    """Say where each part of the fitted road comes from."""
     scenario, options, inherited = result.scenario, result.options, result.inherited
-    parts = demand_sources(result, scenario.demand)
-    parts["choice"] = inherited
+    explain_demand(result, scenario.demand)
+    origin = inherited
     if options.choice_constant is not None:
-        parts["choice"] += f", except for the constant, which is {GIVEN}"
+        origin += f", except for the constant, which is {GIVEN}"
     if choice := result.choice:
-        parts["choice"] = f"fitted to {len(choice.vehicles):,} rows"
+        origin = f"fitted to {len(choice.vehicles):,} rows"
         if 0 < len(choice.fitted_hours) < 24:
-            parts["choice"] += "; an hour without data repeats the last one with data"
-    parts["speed"] = inherited + ", stretched to the given jam density" * bool(options.jam_density)
+            origin += "; an hour without data repeats the last one with data"
+    result.explain("choice", origin, measured=bool(choice))
+    origin = inherited + ", stretched to the given jam density" * bool(options.jam_density)
     if (speed := result.speed) and speed.from_capacity:
-        parts["speed"] = (
+        origin = (
             f"fitted to {len(speed.mph):,} points, and drawn to carry "
             f"{lane_capacity(scenario):,.0f} vehicles an hour in each lane"
         )
@@ -293,11 +290,14 @@ def _sources(result: Calibration[Scenario]) -> dict[str, str]:
         if speed.speed.breakpoint_density != result.base.speed.breakpoint_density:
             moved += ("breakpoint_density",)
         kept = [key for key in kept if key not in moved]
-        parts["speed"] = f"fitted to {len(speed.mph):,} points"
-        parts["speed"] += f", with {', '.join(kept)} {inherited}" if kept else ""
+        origin = f"fitted to {len(speed.mph):,} points"
+        origin += f", with {', '.join(kept)} {inherited}" if kept else ""
+    result.explain("speed", origin, measured=bool(speed))
     lanes = scenario.road.free_lanes, scenario.road.managed_lanes
-    parts["road"] = result.sizes(*lanes, scenario.length_miles)
-    parts["road.entry"] = GIVEN if options.entry else inherited
-    if scenario.road.entry != (options.entry or result.base.road.entry):
-        parts["road.entry"] = f"{scenario.road.entry}, which matches the speeds by hour better"
-    return parts | dict.fromkeys(("tolls", "incidents", "detectors"), inherited)
+    result.explain("road", result.sizes(*lanes, scenario.length_miles), measured=False)
+    if scenario.road.entry == (options.entry or result.base.road.entry):
+        result.explain("road.entry", GIVEN if options.entry else inherited, measured=False)
+    else:
+        origin = f"{scenario.road.entry}, which matches the speeds by hour better"
+        result.explain("road.entry", origin, measured=True)
+    result.inherit("tolls", "incidents", "detectors")

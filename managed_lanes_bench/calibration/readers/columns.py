@@ -4,12 +4,26 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from managed_lanes_bench.calibration.options import flag_of
-from managed_lanes_env.tables.cells import words
+from managed_lanes_env.tables.cells import tidy, words
 from managed_lanes_env.tables.table import Table
 from managed_lanes_env.utils.errors import InputError
 
 Roles = dict[str, list[int]]
 
+MAINLINE, ON_RAMP, OFF_RAMP, HOV, OTHER = "mainline", "on-ramp", "off-ramp", "HOV", "other"
+KINDS = {
+    MAINLINE: r"ml|main ?(line|lanes?)?|gp|general( purpose)?|freeway",
+    ON_RAMP: r"or|on( ?ramp)?|(entrance|entry)( ramp)?",
+    OFF_RAMP: r"fr|off( ?ramp)?|exit( ramp)?",
+    HOV: r"hv|(hov|hot|carpool|express|managed)( lanes?)?( \d)?",
+    OTHER: r"ff|fwy fwy|cd|coll dist|ch|conventional highway|connector|collector|other",
+}
+_SPEED_UNIT = r"(mph|kmh|kph|km per h)"
+# Counts of the vehicles in a band of speeds, such as "11 - 15 mph", "80+ mph" or "speed bin 3".
+_SPEED_BAND = (
+    rf"(?<!lane )(?<!ln )(?<!\bl )\b\d+ ((plus|and over|or more) )?{_SPEED_UNIT}\b"
+    rf"|\b(speed|spd|{_SPEED_UNIT}) (bins?|bands?|range|over|under|\d+ (to )?\d+|\d+ plus)\b"
+)
 _LANE = r"\b(?:lane|ln|l) (\d+)\b"
 _MANAGED = r"\b(managed|express|hot|priced|tolled|toll (lanes?|volume|count|flow))\b"
 _FREE = r"\b(free|unmanaged|general|gp|gpl|regular|untolled|mainline)\b"
@@ -29,10 +43,11 @@ _PATTERNS = {
     "lane": r"^lane( id| number| no)?$",
     "lanes": r"^((number of|num|n|no of) )?lanes$|^lane count$",
     "lane points": r"\blane points\b",
-    "observed": r"^((%|pct|percent|percentage) )?observed( %| pct| percent)?$",
+    "observed": r"^((%|pct|perc|percent|percentage|share|is) )?(observed|obs)( %| pct| percent)?$",
+    "imputed": r"^((%|pct|perc|percent|percentage|share|is) )?imputed( %| pct| percent| flag)?$",
     "holiday": r"\bholiday\b",
     "other": r"\b(id|date|type|class|samples?|limit|std|sd|revenue|share|vmt|vht)\b"
-    rf"|{DIRECTION}|\bfree flow (speed|travel|time)|{_MANAGED}.*\b(speed|density)\b",
+    rf"|{_SPEED_BAND}|{DIRECTION}|\bfree flow (speed|travel|time)|{_MANAGED}.*\b(speed|density)\b",
     "saving": r"\b(savings?|saved)\b|^(delta|δ) ?t\b|\btime diff",
     "managed time": rf"{_MANAGED}.*\b(time|minutes|tt)\b(?<!\d minutes)|travel time.*{_MANAGED}",
     "free time": rf"{_FREE}.*\b(time|minutes|tt)\b(?<!\d minutes)|travel time.*{_FREE}",
@@ -56,6 +71,17 @@ _PLAIN_WORDS = re.compile(
 def role_of(name: str) -> str | None:
     text = words(name)
     return next((role for role, pattern in _PATTERNS.items() if re.search(pattern, text)), None)
+
+
+def kind_of(label: str) -> str | None:
+    """The part of the road that a label such as "ML" or "HOV lane" stands for."""
+    return next((kind for kind, spelt in KINDS.items() if re.fullmatch(spelt, words(label))), None)
+
+
+def station_key(name: str) -> str:
+    """The same for 717688, "717688.0", "0717688" and "717,688", as spreadsheets spell them."""
+    key = re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", tidy(name))
+    return re.sub(r"\D", "", key) if re.fullmatch(r"[1-9]\d{0,2}([,. ']\d{3})+", key) else key
 
 
 def is_quantity(name: str) -> bool:

@@ -1,315 +1,257 @@
-"""The rows of all the stations in a list, as arrays by station, day and five minutes."""
+"""The rows of all the stations in a list, as arrays by station, day and five minutes.
 
-import os
+Each station's rows go through the same steps as those of a single station.
+"""
+
 import re
-import zlib
-from array import array
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.options import Options
-from managed_lanes_bench.calibration.readers import (
-    exports,
-    observations,
-    pems,
-    streams,
-    timing,
-    units,
-    wide,
+from managed_lanes_bench.calibration.readers import lanes, observations, streams, timing, units
+from managed_lanes_bench.calibration.readers.coded import Codes, combined
+from managed_lanes_bench.calibration.readers.columns import (
+    HOV,
+    MAINLINE,
+    OFF_RAMP,
+    ON_RAMP,
+    kind_of,
+    station_key,
 )
-from managed_lanes_bench.calibration.readers.columns import is_quantity
-from managed_lanes_bench.calibration.readers.exports import Export
-from managed_lanes_bench.calibration.readers.series import detector_columns, marked_holidays
-from managed_lanes_bench.calibration.readers.station_list import Station, StationList, station_key
-from managed_lanes_env.calibration.days import DAY, Ints, spelt_step, spelt_time
+from managed_lanes_bench.calibration.readers.exports import Export, read_exports, some
+from managed_lanes_bench.calibration.readers.series import Series, marked_holidays, to_series
+from managed_lanes_bench.calibration.readers.station_list import Station, StationList
+from managed_lanes_env.calibration.days import DAY, Ints
 from managed_lanes_env.seam import Floats
-from managed_lanes_env.tables.cells import Column, quoted, tidy
-from managed_lanes_env.tables.table import Table, read_tables
+from managed_lanes_env.tables.cells import quoted, tidy, words
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.progress import progress
 
 BIN_SECONDS = 300
-_MOST_VALUES = 50_000_000  # stations × days × bins
-_MOST_IN_CONFLICT = 0.02
-_USED_ROLES = ("time", "station", "lane", "volume", "speed", "observed")
+MOST_STATION_DAYS = 175_000
+_ONE_LANE = 2800  # vehicles an hour, above the busiest five minutes of nearly any lane
+_KINDS = (MAINLINE, HOV, ON_RAMP, OFF_RAMP)
+_KIND_COLUMN = r"((lane|station|detector|facility) )?(type|kind|use|group)"
 
 
 class StationRows(NamedTuple):
     """Only listed stations that have rows. NaN marks what was not measured."""
 
-    stations: list[Station]
+    stations: list[Station]  # in the order of their mileposts
     days: Ints  # since 1970
-    vehicles_per_hour: Floats  # by station, day and bin
-    mph: Floats
+    vehicles_per_hour: NDArray[np.float32]  # by station, day and bin
+    mph: NDArray[np.float32]
     imputed_share: Floats  # of each station's rows
-    step_seconds: int  # the longest interval of any file
-    unlisted: list[str]
+    step_seconds: int  # the longest interval of any mainline station
     files: list[dict[str, Any]]
 
 
 def read_station_rows(
     paths: Sequence[PathLike], listed: StationList, options: Options, log: FitLog
 ) -> StationRows:
-    read, unlisted = _read_files(paths, listed, options, log)
-    if not any(export.rows for export, _ in read):
+    exports, parts, days = _read(paths, listed, options, log)
+    stations = sorted(parts, key=lambda each: (each.milepost, each.name))
+    flow, mph = np.full((2, len(stations), len(days), DAY // BIN_SECONDS), np.nan, np.float32)
+    imputed, steps = np.zeros(len(stations)), defaultdict[str, set[int]](set)
+    warned, longest = defaultdict[str, list[str]](list), BIN_SECONDS
+    with progress("checking stations", len(stations)) as advance:
+        for at, station in enumerate(stations):
+            own = FitLog(log.dropped, log.notes)
+            lane_count = int(station.lanes) if station.lanes > 0 else None
+            try:
+                series = [to_series(each, options, own, lane_count) for each in parts[station]]
+                flow[at], mph[at] = _binned(series, days, options, own)
+            except InputError as refusal:
+                raise InputError(f"for station {quoted(station.name)}, {refusal}") from None
+            imputed[at] = observations.imputed_share(series, days, options, own)
+            for each in series:
+                steps[each.source].add(each.step or 0)
+                longest = max(longest, (each.step or 0) * (station.kind == MAINLINE))
+            counted = [each.lanes for each in series if each.lanes]
+            stations[at] = station._replace(lanes=lane_count or max(counted, default=np.nan))
+            for warning in own.warnings:
+                warned[warning].append(station.name)
+            advance(1)
+    files = [observations.summary(each, steps[each.source]) for each in exports]
+    rows = StationRows(stations, days, flow, mph, imputed, longest, files)
+    rows = _with_lanes_joined(rows, listed, warned, log)
+    for warning, names in warned.items():
+        where = "station" if len(names) == 1 else f"{len(names)} stations,"
+        log.warn(f"At {where} {some(names)}: {warning}")
+    return rows
+
+
+def _read(
+    paths: Sequence[PathLike], listed: StationList, options: Options, log: FitLog
+) -> tuple[list[Export], dict[Station, list[Export]], Ints]:
+    """The tables, each station's parts of them, and the chosen days."""
+    exports, keys, days = [], set[str](), np.zeros(0, np.int64)
+    for export in read_exports(paths, options, log, listed):
+        exports.append(export)
+        if export.rows:
+            keys |= set(map(station_key, export.stations()))
+            so_far = observations.chosen_days(timing.certain_days(export, options), (), options)
+            _check_size(len(keys), days := np.union1d(days, so_far))
+    others = [name for export in exports for name in export.other_stations]
+    if not keys:
         raise InputError(
             f"no row of the files is for a station in {listed.table.source}"
-            + f"; the files have {exports.some(unlisted)}" * bool(unlisted)
-            + f", and the list has {exports.some(each.name for each in listed.stations.values())}"
+            + " that --where and the chosen mileposts allow" * listed.is_narrowed
+            + f"; the files have {some(others)}" * bool(others)
+            + f", and the list has {some(each.name for each in listed.stations.values())}"
         )
-    stations = list(listed.stations.values())
-    orders = timing.shared_date_orders([export for export, _ in read if export.rows], options)
-    files, frames, holidays, steps = [], [], set[int](), []
-    while read:  # each file's rows are let go as soon as they are in a frame
-        export, station = read.pop(0)
-        files.append({"source": export.source, "form": export.form, "rows": export.rows})
-        if not export.rows:
-            files[-1]["unused"] = export.remarks
-            continue
-        frame, step = _frame(export, station, stations, orders, options, log)
-        holidays |= marked_holidays(export, frame.index.to_numpy(dtype=float))
-        frames.append(frame[frame.index >= 0])
-        steps.append(step)
-        times = frames[-1].index
-        names = {role: export.names[role] for role in _USED_ROLES if role in export.names}
-        files[-1] |= {"columns": names, "other_columns": export.unused}
-        files[-1] |= {"form": export.form, "interval": spelt_step(step)}
-        files[-1] |= {"first": spelt_time(times.min()), "last": spelt_time(times.max())}
-    skipped = observations.skipped_days(holidays, options, log)
-    for at, frame in enumerate(frames):
-        frame = observations.in_date_range(frame, options, log)
-        frames[at] = observations.on_chosen_days(frame, skipped, options, "rows", log)
-    rows = pd.concat(frames)
-    if rows.empty:
+    if unlisted := sorted(set(map(station_key, others)) - listed.keys):
+        log.drop(len(unlisted), f"stations that are not in the list: {some(unlisted)}")
+    used = [export for export in exports if export.rows]
+    metric = (units.is_metric(each, options) for each in used if "speed" in each.names)
+    if listed.unit_is_unknown and any(metric):
+        raise InputError(
+            f"the speeds are in km/h, and {listed.table.source} does not say whether its mileposts "
+            "are in kilometres too; give --milepost-unit km or --milepost-unit miles"
+        )
+    timing.settle_times(used, options, log)
+    skipped = observations.skipped_days(set[int]().union(*map(marked_holidays, used)), options, log)
+    days = np.unique(np.concatenate([timing.days_of(export, options) for export in used]))
+    if not len(days := observations.chosen_days(days, skipped, options)):
         raise InputError(f"no row is on the chosen days ({options.days}); see --days and the dates")
-    del frames
-    present, rows["station"] = np.unique(rows["station"], return_inverse=True)
-    stations = [stations[index] for index in present]
-    days = np.unique(rows.index.to_numpy() // DAY)
-    if len(stations) * len(days) * DAY // BIN_SECONDS > _MOST_VALUES:
+    _check_size(len(keys), days)
+    by_name, parts = dict[str, Station](), defaultdict[Station, list[Export]](list)
+    for export in used:
+        for station, part in _by_station(export, listed, log):
+            parts[by_name.setdefault(station.name, station)].append(part)
+    _check_one_direction([part for each in parts if each.kind == MAINLINE for part in parts[each]])
+    return exports, parts, days
+
+
+def _check_size(stations: int, days: Ints) -> None:
+    if stations * len(days) > MOST_STATION_DAYS:
         raise InputError(
-            f"{len(stations):,} stations on {len(days):,} days are more than the limit of "
-            f"{_MOST_VALUES * BIN_SECONDS // DAY:,} station-days; choose fewer with --first-date"
+            f"{stations:,} stations on {len(days):,} days are more than the limit of "
+            f"{MOST_STATION_DAYS:,} station-days; choose fewer with --first-date or --max-milepost"
         )
-    imputed = rows.groupby("station")["imputed"].mean().to_numpy()
-    log.drop(rows["imputed"].sum(), "rows that are 0% observed, so imputed (--keep-imputed)")
-    flow, mph = _binned(rows[~rows["imputed"]], stations, days, log)
-    return StationRows(stations, days, flow, mph, imputed, max(steps), unlisted, files)
 
 
-def _read_files(
-    paths: Sequence[PathLike], listed: StationList, options: Options, log: FitLog
-) -> tuple[list[tuple[Export, Ints]], list[str]]:
-    """Each table, with each row's place in the list. Then the stations that are not in it."""
-    files = {os.path.realpath(path): path for path in exports.files_in(paths)}
-    files.pop(os.path.realpath(listed.table.grid.source), None)  # it may lie in the same folder
-    named = options.column_names()
-    unseen = {name: flag for name, flag in named.items() if listed.table.index(name) is None}
-    places = {key: place for place, key in enumerate(listed.stations)}
-    read, unlisted, listing = [], dict[str, None](), "no data file is given, only the station list"
-    with progress("reading", len(files)) as advance:
-        for path in files.values():
-            sheet, encoding = options.sheet, options.encoding
-            for table in read_tables(
-                path, is_quantity, named=named, sheet=sheet, encoding=encoding
-            ):
-                clearinghouse = pems.as_clearinghouse(table)
-                table, totals = wide.unfold(table, options, log) or (
-                    clearinghouse or table,
-                    None,
-                )
-                unseen = {name: flag for name, flag in unseen.items() if table.index(name) is None}
-                listing = f"{table.source} has {table.listing() or 'no header'}"
-                read.append(_export(table, totals, places, unlisted, options, log))
-                if clearinghouse:
-                    read[-1][0].date_order, read[-1][0].unused = "mdy", []
-            advance(1)
-    exports.refuse_unseen(unseen, listing)
-    return read, list(unlisted)
+def _by_station(
+    export: Export, listed: StationList, log: FitLog
+) -> Iterator[tuple[Station, Export]]:
+    """A mainline station's rows for an HOV lane or a ramp become a station of their own."""
+    names, kinds = export.text.get("station"), _kinds(export)
+    groups = combined([names.codes, kinds]) if names else kinds
+    order = np.argsort(groups, kind="stable")
+    parts = {}
+    for rows in filter(len, np.split(order, np.cumsum(np.bincount(groups))[:-1])):
+        part = export.of(rows)
+        parts[part.stations()[0], _KINDS[kinds[rows[0]]]] = part
+    for (name, kind), part in parts.items():
+        station = listed.stations[station_key(name)]
+        if kind == MAINLINE and (name, HOV) in parts and "lane" in part.text:
+            free, hov = (len(each.text["lane"].labels()) for each in (part, parts[name, HOV]))
+            if station.lanes == free + hov:  # the list counts the HOV lane too
+                station = station._replace(lanes=float(free))
+        if station.kind == MAINLINE and kind != MAINLINE:
+            log.note(f"Rows that are marked as {kind} are kept apart from the free lanes.")
+            station = station._replace(name=f"{station.name} {kind}", kind=kind, lanes=np.nan)
+        yield station, part
+    export.codes.clear()  # the parts have them now
 
 
-def _export(
-    table: Table,
-    totals: list[int] | None,
-    places: Mapping[str, int],
-    unlisted: dict[str, None],
-    options: Options,
-    log: FitLog,
-) -> tuple[Export, Ints]:
-    export, roles, when = exports.describe_table(table, totals, options)
-    nothing = np.zeros(0, np.int64)
-    if not roles.keys() & {"volume", "speed"}:
-        export.remarks = "it has neither volumes nor speeds"
-        return export, nothing
-    if not when.date:
-        raise InputError(f"{table.source} has no column of dates; name it with --date-column")
-    roles = {
-        role: indices
-        for role, indices in roles.items()
-        if role in (*_USED_ROLES, "lane volumes", "holiday")
+def _kinds(export: Export) -> Codes:
+    """Each row's place in _KINDS, if a column tells."""
+    lane = export.text.get("lane")
+    for column in (*export.others, *([lane] if lane else [])):
+        kinds = list(map(kind_of, column.distinct.cells))
+        is_named = re.fullmatch(_KIND_COLUMN, words(column.distinct.name))
+        if (is_named or column is lane or {MAINLINE, HOV} <= set(kinds)) and {*kinds} & {
+            *_KINDS[1:]
+        }:
+            places = [_KINDS.index(kind) if kind in _KINDS else 0 for kind in kinds]
+            return np.asarray(np.array(places, np.uint8)[column.codes])
+    return np.zeros(export.rows, np.uint8)
+
+
+def _check_one_direction(mainline: list[Export]) -> None:
+    """The list need not say that some of its stations face the other way."""
+    found = {
+        tidy(label): column.distinct.name
+        for part in mainline
+        for column in streams.direction_columns(part)
+        for label in column.labels()
     }
-    only = None
-    if "station" not in roles:
-        only = _find_station(table, export, roles, places)
-        if only is not None and only not in places:
-            unlisted[only], export.remarks = None, f"station {only} is not in the list"
-            return export, nothing
-    conditions = ((table.index(name), values) for name, values in options.conditions().items())
-    where = {index: set(map(tidy, values)) for index, values in conditions if index is not None}
-    wanted = sorted({index for each in roles.values() for index in each})
-    export.unused = [n for i, n in enumerate(table.names) if n and i not in (*wanted, *where)]
-    station_index = roles["station"][0] if only is None else None
-
-    # Most cells repeat, so keeping one copy of each text takes a tenth of the memory.
-    cells: list[list[str]] = [[] for _ in wanted]
-    lines, station, texts, place_of = array("q"), array("q"), dict[str, str](), dict[str, int]()
-    columns_to_fill, not_listed, not_chosen = list(zip(wanted, cells, strict=True)), 0, 0
-    for line, row in table.data_rows():
-        if where and not all(tidy(row[index]) in values for index, values in where.items()):
-            not_chosen += 1
-            continue
-        name = only or row[station_index or 0]
-        if (place := place_of.get(name)) is None:
-            place = place_of[name] = places.get(station_key(name), -1)
-        if place < 0:
-            not_listed += 1
-            continue
-        lines.append(line)
-        station.append(place)
-        for index, column in columns_to_fill:
-            column.append(texts.setdefault(row[index], row[index]))
-    unlisted |= {station_key(name): None for name, at in place_of.items() if at < 0 and tidy(name)}
-    log.drop(not_listed, "rows of stations that are not in the list")
-    log.drop(not_chosen, "rows that --where leaves out")
-    exports.log_unread(table, log)
-    export.rows = len(lines)
-    if not export.rows:
-        export.remarks = f"it has no row of a listed station{' that --where allows' * bool(where)}"
-        return export, nothing
-    columns = {i: Column(table.source, table.names[i], each, lines) for i, each in columns_to_fill}
-    export.text = {role: columns[roles[role][0]] for role in ("lane", "holiday") if role in roles}
-    exports.read_values(export, table, roles, when, columns, options, log)
-    return export, np.array(station)
-
-
-def _find_station(
-    table: Table, export: Export, roles: dict[str, list[int]], places: Mapping[str, int]
-) -> str | None:
-    """The one station that the whole table is of. None if a column names them: it gets the role."""
-    for index in table.matching(r"\b(id|station|vds|detector|site|sensor|name)\b"):
-        if any(station_key(cell) in places for cell in table.examples(index)):
-            roles["station"], export.names["station"] = [index], [table.names[index]]
-            return None
-    if export.station:
-        return station_key(export.station)
-    name = tidy(Path(table.source).name)
-    found = [key for key in places if re.search(rf"(?<![^\W_]){re.escape(key)}(?![^\W_])", name)]
-    found = found or [key for key in map(station_key, re.findall(r"\d{5,}", name)) if key in places]
-    if len(found) != 1:
+    if len(found) > 1:
+        name = next(iter(found.values()))
         raise InputError(
-            f"{table.source} does not say which station its rows are for; add a column called "
-            "station, or put the station's name, and no other station's, in the name of the file"
+            f"the mainline stations have {some(found)} under {quoted(name)}, which are different "
+            f"directions; choose one with --where COLUMN=VALUE, where COLUMN is {quoted(name)}"
         )
-    return found[0]
 
 
-def _frame(
-    export: Export,
-    station: Ints,
-    stations: list[Station],
-    orders: set[str],
-    options: Options,
-    log: FitLog,
-) -> tuple[pd.DataFrame, int]:
-    """The rows by the start of their interval, which is -1 if unknown, and its length."""
-    seconds = timing.row_seconds(export, orders, options, log)
-    assert seconds is not None
-    seconds, step = timing.on_grid(export, seconds, options, log)
-    columns, _ = detector_columns(export, step, 1, options, log)
-    if "flow" in columns and units.flow_factor(export, "volume", step, options)[1]:
-        lanes = 1 if "lane" in export.text else np.array([each.lanes for each in stations])[station]
-        if np.isnan(lanes).any():
-            raise InputError(
-                f"{export.source} has volumes per lane, so the station list needs a column of lanes"
-            )
-        columns["flow"] *= lanes
-    missing = np.full(export.rows, np.nan)
-    observed = export.numbers.get("observed", [missing])[0]
-    content: dict[str, Any] = {name: columns.get(name, missing) for name in ("flow", "speed")}
-    content |= {"station": station.astype(np.int32), "step": np.int16(step), "lane": np.int32(0)}
-    content["imputed"] = (observed == 0) & (not options.keep_imputed)
-    if lane := export.text.get("lane"):
-        streams.check_lane_names(lane)
-        labels = lane.distinct(lambda text: zlib.crc32(text.encode()) >> 1)
-        content["lane"] = np.array([labels.get(cell, -1) for cell in lane.cells], np.int32)
+def _binned(series: list[Series], days: Ints, options: Options, log: FitLog) -> Floats:
+    """One station's flows and speeds, by day and bin. A long interval fills several bins."""
+    size = len(days) * DAY // BIN_SECONDS
+    sums, counts = np.zeros((2, 2, size))
+    for step in {each.step for each in series if each.step}:
+        group = [each for each in series if each.step == step]
+        frame = observations.merged_detectors(group, step, options, log)
+        chosen = np.isin(frame.index.to_numpy() // DAY, days)
+        log.drop(np.sum(~chosen), f"rows outside the chosen days ({options.days})")
+        for which, name in enumerate(("flow", "speed")):
+            values = frame[name][chosen].dropna() if name in frame else pd.Series(dtype=float)
+            day, second = np.divmod(values.index.to_numpy(np.int64), DAY)
+            for later in range(0, step, BIN_SECONDS):
+                bins = (np.searchsorted(days, day) * DAY + second + later) // BIN_SECONDS
+                sums[which] += np.bincount(bins, values, size)
+                counts[which] += np.bincount(bins, minlength=size)
+    return np.asarray(sums / np.where(counts > 0, counts, np.nan)).reshape(2, len(days), -1)
+
+
+def _with_lanes_joined(
+    rows: StationRows, listed: StationList, warned: dict[str, list[str]], log: FitLog
+) -> StationRows:
+    """Mainline detectors at one milepost are its lanes, if each counts no more than a lane can."""
+    places = {each.name: at for at, each in enumerate(rows.stations)}
+    together = defaultdict[tuple[str, float], list[Station]](list)
+    for each in listed.stations.values():
+        if each.kind == MAINLINE:
+            together[words(each.road), round(each.milepost, 2)].append(each)
+    flow, mph, gone = rows.vehicles_per_hour, rows.mph, list[int]()
+    for group in together.values():
+        present = [each for each in group if each.name in places]
+        at = [places[each.name] for each in present]
+        if len(group) < 2 or not at or any(1 < it.lanes != len(group) for it in group):
+            continue
+        counts = np.full((len(group), flow[0].size), np.nan)
+        counts[: len(at)] = flow[at].reshape(len(at), -1)
+        if np.quantile(np.nan_to_num(counts), 0.99, axis=1).max() > _ONE_LANE:
+            continue
+        names = [each.name for each in sorted(group, key=lambda each: each not in present)]
+        own, days = FitLog(log.dropped), np.repeat(rows.days, flow.shape[2]).astype(float)
+        total = lanes.add_lanes(counts, names, days, None, own)
+        weights = np.nan_to_num(counts[: len(at)], nan=1)
+        speeds = lanes.mean_speed(mph[at].reshape(len(at), -1), weights)
+        flow[at[0]], mph[at[0]] = np.reshape([total.counts, speeds], (2, *flow.shape[1:]))
+        keys = tuple(key for each in group for key in each.keys)
+        rows.stations[at[0]] = present[0]._replace(lanes=total.lanes, keys=keys)
+        rows.imputed_share[at[0]] = rows.imputed_share[at].min()
+        gone += at[1:]
+        for warning in own.warnings:
+            warned[warning].append(names[0])
         log.note(
-            "Each station's rows for the same time are added together, across the values of "
-            f"{quoted(lane.name)}."
+            "Detectors at the same milepost that each count one lane are added together. The "
+            "station has the name of the first of them."
         )
-    return pd.DataFrame(content, index=np.nan_to_num(seconds, nan=-1).astype(np.int64)), step
-
-
-def _binned(
-    rows: pd.DataFrame, stations: list[Station], days: Ints, log: FitLog
-) -> tuple[Floats, Floats]:
-    """Files may be split by quantity, so volumes and speeds are each made unique by themselves."""
-    rows = rows.assign(time=rows.index).reset_index(drop=True)
-    flow, speed = (_one_for_each_time(rows, name, stations, log) for name in ("flow", "speed"))
-    if rows["lane"].any():
-        flow, speed = _over_lanes(flow, speed)
-    shape = len(stations), len(days), DAY // BIN_SECONDS
-    means = []
-    for frame, name in ((flow, "flow"), (speed, "speed")):
-        sums, counts = np.zeros((2, np.prod(shape)))
-        for later in range(0, max(frame["step"], default=0), BIN_SECONDS):
-            part = frame[frame["step"] > later]  # a long interval fills several bins
-            day, second = np.divmod(part["time"].to_numpy() + later, DAY)
-            place = part["station"], np.searchsorted(days, day), second // BIN_SECONDS
-            at = np.ravel_multi_index(place, shape)
-            sums += np.bincount(at, part[name], len(sums))
-            counts += np.bincount(at, minlength=len(sums))
-        means.append((sums / np.where(counts > 0, counts, np.nan)).reshape(shape))
-    return means[0], means[1]
-
-
-def _one_for_each_time(
-    rows: pd.DataFrame, name: str, stations: list[Station], log: FitLog
-) -> pd.DataFrame:
-    key, what = ["station", "time", "lane"], "volumes" if name == "flow" else "speeds"
-    rows = rows.loc[rows[name].notna() & (rows["lane"] >= 0), [*key, "step", name]]
-    again = rows[rows.duplicated(key, keep=False)]
-    repeated = again.duplicated([*key, name])
-    clashing = again[~repeated][again[~repeated].duplicated(key, keep=False)]
-    odd = clashing[~observations.when_clocks_go_back(clashing["time"].to_numpy())]
-    shares = odd["station"].value_counts() / rows["station"].value_counts()
-    if len(odd) > 4 and shares.max() > 2 * _MOST_IN_CONFLICT:
-        worst = int(shares.index[int(shares.argmax())])
-        first = odd.loc[odd["station"] == worst, "time"].min()
-        raise InputError(
-            f"station {quoted(stations[worst].name)} has differing {what} for the same times, the "
-            f"first at {spelt_time(first)}. If the rows are for different lanes, name the column "
-            "that shows this 'lane'. If they are for different directions, choose one with --where "
-            "COLUMN=VALUE"
-        )
-    if name == "flow":
-        observations.warn_of_equal_lanes(repeated.sum(), len(rows), log)
-    log.drop(repeated.sum(), f"{what} that repeat an earlier row's station, time and value")
-    log.drop(len(clashing), f"{what} that differ from another for the same station and time")
-    return rows.drop(index=again.index[repeated].union(clashing.index))
-
-
-def _over_lanes(flow: pd.DataFrame, speed: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Volumes are added where all of a station's lanes have one. Speeds are weighted by them."""
-    key = ["station", "time", "step"]
-    weight = speed.merge(flow, how="left", on=[*key, "lane"])["flow"].fillna(1).to_numpy()
-    sums = speed.assign(speed=speed["speed"] * weight, weight=weight).groupby(key).sum()
-    speed = (sums["speed"] / sums["weight"]).dropna().rename("speed").reset_index()
-    totals = flow.groupby(key)["flow"].agg(flow="sum", lanes="count").reset_index()
-    lanes = totals["station"].map(flow.groupby("station")["lane"].nunique())
-    return totals[totals["lanes"] == lanes], speed
+    if not gone:
+        return rows
+    kept = np.setdiff1d(np.arange(len(flow)), gone)
+    return rows._replace(
+        stations=[rows.stations[at] for at in kept],
+        vehicles_per_hour=flow[kept],
+        mph=mph[kept],
+        imputed_share=rows.imputed_share[kept],
+    )

@@ -1,7 +1,7 @@
 """All the files together: one value for each time, on the days that the user chose."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +10,16 @@ import pandas as pd
 
 from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.options import Options
-from managed_lanes_bench.calibration.readers.exports import Export, read_exports
-from managed_lanes_bench.calibration.readers.series import Series, to_series
-from managed_lanes_bench.calibration.readers.timing import shared_date_orders
+from managed_lanes_bench.calibration.readers import units
+from managed_lanes_bench.calibration.readers.exports import Export, check_one_station, read_exports
+from managed_lanes_bench.calibration.readers.series import (
+    MOST_IN_CONFLICT,
+    Series,
+    marked_holidays,
+    to_series,
+    when_clocks_go_back,
+)
+from managed_lanes_bench.calibration.readers.timing import settle_times
 from managed_lanes_env.calibration.days import (
     DAY,
     HOUR,
@@ -23,11 +30,14 @@ from managed_lanes_env.calibration.days import (
     weekday,
 )
 from managed_lanes_env.calibration.demand import Hours, whole_hours
-from managed_lanes_env.calibration.measurements import Mask
+from managed_lanes_env.tables.cells import quoted
+from managed_lanes_env.tables.formats import MAX_ROWS
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
-_MOST_IN_CONFLICT, _MOST_REPEATED = 0.02, 0.45
+WIDEST_USUAL_ROAD = 16_000  # vehicles an hour, in seven lanes
+_MOST_FOR_A_LANE, _MOST_LANES = 3_500, 10  # well above any measured capacity
+_MOST_REPEATED, _MOSTLY_OBSERVED = 0.45, 0.7
 _NEVER_ZERO_BY_CHANCE = 50  # vehicles in a usual row
 _EMPTY = "are empty, or were dropped above"
 _PLURALS = {"flow": "volumes", "speed": "speeds", "density": "densities"}
@@ -49,9 +59,10 @@ class Observations:
     flows: "pd.Series[float] | None"  # the same, in vehicles an hour
 
 
-def observe(series: Sequence[Series], options: Options, log: FitLog) -> Observations:
+def _observe(
+    series: Sequence[Series], skipped: Ints, options: Options, log: FitLog
+) -> Observations:
     lanes = _lanes(series)
-    skipped = skipped_days(set[int]().union(*(each.holidays for each in series)), options, log)
     detectors = [(each.detector, each.lanes, False) for each in series if not each.step]
     choices = [each.choices for each in series if not each.dated and "toll" in each.choices]
     for each in series:
@@ -61,7 +72,7 @@ def observe(series: Sequence[Series], options: Options, log: FitLog) -> Observat
     hours, both_roads, by_step = [], [], {}
     for step in sorted({each.step for each in series if each.step}):
         group = [each for each in series if each.step == step]
-        frame = _merged_detectors(group, step, options, log)
+        frame = merged_detectors(group, step, options, log)
         if "flow" in frame:
             by_step[step] = frame
             hours.append(_hours(frame["flow"] * step / HOUR, step, log))
@@ -126,7 +137,7 @@ def skipped_days(holidays: set[int], options: Options, log: FitLog) -> Ints:
     return np.array(sorted(skipped), dtype=np.int64)
 
 
-def _merged_detectors(
+def merged_detectors(
     group: Sequence[Series], step: int, options: Options, log: FitLog
 ) -> pd.DataFrame:
     """Files may be split by week, by quantity or both, so each quantity is merged by itself."""
@@ -157,27 +168,27 @@ def _one_for_each_time(tables: dict[str, pd.DataFrame], what: str, log: FitLog) 
     log.drop(len(every) - len(rows), f"{what} that {why}")
     repeated = rows.assign(time=rows.index).duplicated().to_numpy()
     log.drop(repeated.sum(), f"{what} that repeat an earlier row's time and value")
-    if what == "volumes":
-        warn_of_equal_lanes(repeated.sum(), len(rows), log)
+    if "flow" in rows:
+        _warn_of_equal_lanes(repeated.sum(), len(rows), log)
     rows = rows[~repeated]
     clashing = rows.index.duplicated(keep=False)
     times = rows.index.to_numpy()
     autumn = clashing & when_clocks_go_back(times)
     others = np.unique(times[clashing & ~autumn])
-    if len(others) > max(_MOST_IN_CONFLICT * rows.index.nunique(), 2):
+    if len(others) > max(MOST_IN_CONFLICT * rows.index.nunique(), 2):
         sources = [source for source, table in tables.items() if others[0] in table.index]
         raise InputError(
             f"{' and '.join(sources[:2])}: {len(others):,} times have differing {what}, the first "
             f"at {spelt_time(others[0])}. If these are several stations or directions, choose one "
-            "with --station or --where COLUMN=VALUE. If the times use a 12-hour clock, add AM and "
-            "PM"
+            "with --station or --where COLUMN=VALUE. If they are lanes, call their column lane. If "
+            "the times use a 12-hour clock, add AM and PM"
         )
     log.drop(autumn.sum(), f"{what} in the hour that comes twice when clocks go back")
     log.drop(np.sum(clashing & ~autumn), f"{what} that differ from another for the same time")
     return rows[~clashing].sort_index()
 
 
-def warn_of_equal_lanes(repeats: int, rows: int, log: FitLog) -> None:
+def _warn_of_equal_lanes(repeats: int, rows: int, log: FitLog) -> None:
     if repeats > _MOST_REPEATED * rows:
         log.warn(
             "Most times have several rows with the same volume, and only one of them is used. If "
@@ -186,10 +197,29 @@ def warn_of_equal_lanes(repeats: int, rows: int, log: FitLog) -> None:
         )
 
 
-def when_clocks_go_back(seconds: Ints) -> Mask:
-    month = seconds.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
-    night = np.isin(seconds % DAY // HOUR, (1, 2, 3))
-    return np.asarray(night & (weekday(seconds // DAY) == 6) & np.isin(month, (4, 10, 11)))
+def imputed_share(
+    series: Sequence[Series], days: Ints | None, options: Options, log: FitLog
+) -> float:
+    """The share of one station's rows on these days that are dropped as imputed."""
+    shares = [
+        each.observed if days is None else each.observed[np.isin(each.observed.index // DAY, days)]
+        for each in series
+        if each.observed is not None
+    ]
+    if not shares or not len(observed := pd.concat(shares).dropna()):
+        return 0.0
+    used = observed if options.keep_imputed else observed[observed > 0]
+    if used.mean() < _MOSTLY_OBSERVED:
+        log.warn(
+            f"The rows that are used are less than {_MOSTLY_OBSERVED:.0%} observed on average. The "
+            "rest of each value was imputed by the agency, and is not a measurement."
+        )
+    return 1 - len(used) / len(observed)
+
+
+def chosen_days(days: Ints, skipped: Ints | tuple[()], options: Options) -> Ints:
+    frame = in_date_range(pd.DataFrame(index=days * DAY), options, FitLog())
+    return on_chosen_days(frame, np.array(skipped), options, "", FitLog()).index.to_numpy() // DAY
 
 
 def in_date_range(frame: pd.DataFrame, options: Options, log: FitLog) -> pd.DataFrame:
@@ -240,34 +270,74 @@ def _points(
 
 
 def read_observations(
-    paths: Sequence[PathLike], options: Options, log: FitLog
+    paths: Sequence[PathLike],
+    options: Options,
+    log: FitLog,
+    *,
+    may_be_a_ramp: bool = False,
+    name_others: bool = False,
 ) -> tuple[Observations, list[dict[str, Any]]]:
     """What one station's files hold, and what was read from each."""
-    exports = read_exports(paths, options, log)
-    orders = shared_date_orders([export for export in exports if export.rows], options)
-    series = [to_series(each, orders, options, log) if each.rows else None for each in exports]
-    seen = observe([each for each in series if each], options, log)
-    return seen, [_summary(*pair) for pair in zip(exports, series, strict=True)]
+    exports = []
+    for export in read_exports(paths, options, log, name_others=name_others):
+        exports.append(export)
+        if sum(each.rows for each in exports) > MAX_ROWS:
+            raise InputError(f"the files have more than the limit of {MAX_ROWS:,} rows in all")
+        if export.kind not in (None, "mainline") and not may_be_a_ramp:
+            log.warn(f"Station {export.station} is {export.kind}, not the mainline.")
+    check_one_station(exports, options)
+    used = [export for export in exports if export.rows]
+    settle_times(used, options, log)
+    series = {id(export): to_series(export, options, log) for export in used}
+    for export in used:
+        _check_flow(export, series[id(export)], options)
+    imputed_share(list(series.values()), None, options, log)
+    skipped = skipped_days(set[int]().union(*map(marked_holidays, used)), options, log)
+    seen = _observe(list(series.values()), skipped, options, log)
+    return seen, [_summary_of_one(export, series.get(id(export))) for export in exports]
 
 
-def _summary(export: Export, series: Series | None) -> dict[str, Any]:
-    summary: dict[str, Any] = {"source": export.source, "form": export.form, "rows": export.rows}
-    if export.other_stations:
-        summary["other_stations"] = export.other_stations
-    if series is None:
-        return summary | {"unused": export.remarks}
-    if not len(series.detector.columns) + len(series.choices.columns):
-        return summary | {"unused": "no fit uses occupancy"}
-    ignored = {"occupancy", "lane volumes", *(() if "flow" in series.detector else ("volume",))}
-    ignored |= set() if len(series.choices.columns) else {"toll", "saving", "managed", "free"}
-    summary["columns"] = {
-        role: names for role, names in export.names.items() if role not in ignored
-    }
+def _check_flow(export: Export, series: Series, options: Options) -> None:
+    if "flow" not in series.detector:
+        return
+    busy, lanes = series.detector["flow"].quantile(0.99), series.lanes
+    is_a_guess = not units.has_volume_unit(export, options) and series.step != HOUR
+    most = _MOST_FOR_A_LANE * (lanes or _MOST_LANES)
+    if busy > (WIDEST_USUAL_ROAD if is_a_guess and not lanes else most):
+        raise InputError(
+            f"{export.source}: {quoted(export.names['volume'][0])} gives {busy:,.0f} vehicles an "
+            f"hour, which is too many for {f'{lanes} lanes' if lanes else 'one direction'}; give "
+            "--volume-unit vph if it is an hourly rate, or give the right --station-lanes"
+        )
+
+
+def summary(
+    export: Export, steps: Collection[int], ignored: Collection[str] = ()
+) -> dict[str, Any]:
+    """What was read from a file. `ignored` are roles that no fit uses."""
+    facts: dict[str, Any] = {"source": export.source, "form": export.form, "rows": export.rows}
+    if not export.rows:
+        return facts | {"unused": export.remarks}
+    ignored = {"occupancy", "lane volumes", *ignored}
+    facts["columns"] = {role: it for role, it in export.names.items() if role not in ignored}
     passed_over = [name for role in export.names.keys() & ignored for name in export.names[role]]
-    used = {name for names in summary["columns"].values() for name in names}
-    summary["other_columns"] = sorted({*export.unused, *passed_over} - used)
-    if series.step and len(times := series.detector.index.union(series.choices.index)):
-        summary["interval"] = spelt_step(series.step)
-        summary["first"], summary["last"] = spelt_time(times.min()), spelt_time(times.max())
-    known = {"station": export.station, "lanes": series.lanes}
-    return summary | {key: value for key, value in known.items() if value}
+    used = {name for names in facts["columns"].values() for name in names}
+    facts["other_columns"] = sorted({*export.unused, *passed_over} - used)
+    if any(steps) and export.seconds is not None:
+        facts["interval"] = " or ".join(map(spelt_step, sorted(steps)))
+        facts["first"] = spelt_time(np.nanmin(export.seconds))
+        facts["last"] = spelt_time(np.nanmax(export.seconds))
+    return facts
+
+
+def _summary_of_one(export: Export, series: Series | None) -> dict[str, Any]:
+    known: dict[str, Any] = {"other_stations": export.other_stations}
+    ignored: list[str] = []
+    if series:
+        known |= {"station": export.station, "lanes": series.lanes}
+        ignored += [] if "flow" in series.detector else ["volume"]
+        ignored += [] if len(series.choices.columns) else ["toll", "saving", "managed", "free"]
+        if not len(series.detector.columns) + len(series.choices.columns):
+            known["unused"] = "no fit uses occupancy"
+    facts = summary(export, [series.step or 0] if series else [], ignored)
+    return facts | {key: value for key, value in known.items() if value}

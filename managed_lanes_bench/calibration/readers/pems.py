@@ -13,6 +13,7 @@ _FIELDS = [
     *("Samples", "% Observed", "Total Flow", "Avg Occupancy", "Avg Speed (mph)"),
 ]
 _STATION, _DIRECTION, _LANE_TYPE, _FLOW = 1, 4, 5, 9
+LABELS = (_DIRECTION, _LANE_TYPE)
 _LANE_TYPES = {
     "ml": "mainline",
     "hv": "an HOV lane",

@@ -6,36 +6,45 @@ from typing import NamedTuple
 import numpy as np
 
 from managed_lanes_bench.calibration.fit_log import FitLog
-from managed_lanes_bench.calibration.options import Options
-from managed_lanes_bench.calibration.readers.columns import DIRECTION
-from managed_lanes_bench.calibration.readers.units import KM_A_MILE
+from managed_lanes_bench.calibration.options import KM_A_MILE, Options
+from managed_lanes_bench.calibration.readers.columns import (
+    DIRECTION,
+    KINDS,
+    MAINLINE,
+    kind_of,
+    station_key,
+)
+from managed_lanes_env.seam import Floats
 from managed_lanes_env.tables.cells import Column, is_missing, quoted, tidy, words
 from managed_lanes_env.tables.numbers import read_numbers
 from managed_lanes_env.tables.table import Table, read_tables
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
-MAINLINE, ON_RAMP, OFF_RAMP, HOV, OTHER = "mainline", "on-ramp", "off-ramp", "HOV", "other"
-_KINDS = {
-    MAINLINE: r"ml|main ?(line|lanes?)?|gp|general( purpose)?|freeway",
-    ON_RAMP: r"or|on( ?ramp)?|(entrance|entry)( ramp)?",
-    OFF_RAMP: r"fr|off( ?ramp)?|exit( ramp)?",
-    HOV: r"hv|(hov|hot|carpool|express|managed)( lanes?)?",
-    OTHER: r"ff|fwy fwy|cd|coll dist|ch|conventional highway|connector|collector|other",
-}
 # For each role, the names that its column may have, the best first.
 _NAMES = {
     "station": (r"(station|vds|detector|site|sensor)( id| number| no)?", r"id", r"(station )?name"),
     "milepost": (
         r"abs(olute)? (pm|post ?mile)",
-        r"(mile ?(post|point|marker)?s?|post ?mile|mp|km|kilomet(er|re)s?( post)?)( mi| km)?",
-        r"pm|(position|distance|chainage) (mi|miles|km)",
+        r"(mile ?(post|point|marker)?s?|post ?mile|mp|kp|"
+        r"(km|kilomet(er|re)s?)( ?(post|point|marker))?)( mi| km)?",
+        r"(ca |state )?pm|(position|distance|chainage) (mi|miles|km|m|ft)",
     ),
     "kind": (r"((station|lane|detector) )?(type|kind)",),
     "lanes": (r"((number of|num|n|no of) )?lanes|lane count",),
     "freeway": (r"fwy|freeway|route|highway|road",),
     "direction": (DIRECTION,),
+    "county": (r"(county|cnty|co)( id| name| code)?",),
 }
+# How each unit is spelt, and how many of it make a mile.
+_UNITS = {
+    "km": (r"\b(km|kp|pk|kilomet)", KM_A_MILE),
+    "metres": (r"\w (m|met(er|re)s)$", 1000 * KM_A_MILE),
+    "feet": (r"\b(ft|feet)$", 5280),
+    "miles": (r"\b(mi|mp|pm|mm)\b|mile", 1),
+}
+# California marks a realigned road with letters, as in R30.5 and 12.1L.
+_LETTERED = r"(?:km|kp|mp|pm|[a-z])? ?(\d[\d.,]*|[.,]\d+) ?(?:km|mi|[lrx])?"
 _MOST_BYTES = 20_000_000
 
 
@@ -45,16 +54,16 @@ class Station(NamedTuple):
     kind: str
     lanes: float  # NaN if the list does not say
     road: str  # the freeway and its direction, such as "SR57-S", as far as the list says
+    county: str  # empty unless mileposts may start again in each county
+    keys: tuple[str, ...]  # of its detectors
 
 
 class StationList(NamedTuple):
     table: Table
-    stations: dict[str, Station]  # by `station_key`
-
-
-def station_key(name: str) -> str:
-    """The same for 717688, "717688.0" and "0717688", which spreadsheets turn into each other."""
-    return re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", tidy(name))
+    stations: dict[str, Station]  # the chosen ones, by `station_key`
+    keys: set[str]  # of all that are listed
+    unit_is_unknown: bool
+    is_narrowed: bool  # by the options
 
 
 def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationList:
@@ -70,15 +79,19 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
     read = table.columns(sorted(set(roles.values())), where)
     columns = {role: read[index] for role, index in roles.items()}
     names, mark = columns["station"].cells, table.decimal_mark()
-    mileposts = read_numbers(columns["milepost"], options.decimal, neighbours=mark)
-    if re.search(r"\b(km|kilomet\w+)\b", words(columns["milepost"].name)):
-        mileposts /= KM_A_MILE
-        log.note("The list's kilometres are converted to miles. Options take mileposts in miles.")
+    mileposts, has_unit = _mileposts(columns["milepost"], mark, options, log)
+    if re.search(r"\babs", words(columns["milepost"].name)):
+        columns.pop("county", None)
     lanes = np.full(len(names), np.nan)
     if "lanes" in columns:
         lanes = read_numbers(columns["lanes"], options.decimal, neighbours=mark)
     if "kind" not in columns:
         log.note(f"{table.source} has no column of types, so every station is taken as mainline.")
+
+    def text(row: int, *of: str) -> str:
+        parts = (columns[role].cells[row] for role in of if role in columns)
+        return " ".join(part.strip() for part in parts if not is_missing(part))
+
     stations: dict[str, Station] = {}
     for row, name in enumerate(names):
         if is_missing(name):
@@ -92,20 +105,52 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
                 columns["lanes"].cells[row], "which is not a whole number from 1 to 20"
             )
         kind = _kind(columns["kind"], row) if "kind" in columns else MAINLINE
-        parts = (columns[role].cells[row] for role in ("freeway", "direction") if role in columns)
-        road = " ".join(part.strip() for part in parts if not is_missing(part))
         key = station_key(name)
-        spelt = key if key.isdigit() else name.strip()
-        station = Station(spelt, float(mileposts[row]), kind, float(lanes[row]), road)
+        spelt = key if re.fullmatch(r"\d+([.,]0*)?", tidy(name)) else name.strip()
+        place = float(mileposts[row]), kind, float(lanes[row]), text(row, "freeway", "direction")
+        station = Station(spelt, *place, text(row, "county"), (key,))
         if stations.setdefault(key, station)[1:3] != station[1:3]:
             raise columns["station"].refusal(
                 name, "which is listed again with another milepost or type; keep one of the rows"
             )
     if not stations:
         raise InputError(f"{table.source} lists no station{' that --where allows' * bool(where)}")
+    for flag, given in (("skip", options.skip_station), ("keep", options.keep_station)):
+        for key in sorted(set(map(station_key, given)) - stations.keys()):
+            raise InputError(f"--{flag}-station is {quoted(key)}, which is not in the list")
     used = (f"{role} = {quoted(column.name)}" for role, column in columns.items())
     log.note(f"{table.source} lists {len(stations):,} stations, with {'; '.join(used)}.")
-    return StationList(table, stations)
+    low = -np.inf if options.min_milepost is None else options.min_milepost
+    high = np.inf if options.max_milepost is None else options.max_milepost
+    inside = {key: each for key, each in stations.items() if low <= each.milepost <= high}
+    log.drop(len(stations) - len(inside), "listed stations outside the chosen mileposts")
+    is_narrowed = bool(where) or len(inside) < len(stations)
+    return StationList(table, inside, set(stations), not has_unit, is_narrowed)
+
+
+def _mileposts(
+    column: Column, mark: str | None, options: Options, log: FitLog
+) -> tuple[Floats, bool]:
+    """In miles, and whether anything says what their unit is."""
+    cells = [tidy(cell) for cell in column.cells]
+    said = " ".join([*set(re.findall(r"km|mi", " ".join(cells))), words(column.name)])
+    stated = (unit for unit, (spelt, _) in _UNITS.items() if re.search(spelt, said))
+    unit = options.milepost_unit or next(stated, None)
+    numbers = [
+        found[1] if (found := re.fullmatch(_LETTERED, text)) else cell
+        for text, cell in zip(cells, column.cells, strict=True)
+    ]
+    mileposts = read_numbers(column._replace(cells=numbers), options.decimal, neighbours=mark)
+    if not unit:
+        log.note(f"{quoted(column.name)} has no unit and is taken as miles (--milepost-unit).")
+    elif unit != "miles":
+        log.note(f"The list's mileposts are in {unit}, and are converted to miles.")
+        if bare := " and ".join(options.bare_mileposts):
+            log.warn(
+                f"The station list is in {unit}, but a number with no unit is taken as miles, as "
+                f"for {bare}. Write kilometres as in 12km, or miles as in 12mi."
+            )
+    return mileposts / _UNITS[unit or "miles"][1], bool(unit)
 
 
 def _named(options: Options) -> list[str]:
@@ -124,6 +169,8 @@ def _roles(table: Table, options: Options) -> dict[str, int]:
         roles["milepost"] = index
     for role, patterns in _NAMES.items():
         found = next(filter(None, (table.matching(f"^({each})$") for each in patterns)), [])
+        if len(found) > 1 and role == "station":  # each detector of a station has its own row
+            found = [i for i in found if len(set(it := table.examples(i))) == len(it)] or found
         if len(found) > 1 and role not in roles:
             raise InputError(
                 f"{table.source} has several columns that could be the {role}, "
@@ -142,7 +189,6 @@ def _roles(table: Table, options: Options) -> dict[str, int]:
 
 def _kind(column: Column, row: int) -> str:
     cell = column.cells[row]
-    for kind, pattern in _KINDS.items():
-        if re.fullmatch(pattern, words(cell)):
-            return kind
-    raise column.refusal(cell, f"which is not a known type; use one of {', '.join(_KINDS)}")
+    if kind := kind_of(cell):
+        return kind
+    raise column.refusal(cell, f"which is not a known type; use one of {', '.join(KINDS)}")

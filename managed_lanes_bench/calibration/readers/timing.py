@@ -7,7 +7,7 @@ import numpy as np
 from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.options import Options
 from managed_lanes_bench.calibration.readers.exports import Export
-from managed_lanes_env.calibration.days import DAY, HOUR, spelt_step, spelt_time, usual_step
+from managed_lanes_env.calibration.days import DAY, HOUR, Ints, spelt_step, spelt_time, usual_step
 from managed_lanes_env.calibration.measurements import Mask
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.tables.dates import DATE_ORDERS
@@ -15,40 +15,76 @@ from managed_lanes_env.utils.errors import InputError
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MOST_OFF_GRID = 0.02
+_RUN = 12  # so many equal steps in a row are an interval, and not gaps
 
 
 class IrregularError(InputError):
     """The rows do not come at steps that divide an hour."""
 
 
-def shared_date_orders(exports: Sequence[Export], options: Options) -> set[str]:
-    """A week of dates may be ambiguous by itself, and settled by the next week's file."""
-    dated = [each.times.stamps for each in exports if each.times and each.times.stamps]
-    return set(DATE_ORDERS).intersection(
-        *(each.orders() for each in dated if not options.date_order)
+def settle_times(exports: Sequence[Export], options: Options, log: FitLog) -> None:
+    """Give each export that has dates its local times as they are stamped, and its step.
+
+    A week of dates may be ambiguous by itself, and settled by the next week's file.
+    """
+    dated = [(it, it.times, it.times.stamps) for it in exports if it.times and it.times.stamps]
+    shared = set(DATE_ORDERS).intersection(
+        *(stamps.orders() for *_, stamps in dated if not options.date_order)
     )
+    for export, times, stamps in dated:
+        orders = {export.date_order} if export.date_order else shared
+        order = stamps.settle(options.date_order, orders)
+        if stamps.order_matters():
+            export.form += f", {_ORDERS[order]}"
+        if options.timezone and not times.utc and np.isnan(stamps.offsets).all():
+            log.note(
+                "Times with no time zone are assumed to be local already, so --timezone does not "
+                "change them."
+            )
+        seconds = stamps.local_seconds(order, options.timezone, times.clock, utc=times.utc)
+        export.seconds = seconds
+        export.step = usual_step(seconds[np.isfinite(seconds)].astype(np.int64))
 
 
-def row_seconds(export: Export, orders: set[str], options: Options, log: FitLog) -> Floats | None:
-    """Each row's local time as it is stamped, in seconds since 1970, if the export has dates."""
-    if not export.times or not (stamps := export.times.stamps):
-        return None
-    order = stamps.settle(options.date_order, {export.date_order} if export.date_order else orders)
-    if stamps.order_matters():
-        export.form += f", {_ORDERS[order]}"
-    if options.timezone and not export.times.utc and np.isnan(stamps.offsets).all():
-        log.note(
-            "Times with no time zone are assumed to be local already, so --timezone does not "
-            "change them."
-        )
-    return stamps.local_seconds(order, options.timezone, export.times.clock, utc=export.times.utc)
+def certain_days(export: Export, options: Options) -> Ints:
+    """The export's days since 1970 as they are stamped, unless only other files can tell them."""
+    assert export.times
+    stamps = export.times.stamps
+    assert stamps
+    try:
+        order = stamps.settle(options.date_order or export.date_order, set())
+    except InputError:
+        return np.zeros(0, np.int64)
+    return _days(stamps.local_seconds(order, "UTC", export.times.clock, utc=False))
 
 
-def on_grid(export: Export, seconds: Floats, options: Options, log: FitLog) -> tuple[Floats, int]:
+def days_of(export: Export, options: Options) -> Ints:
+    """The days on which the export's intervals start."""
+    assert export.seconds is not None
+    step = export.step or 1
+    return _days(export.seconds + step / 50 - _marks_ends(export, options) * step / 2)
+
+
+def _days(seconds: Floats) -> Ints:
+    return np.unique(seconds[np.isfinite(seconds)] // DAY).astype(np.int64)
+
+
+def _own_step(seconds: Ints, usual: int | None) -> int | None:
+    """A station may count at another interval than the rest of its file, or just have gaps."""
+    step, gaps = usual_step(seconds), np.diff(np.unique(seconds))
+    if not step or HOUR % step or len(gaps) < _RUN:
+        return usual
+    is_multiple = np.abs(gaps / step - np.round(gaps / step)) < 0.1
+    return step if is_multiple.mean() >= 1 - _MOST_OFF_GRID else usual
+
+
+def on_grid(export: Export, options: Options, log: FitLog) -> tuple[Floats, int]:
     """The start of each row's interval, or NaN if it has none, and the intervals' length."""
+    assert export.seconds is not None
+    seconds = export.seconds[export.time_codes]
     known = np.isfinite(seconds)
     log.drop(np.sum(~known), "rows with no time")
-    step = usual_step(seconds[known].astype(np.int64))
+    step = _own_step(seconds[known].astype(np.int64), export.step)
     if step is None:
         raise InputError(
             f"{export.source} has only one time"
@@ -63,6 +99,8 @@ def on_grid(export: Export, seconds: Floats, options: Options, log: FitLog) -> t
             + ", or choose a --sheet"
             * export.source.endswith("]")
         )
+    if not known.any():
+        return seconds, step
     phases, counts = np.unique(seconds[known] % step, return_counts=True)
     phase = phases[counts.argmax()]
     # A few seconds either way are a wandering clock, but 14:59:59 and 14:59 close an interval.
@@ -78,7 +116,7 @@ def on_grid(export: Export, seconds: Floats, options: Options, log: FitLog) -> t
             "the hours."
         )
     # A stamp such as 14:59 is inside its interval, whichever end it stands for.
-    if _marks_ends(export, seconds, options) and phase < 0.75 * step:
+    if _marks_ends(export, options) and phase < 0.75 * step:
         log.note("Times are taken as the ends of their intervals.")
         starts -= step
     return starts, step
@@ -88,9 +126,8 @@ def _drop_irregular(export: Export, starts: Floats, off: Mask, step: int, log: F
     """A row's count means nothing unless its interval is as long as the others."""
     distinct = np.unique(starts[np.isfinite(starts)])
     gaps = np.diff(distinct)
-    # Twelve equal steps in a row are another interval, not gaps.
     longer = (gaps[1:] == gaps[:-1]) & (gaps[1:] > step) & (gaps[1:] <= HOUR)
-    runs = np.flatnonzero(np.diff(np.cumsum(longer)[::12]) == 12) * 12
+    runs = np.flatnonzero(np.diff(np.cumsum(longer)[::_RUN]) == _RUN) * _RUN
     if off.mean() > _MOST_OFF_GRID or len(runs):
         where = distinct[runs[0] + 1] if len(runs) else starts[off][0]
         raise IrregularError(
@@ -102,13 +139,14 @@ def _drop_irregular(export: Export, starts: Floats, off: Mask, step: int, log: F
     starts[spoilt] = np.nan
 
 
-def _marks_ends(export: Export, seconds: Floats, options: Options) -> bool:
+def _marks_ends(export: Export, options: Options) -> bool:
     assert export.times
     assert export.times.stamps
+    assert export.seconds is not None
     if options.stamps or export.times.mark_ends:
         return options.stamps != "start"
     clock = export.times.stamps.seconds + export.times.clock
-    if (clock == DAY).any() and not (clock[np.isfinite(seconds)] == 0).any():
+    if (clock == DAY).any() and not (clock[np.isfinite(export.seconds)] == 0).any():
         raise InputError(
             f"{export.source} has times up to 24:00 and none at 00:00, so each may be the end of "
             "its interval; give --stamps end, or --stamps start if each is the start"

@@ -5,15 +5,14 @@ import re
 import numpy as np
 
 from managed_lanes_bench.calibration.fit_log import FitLog
-from managed_lanes_bench.calibration.options import Options
-from managed_lanes_bench.calibration.readers.columns import lane_of
+from managed_lanes_bench.calibration.options import KM_A_MILE, Options
 from managed_lanes_bench.calibration.readers.exports import Export
+from managed_lanes_bench.calibration.readers.lanes import mean_speed
 from managed_lanes_env.calibration.days import HOUR, spelt_step
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.tables.cells import quoted, words
 from managed_lanes_env.utils.errors import InputError
 
-KM_A_MILE = 1.609344
 _KMH = r"\b(kmh|kph|kmph|km (per )?(h|hr|hour)|kilomet\w+ per hour)\b"
 _MPH = r"\b(mph|(mi|miles) (per )?(h|hr|hour))\b"
 _HOURLY = r"\b(vph|vphpl|hourly|per (1 )?(h|hr|hour)|veh (h|hr))\b"
@@ -27,13 +26,10 @@ def station_lanes(export: Export, step: int | None, options: Options) -> int | N
     """How many lanes the export's volumes cover, if it says."""
     if options.station_lanes or export.lanes:
         return options.station_lanes or export.lanes
-    by_lane = [each for each in export.numbers.get("lane volumes", ()) if np.isfinite(each).any()]
-    chosen = export.names.get("volume", [])
-    if chosen and all(lane_of(name) is not None for name in chosen):
-        return sum(bool(np.isfinite(each).any()) for each in export.numbers["volume"]) or None
+    by_lane = [each for each in export.numbers("lane volumes") if np.isfinite(each).any()]
     # PeMS counts a point for each lane and five minutes.
     for role, points_a_lane in (("lanes", 1), ("lane points", max((step or 0) / 300, 1))):
-        for column in export.numbers.get(role, ())[:1]:
+        for column in export.numbers(role)[:1]:
             if len(values := column[column > 0]):
                 return max(round(float(np.median(values)) / points_a_lane), len(by_lane), 1)
     return len(by_lane) or None
@@ -65,11 +61,17 @@ def flow_factor(
     return HOUR / seconds, per_lane
 
 
-def check_counts(export: Export, volume: Floats, step: int, options: Options, log: FitLog) -> None:
+def has_volume_unit(export: Export, options: Options) -> bool:
+    name = words(export.names["volume"][0])
+    return bool(options.volume_unit or re.search(f"{_HOURLY}|{_MINUTES}", name))
+
+
+def check_counts(export: Export, step: int, options: Options, log: FitLog) -> None:
     """A volume with no unit is a count, unless it is plainly a count multiplied up to an hour."""
     name, multiple = export.names["volume"][0], HOUR // step
-    if options.volume_unit or multiple == 1 or re.search(f"{_HOURLY}|{_MINUTES}", words(name)):
+    if multiple == 1 or has_volume_unit(export, options):
         return
+    volume = np.concatenate(export.numbers("volume"))
     values = np.unique(volume[volume > 0])
     if len(values) > 20 and not (values % multiple).any():
         raise InputError(
@@ -89,14 +91,19 @@ def mph(export: Export, options: Options, log: FitLog) -> tuple[Floats, bool]:
         return speeds * 3.6 / KM_A_MILE, True
     unit = options.speed_unit or _stated_speed_unit(name) or _stated_speed_unit(export.remarks)
     if not unit:
-        usual = np.median(speeds[speeds > 0]) if (speeds > 0).any() else 0
-        if usual > _FASTEST_USUAL_MPH:
+        if (usual := export.usual_speed) > _FASTEST_USUAL_MPH:
             raise InputError(
                 f"{export.source} gives no unit for {quoted(name)}, whose median of {usual:.0f} "
                 "looks like km/h; give --speed-unit km/h or mph"
             )
         log.note(f"{quoted(name)} has no unit and is taken as mph (--speed-unit).")
     return (speeds / KM_A_MILE, True) if unit == "km/h" else (speeds, False)
+
+
+def is_metric(export: Export, options: Options) -> bool:
+    name = export.names["speed"][0]
+    unit = options.speed_unit or _stated_speed_unit(name) or _stated_speed_unit(export.remarks)
+    return unit == "km/h"
 
 
 def density(export: Export, metric: bool, options: Options, log: FitLog) -> Floats:
@@ -112,20 +119,29 @@ def density(export: Export, metric: bool, options: Options, log: FitLog) -> Floa
     return _mean_over_lanes(export, "density") * (KM_A_MILE if unit == "km" else 1)
 
 
+def observed_share(export: Export) -> Floats | None:
+    """How much of each row was measured, from a percentage, a fraction or a flag."""
+    for role in export.values.keys() & {"observed"} or export.values.keys() & {"imputed"}:
+        is_percentage = np.nanmax(export.values[role][0], initial=0) > 1
+        share = export.numbers(role)[0] / (100 if is_percentage else 1)
+        return share if role == "observed" else 1 - share
+    return None
+
+
 def dollars(export: Export) -> Floats:
     cents = "cents" in words(export.names["toll"][0]).split()
-    return export.numbers["toll"][0] / (100 if cents else 1)
+    return export.numbers("toll")[0] / (100 if cents else 1)
 
 
 def saving_minutes(export: Export, options: Options) -> Floats:
     """The time saving, or else the difference between the roads' travel times."""
-    if "saving" not in export.numbers:
+    if "saving" not in export.values:
         return _minutes(export, "free time", options) - _minutes(export, "managed time", options)
     return _minutes(export, "saving", options)
 
 
 def _minutes(export: Export, role: str, options: Options) -> Floats:
-    values, name, unit = export.numbers[role][0], export.names[role][0], options.saving_unit
+    values, name, unit = export.numbers(role)[0], export.names[role][0], options.saving_unit
     if not unit and (stated := re.search(r"\b(s|secs?|seconds)$|\bmin(ute)?s?\b", words(name))):
         unit = "seconds" if stated[1] else "minutes"
     if not unit and re.search(r"\b(h|hrs?|hours)$", words(name)):
@@ -147,11 +163,9 @@ def _stated_speed_unit(text: str) -> str | None:
 
 def _mean_over_lanes(export: Export, role: str) -> Floats:
     """Speeds are weighted by the lanes' flows, where the export has those."""
-    lanes = np.array(export.numbers[role])
+    lanes = np.array(export.numbers(role))
     if len(lanes) == 1:
         return np.asarray(lanes[0])
-    flows = export.numbers.get("lane volumes", [])
-    weights = np.array(flows) if role == "speed" and len(flows) == len(lanes) else 1
-    weights = np.where((lanes > 0) & (weights > 0), weights, 0)
-    weight = weights.sum(axis=0)
-    return np.asarray(np.nansum(lanes * weights, axis=0) / np.where(weight > 0, weight, np.nan))
+    flows = export.numbers("lane volumes")
+    is_weighted = role == "speed" and len(flows) == len(lanes)
+    return mean_speed(lanes, np.array(flows) if is_weighted else 1)

@@ -1,4 +1,4 @@
-"""Days on a corridor with nobody in its managed lanes, as detectors in every free cell see them.
+"""Days on a corridor on which nobody pays a toll, as detectors in every cell see them.
 
 Calibration uses this to try many demands from the same moment of a day.
 """
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from managed_lanes_env.jit.compiler import kernel
 from managed_lanes_env.models.corridor import loop
 from managed_lanes_env.models.corridor.layout import FIRST_CELL, State
-from managed_lanes_env.models.corridor.records import new_params, new_scratch, new_state
+from managed_lanes_env.models.corridor.records import Places, new_params, new_scratch, new_state
 from managed_lanes_env.models.corridor.scenario.scenario import Corridor
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.utils.arrays import Floats, Records
@@ -24,26 +24,36 @@ class Readings(NamedTuple):
     vehicles_per_hour: Floats  # out of each free cell
     vehicles: Floats  # in each free cell
     waiting: Floats  # at each origin
+    managed_per_hour: Floats  # beside each free cell. It has no columns if those lanes are closed.
 
 
 class FreeLanes:
-    """Runs batches of days. The caller holds their state, and may copy it with `pick`."""
+    """Runs batches of days. The caller holds their state, and may copy it with `pick`.
 
-    def __init__(self, scenario: Corridor) -> None:
-        # With no choice to make, all classes behave alike, so one stands for them all.
-        drivers = {"dollars_per_hour": [1], "shares": [1], "toll_factors": [1]}
-        scenario = scenario.replace(drivers=drivers | {"may_enter": [False]})
+    The managed lanes are closed, or with `carpools` they are open to those who ride free.
+    """
+
+    def __init__(self, scenario: Corridor, carpools: bool = False) -> None:
+        scenario = _with_few_classes(scenario, carpools)
         self._settings = Settings(scenario, toll_interval=1)
-        self._cells, self._origins = scenario._cells.count, len(scenario.origins)
-        self._trips = len(scenario.trips)
         self._params = new_params(scenario).array  # our own, since `run` writes to it
         self._scratch = new_scratch(1)
-        self._has_single_rates = all(len(t.vehicles_per_hour or ()) == 1 for t in scenario.trips)
+        self._trips, cells, places = scenario.trips, scenario._cells, Places(scenario)
+        self._cells, self._origins = cells.count, len(scenario.origins)
+        self._step_hours = scenario.traffic.step_seconds / 3600
+        # Those on an exit count as in the free lanes, and those on an entrance as in the others.
+        beside = range(cells.forks[0].boundary + 1, cells.forks[-1].boundary) if carpools else ()
+        counted = {places.managed(cell): cells.count + cell for cell in beside}
+        for fork in cells.forks if carpools else ():
+            counted[places.ramp[fork]] = fork.boundary + cells.count * (fork in cells.entrances)
+        self._places = np.array([*map(places.free, range(cells.count)), *places.origins, *counted])
+        self._to_cells = np.eye(2 * cells.count)[list(counted.values())]
 
     def begin(self, keys: NDArray[np.uint64]) -> State:
         """An empty road at the start of the period, for each day's key."""
         state = new_state(self._settings, len(keys), 0)
-        _run(self._params, self._scratch, state, keys, 0, *[np.zeros((0, 0))] * 5)
+        none = [np.zeros((0, 0))] * 5
+        _run(self._params, self._scratch, state, keys, 0, self._places, *none)
         return state
 
     def run(
@@ -52,21 +62,60 @@ class FreeLanes:
         minutes: int,
         demand: Floats | None = None,
         capacity: Floats | None = None,
+        carpool_shares: Floats | None = None,
     ) -> Readings:
         """Advance every day.
 
-        `demand` has vehicles an hour by day and trip, for a scenario whose trips have one rate
-        each. `capacity` has them by day and free cell. Once given, each must be given every time.
+        `demand` has vehicles an hour by day and trip, and `carpool_shares` is by day and trip too.
+        The scenario's trips must then have one value of that kind each. `capacity` has vehicles an
+        hour by day and free cell. Once given, each must be given every time.
         """
         days, cells = len(state.days), self._cells
-        if demand is not None and not self._has_single_rates:
-            raise InputError("demand can replace only trips that have one rate each")
-        rates, limits = _by_day(demand, days, self._trips), _by_day(capacity, days, cells)
-        sizes = cells, cells, self._origins
-        readings = Readings(*(np.empty((days, size)) for size in sizes))
+        for key, values in (("vehicles_per_hour", demand), ("carpool_share", carpool_shares)):
+            assert values is None or all(len(getattr(it, key) or ()) == 1 for it in self._trips)
+        rates, shares = (_by_day(it, days, len(self._trips)) for it in (demand, carpool_shares))
+        given = rates, shares, _by_day(capacity, days, cells)
+        flows, vehicles = np.empty((2, days, len(self._places)))
         no_keys = np.zeros(0, np.uint64)
-        _run(self._params, self._scratch, state, no_keys, minutes, rates, limits, *readings)
-        return readings
+        run = self._params, self._scratch, state, no_keys, minutes, self._places
+        _run(*run, *given, flows, vehicles)
+        others = cells + self._origins
+        # Only those who could not leave an origin at once have waited.
+        waiting = vehicles[:, cells:others] - flows[:, cells:others] * self._step_hours
+        if not len(self._to_cells):
+            return Readings(flows[:, :cells], vehicles[:, :cells], waiting, flows[:, :0])
+        more, present = (each[:, others:] @ self._to_cells for each in (flows, vehicles))
+        return Readings(
+            flows[:, :cells] + more[:, :cells],
+            vehicles[:, :cells] + present[:, :cells],
+            waiting,
+            more[:, cells:],
+        )
+
+
+def _with_few_classes(scenario: Corridor, carpools: bool) -> Corridor:
+    """Those who have no choice to make behave alike, so one class stands for them all."""
+    drivers = scenario.drivers
+    rides_free = np.array(drivers._carpools) & carpools
+    if carpools and not rides_free.any():
+        raise InputError(f"{scenario.name!r} has no carpools, which are a class with toll factor 0")
+
+    def kept(values: object, others: object) -> list[object]:
+        own = np.broadcast_to(np.array(values), rides_free.shape)[rides_free].tolist()
+        return own + [others] * (not rides_free.all())
+
+    changes: dict[str, object] = {
+        "drivers": {
+            "dollars_per_hour": kept(drivers.dollars_per_hour, 1),
+            "shares": kept(drivers.shares, min(np.dot(drivers.shares, ~rides_free), 1)),
+            "toll_factors": kept(0, 1),
+            "may_enter": kept(drivers.may_enter or True, False),
+            "entry_dollars": kept(drivers.entry_dollars, 0),
+        }
+    }
+    if not carpools and any(trip.carpool_share for trip in scenario.trips):
+        changes["trips"] = [trip.model_dump() | {"carpool_share": None} for trip in scenario.trips]
+    return scenario.replace(**changes)
 
 
 def _by_day(values: Floats | None, days: int, size: int) -> Floats:
@@ -93,11 +142,12 @@ def _run(
     state: State,
     keys: NDArray[np.uint64],
     minutes: int,
+    places: NDArray[np.intp],
     demand: Floats,
+    carpool_shares: Floats,
     capacity: Floats,
     vehicles_per_hour: Floats,
     vehicles: Floats,
-    waiting: Floats,
 ) -> None:
     """Start a day for each key, or run those that have a row of readings."""
     params, work = params_array[0], scratch[0]
@@ -107,14 +157,14 @@ def _run(
     for i in range(len(vehicles)):
         for t in range(demand.shape[1]):
             params.volumes[t] = demand[i, t] / 60
+        for t in range(carpool_shares.shape[1]):
+            params.volumes[params.trips[t].first_carpool_share] = carpool_shares[i, t]
         for c in range(capacity.shape[1]):
             params.capacity[FIRST_CELL + c] = capacity[i, c] / 60 / params.steps_a_minute
         day = loop.day_of(state, i)
         loop.take_up(params, work, day)
         loop.run(params, work, day, minutes)
-        for c in range(vehicles.shape[1]):
-            moved = work.moved[FIRST_CELL + c]
-            vehicles_per_hour[i, c] = moved * 60 / minutes
-            vehicles[i, c] = (moved + work.stayed[FIRST_CELL + c]) / steps
-        for o in range(waiting.shape[1]):
-            waiting[i, o] = work.stayed[params.origins[o].place] / steps
+        for k in range(len(places)):
+            moved = work.moved[places[k]]
+            vehicles_per_hour[i, k] = moved * 60 / minutes
+            vehicles[i, k] = (moved + work.stayed[places[k]]) / steps

@@ -10,8 +10,9 @@ import pytest
 from matplotlib.image import imread
 
 from made_up import EASTBOUND, choices, hourly_counts, station
+from managed_lanes_bench.calibration import calibrate
 from managed_lanes_bench.calibration.paper.road import lane_capacity
-from managed_lanes_env import load_scenario
+from managed_lanes_env import InputError, load_scenario
 
 COUNTS = hourly_counts(30).rename("volume").rename_axis("time").to_csv()
 STATION = station(minutes=15).assign(lanes=4).to_csv(index=False)
@@ -154,3 +155,38 @@ def test_nothing_is_imported_before_it_is_needed():
         "assert not {'pandas', 'matplotlib'} & sys.modules.keys()"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_an_edited_or_protected_road_is_kept_beside_the_new_one(run, tmp_path):
+    def olds():
+        return {path.name: path.read_text() for path in tmp_path.glob("road.old*")}
+
+    road = tmp_path / "road.toml"
+    run(COUNTS, "--no-plot")
+    fitted = road.read_text()
+    run(COUNTS, "--no-plot")
+    assert olds() == {}
+    road.write_text(edited := fitted.replace("free_lanes = 5", "free_lanes = 4"))
+    with pytest.warns(UserWarning, match="your own changes, so it is kept as road.old.toml"):
+        run(COUNTS, "--no-plot")
+    road.chmod(0o444)
+    with pytest.warns(UserWarning, match="write-protected"):
+        calibrate("data.csv", out="road.toml")
+    assert olds() == {"road.old.toml": edited, "road.old2.toml": fitted}
+    assert road.read_text() == fitted != edited
+
+
+@pytest.mark.parametrize("options", [{"base": "sr91-westbound"}, {"model": "corridor"}])
+@pytest.mark.filterwarnings("ignore::managed_lanes_env.ManagedLanesWarning")
+def test_python_fits_one_station_as_the_command_does(report, options):
+    ((name, value),) = options.items()
+    found = report(COUNTS, f"--{name}", value, "--free-lanes", 4)
+    fit = calibrate("data.csv", free_lanes=4, **options)
+    assert fit.scenario.replace(name="road") == load_scenario("road.toml")
+    assert (fit.warnings, fit.measures) == (found["warnings"], {})
+
+
+@pytest.mark.parametrize("options", [{"first_date": "May"}, {"free_lanes": 0}, {"exit": "far"}])
+def test_python_refuses_a_wrong_value(options):
+    with pytest.raises(InputError, match=next(iter(options)).replace("_", "-")):
+        calibrate("data.csv", **options)

@@ -101,6 +101,7 @@ def test_the_bottleneck_follows_the_lanes_that_are_asked_for(report):
     found = report(counts, "--model", "corridor", *options)
     road, sr91 = load_scenario("road.toml"), load_scenario("corridor-sr91-v1")
     assert (road.sketch.lanes, road.demand.scale) == ((3, 1), 0.7)
+    assert road.drivers.reference_miles == 10
     assert road.road.exits[0] - road.road.entrances[0] == 6
     passes = sr91.road.bottlenecks[0].vehicles_per_hour
     assert road.road.bottlenecks[0].vehicles_per_hour == pytest.approx(passes * 3 / 5, abs=1)

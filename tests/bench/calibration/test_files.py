@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from made_up import choices, station
+from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_env.calibration import fit_choice, fit_demand, fit_speed
 
 HOURLY = station(minutes=60)[["time", "volume"]]
@@ -94,14 +95,21 @@ SAME_HOURS = {
         pd.concat([HOURLY[:1]] * 300 + [HOURLY]).assign(hour=lambda rows: rows.time.dt.hour)
     ),
     "closing seconds": csv(HOURLY.assign(time=HOURLY.time + HOUR * 3599 / 3600)),
+    "joined names": apart(endtime=HOURLY.time + HOUR, stationid=7).replace("Count", "totalvolume"),
+    "lanes with their own clocks": csv(
+        pd.concat(
+            HOURLY.assign(lane=i, volume=v, time=HOURLY.time + i * HOUR / 3600)
+            for i, v in enumerate(in_lanes(HOURLY.volume), 1)
+        )
+    ),
+    "an empty file beside it": {"a.csv": CLEAN, "b.csv": "", "c.csv": LINES[0]},
     "both roads": csv(HOURLY[["time"]].assign(express=100, general_purpose=HOURLY.volume - 100)),
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("layout", SAME_HOURS)
-def test_the_same_hours(report, layout):
-    assert report(SAME_HOURS[layout])["scenario"]["demand"] == demand_of(HOURLY)
+def test_the_same_hours(demand, layout):
+    assert demand(SAME_HOURS[layout]) == demand_of(HOURLY)
 
 
 TWO_WAYS = pd.concat([HOURLY.assign(dir="N"), HOURLY.assign(dir="S", volume=HOURLY.volume + 9)])
@@ -124,23 +132,38 @@ UNSURE = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", UNSURE)
-def test_the_message_names_the_option_that_settles_it(report, refusal, case):
+def test_the_message_names_the_option_that_settles_it(demand, refusal, case):
     content, option, value = UNSURE[case]
     assert option in refusal(content)
-    assert report(content, option, value)["scenario"]["demand"] == demand_of(HOURLY)
+    assert demand(content, option, value) == demand_of(HOURLY)
 
 
-def test_one_files_dates_settle_anothers(report, refusal):
+def test_one_files_dates_settle_anothers(demand, refusal):
     first, rest = (stamped("%d/%m/%Y %H:%M", part) for part in (HOURLY[:96], HOURLY[96:]))
     assert "07 January 2024 or 01 July 2024" in refusal(first)
-    assert report({"a.csv": first, "b.csv": rest})["scenario"]["demand"] == demand_of(HOURLY)
+    assert demand({"a.csv": first, "b.csv": rest}) == demand_of(HOURLY)
 
 
-@pytest.fixture(scope="module")
-def fits():
+def assert_has_the_points(seen):
+    rows = QUARTERS[QUARTERS.time.dt.day_of_week < 5]
+    assert seen.points["speed"].tolist() == pytest.approx(rows.speed.tolist())
+    assert seen.points["density"].tolist() == pytest.approx((rows.volume / rows.speed).tolist())
+
+
+def assert_has_all_the_quarters(seen):
+    (read,) = seen.detectors.values()
+    assert pd.to_datetime(read.index, unit="s").tolist() == QUARTERS.time.tolist()
+    assert read["flow"].tolist() == pytest.approx((4 * QUARTERS.volume).tolist())
+    assert_has_the_points(seen)
+
+
+@pytest.mark.slow
+def test_the_command_gives_the_fits_of_the_arrays(report):
     weekdays = QUARTERS[QUARTERS.time.dt.day_of_week < 5]
     speed = fit_speed(weekdays.speed, vehicles_per_hour=4 * weekdays.volume, lanes=4).speed
-    return demand_of(QUARTERS), pytest.approx(speed.model_dump(), rel=1e-3)
+    scenario = report(csv(QUARTERS), "--station-lanes", 4)["scenario"]
+    assert scenario["demand"] == demand_of(QUARTERS)
+    assert scenario["speed"] == pytest.approx(speed.model_dump(), rel=1e-3)
 
 
 def web_export(frame, column, station=400123):
@@ -161,32 +184,35 @@ def save_workbook(name, sheets):
 
 
 @pytest.mark.slow
-def test_workbooks_split_by_week_and_by_quantity(report, refusal, fits):
+def test_workbooks_split_by_week_and_by_quantity(observe, refusal):
     files = {}
     for week, rows in enumerate((QUARTERS[:1000], QUARTERS[990:])):
         for column in ("volume", "speed"):
             files |= save_workbook(f"{week}_{column}.xlsx", web_export(rows, column))
     stranger = save_workbook("other.xlsx", web_export(QUARTERS[:9], "speed", station=400999))
     assert "station 400123, and other.xlsx is for station 400999" in refusal(files | stranger)
-    scenario = report(files | stranger, "--station", "400123")["scenario"]
-    assert (scenario["demand"], scenario["speed"]) == fits
+    assert_has_all_the_quarters(observe(files | stranger, "--station", "400123"))
 
 
-def test_a_folder_stands_for_its_tables(report, tmp_path):
-    (tmp_path / "weeks").mkdir()
-    for name, text in {"a.csv": csv(HOURLY[:99]), "b.CSV": csv(HOURLY[99:]), "c.md": "?"}.items():
+def test_a_folder_stands_for_its_tables(demand, tmp_path):
+    (tmp_path / "weeks/later").mkdir(parents=True)
+    for name, text in {
+        "a.csv": csv(HOURLY[:99]),
+        "later/b.CSV": csv(HOURLY[99:]),
+        "c.md": "?",
+    }.items():
         (tmp_path / "weeks" / name).write_text(text)
-    assert report({"weeks": None})["scenario"]["demand"] == demand_of(HOURLY)
+    assert demand({"weeks": None}) == demand_of(HOURLY)
 
 
-def test_a_workbook_with_a_sheet_a_week(report):
+def test_a_workbook_with_a_sheet_a_week(demand):
     book = save_workbook("weeks.xlsx", {"One": HOURLY[:200], "Two": HOURLY[200:]})
-    assert report(book)["scenario"]["demand"] == demand_of(HOURLY)
+    assert demand(book) == demand_of(HOURLY)
 
 
 @pytest.mark.parametrize("layout", ["5-minute", "hour"])
 @pytest.mark.slow
-def test_clearinghouse_rows(report, refusal, fits, layout):
+def test_clearinghouse_rows(report, observe, refusal, layout):
     def row(time, volume, speed, station, kind):
         lane = "10,{},.05,60,1" if layout == "5-minute" else "{},.05,60"
         lanes = ",".join(lane.format(each) for each in in_lanes(volume))
@@ -201,8 +227,7 @@ def test_clearinghouse_rows(report, refusal, fits, layout):
     files = {"d03.txt.gz": gzip.compress(text.encode(), 1)}
     assert "'300' on the mainline; choose one with --station" in refusal(files)
     assert "no row has 'Station' equal to '30'" in refusal(files, "--station", "30")
-    scenario = report(files, "--station", "300")["scenario"]
-    assert (scenario["demand"], scenario["speed"]) == fits
+    assert_has_all_the_quarters(observe(files, "--station", "300"))
     assert (
         "Station 3001 is an on-ramp"
         in report(files, "--station", "3001", "--fit", "demand")["warnings"][0]
@@ -210,29 +235,27 @@ def test_clearinghouse_rows(report, refusal, fits, layout):
 
 
 @pytest.mark.slow
-def test_units(report, refusal, fits):
+def test_units(observe, refusal):
     metric = QUARTERS.assign(speed=QUARTERS.speed * 1.609344, volume=4 * QUARTERS.volume)
     named = metric.rename(columns={"speed": "Speed [km/h]", "volume": "flow_vph"})
-    scenario = report(csv(named.assign(lanes=4), sep=";", decimal=","))["scenario"]
-    assert (scenario["demand"], scenario["speed"]) == fits
+    assert_has_all_the_quarters(observe(csv(named.assign(lanes=4), sep=";", decimal=",")))
     assert "a multiple of 4" in refusal(csv(metric[["time", "volume"]]))
     options = ["--station-lanes", "4"]
     assert "--speed-unit km/h" in refusal(csv(metric), *options)
     options += ["--speed-unit", "km/h"]
     assert "--volume-unit vph" in refusal(csv(metric), *options)
-    scenario = report(csv(metric), *options, "--volume-unit", "vph")["scenario"]
-    assert (scenario["demand"], scenario["speed"]) == fits
+    assert_has_all_the_quarters(observe(csv(metric), *options, "--volume-unit", "vph"))
 
 
 @pytest.mark.slow
-def test_speeds_and_densities_need_no_times(report, fits):
+def test_speeds_and_densities_need_no_times(observe):
     rows = QUARTERS[QUARTERS.time.dt.day_of_week < 5]
     metric = {"v (km/h)": rows.speed * 1.609344, "Density": rows.volume / rows.speed / 1.609344}
-    found = report(csv(pd.DataFrame(metric)))
-    assert found["scenario"]["speed"] == fits[1]
-    assert any("taken as vehicles per km" in note for note in found["notes"])
+    log = FitLog()
+    assert_has_the_points(observe(csv(pd.DataFrame(metric)), log=log))
+    assert any("taken as vehicles per km" in note for note in log.notes)
     flows = csv(pd.DataFrame({"speed": rows.speed, "flow": rows.volume}))
-    assert report(flows, "--volume-unit", "vphpl")["scenario"]["speed"] == fits[1]
+    assert_has_the_points(observe(flows, "--volume-unit", "vphpl"))
 
 
 def test_what_was_not_measured_is_dropped_and_counted(report):
@@ -266,15 +289,13 @@ def test_clock_changes_leave_gaps(report):
     )
 
 
-def test_a_holiday_is_named_on_one_row_of_its_day(report):
+def test_a_holiday_is_named_on_one_row_of_its_day(report, demand):
     frame = HOURLY.assign(holiday=np.where(HOURLY.time == "2024-01-15", "A holiday", "None"))
-    assert report(csv(frame))["scenario"]["demand"] == demand_of(HOURLY)
+    assert demand(csv(frame)) == demand_of(HOURLY)
     without = demand_of(HOURLY, skip_dates=["2024-01-15"])
     assert report(csv(frame), "--skip-holidays")["scenario"]["demand"] == without
-    assert report(CLEAN, "--skip-date", "2024-01-15")["scenario"]["demand"] == without
-    assert report(CLEAN, "--last-date", "2024-01-24")["scenario"]["demand"] == demand_of(
-        HOURLY[:-48]
-    )
+    assert demand(CLEAN, "--skip-date", "2024-01-15") == without
+    assert demand(CLEAN, "--last-date", "2024-01-24") == demand_of(HOURLY[:-48])
 
 
 def test_files_may_differ_in_interval_but_rows_may_not(report, refusal):
@@ -343,3 +364,62 @@ def test_choices_may_come_at_any_times(report):
 )
 def test_a_file_that_cannot_be_fitted_says_what_it_lacks(refusal, content, message):
     assert message in refusal(content)
+
+
+def lanes_with(spoilt):
+    """Four lanes with equal volumes, of which the third is spoilt."""
+    return [HOURLY.assign(lane=lane, volume=spoilt if lane == 3 else 100) for lane in range(1, 5)]
+
+
+@pytest.mark.parametrize("spoilt", [-1, 0, np.nan])
+def test_a_dead_lane_is_named_and_made_up_for(observe, spoilt):
+    columns = {f"Lane {it.lane[0]} Flow": it.volume for it in lanes_with(spoilt)}
+    wide = HOURLY[["time"]].assign(**columns)
+    for table in (pd.concat(lanes_with(spoilt)), wide, wide.assign(flow=300)):
+        seen = observe(csv(table), log=(log := FitLog()))
+        assert (set(seen.flows), seen.lanes) == ({400}, 4)
+        assert "3" in log.warnings[0].partition(", so")[0]
+
+
+def test_a_lane_that_is_down_for_a_day_costs_that_day(observe):
+    seen = observe(csv(pd.concat(lanes_with(np.where(T.day == 9, 0, 100)))))
+    assert (set(seen.flows), len(seen.flows)) == ({400}, 14 * 24)
+
+
+def test_an_hov_lane_among_the_rows_is_asked_about(refusal):
+    lanes = pd.concat(HOURLY.assign(lane=lane) for lane in ("1", "2", "HOV"))
+    assert "only some are free lanes" in refusal(csv(lanes))
+
+
+def test_hourly_rates_with_no_unit_are_refused(refusal):
+    rates = QUARTERS[["time"]].assign(flow=(2.9 * QUARTERS.volume).round())
+    assert "--volume-unit vph" in refusal(csv(rates))
+
+
+@pytest.mark.parametrize("column", [{"pct_observed": 20}, {"observed": 0.2}, {"% imputed": 80}])
+def test_partly_imputed_rows_are_warned_of(observe, column):
+    observe(csv(HOURLY.assign(**column)), log=(log := FitLog()))
+    assert "imputed by the agency" in log.warnings[0]
+
+
+def test_counts_by_speed_band_are_not_speeds(observe):
+    ends = QUARTERS.time + pd.Timedelta(minutes=14)
+    bands = [f"{low} - {low + 4} mph" for low in range(11, 60, 5)]
+    table = pd.DataFrame(
+        {
+            "Site Name": "M1/2413A",
+            "Report Date": ends.dt.strftime("%d/%m/%Y 00:00:00"),
+            "Time Period Ending": ends.dt.strftime("%H:%M:00"),
+            "Time Interval": np.arange(len(ends)) % 96,
+            **dict.fromkeys(["0 - 520 cm", "1160+ cm", "0 - 10 mph", *bands, "80+ mph"], 9),
+            "Avg mph": QUARTERS.speed,
+            "Total Volume": QUARTERS.volume,
+        }
+    )
+    assert_has_all_the_quarters(observe(csv(table), "--station-lanes", 4))
+    assert observe(csv(table.drop(columns=["Avg mph", *bands]))).speeds is None
+
+
+def test_one_station_among_a_column_for_each(demand):
+    table = HOURLY[["time"]].assign(**{"400123": HOURLY.volume, "400124": 1})
+    assert demand(csv(table), "--station", "400123") == demand_of(HOURLY)

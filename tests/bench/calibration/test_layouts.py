@@ -61,45 +61,41 @@ HEADINGS = [
 ]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("minutes", "heading"), HEADINGS)
-def test_a_row_a_day(report, minutes, heading):
+def test_a_row_a_day(demand, minutes, heading):
     frame = station(minutes=minutes)
     table = row_a_day(frame, heading)
     table.insert(1, "Total volume", table.iloc[:, 1:].sum(axis=1))
     table.insert(14, "AM total", 30_000)
     table = table.assign(**{"Peak hour": "17:00", "Direction": "NB"})
-    assert demand_in(report("Counts, by day\n" + csv(table))) == demand_of(frame)
+    assert demand("Counts, by day\n" + csv(table)) == demand_of(frame)
 
 
-def test_a_row_a_day_with_its_columns_sorted_as_text(report):
+def test_a_row_a_day_with_its_columns_sorted_as_text(demand):
     table = row_a_day(HOURLY, lambda n, a, b: f"{n}:00").sort_index(axis=1)
-    assert demand_in(report(csv(table))) == demand_of(HOURLY)
+    assert demand(csv(table)) == demand_of(HOURLY)
 
 
-def test_a_row_a_day_in_a_workbook_with_real_times(report):
+def test_a_row_a_day_in_a_workbook_with_real_times(demand):
     table = row_a_day(HOURLY, lambda n, a, b: datetime.time(n))
     table.to_excel("days.xlsx", index=False)
-    assert demand_in(report({"days.xlsx": None})) == demand_of(HOURLY)
+    assert demand({"days.xlsx": None}) == demand_of(HOURLY)
 
 
-@pytest.mark.slow
-def test_a_row_a_day_of_speeds_is_not_taken_for_volumes(report):
+def test_a_row_a_day_of_speeds_is_not_taken_for_volumes(observe):
     def table(column, prefix=""):
         return row_a_day(QUARTERS, lambda n, a, b: f"{prefix}{a:%H:%M}", column)
 
-    options = "--station-lanes", 4, "--keep-curve"
-    expected = report(csv(QUARTERS), *options)["scenario"]
     files = {"site.csv": csv(table("volume")), "site_speed.csv": csv(table("speed"))}
-    assert report(files, *options)["scenario"] == expected
     both = table("volume", "flow ").merge(table("speed", "mph "))
-    assert report(csv(both), *options)["scenario"] == expected
+    for content in (files, csv(both)):
+        assert observe(content).detectors[900].equals(observe(csv(QUARTERS)).detectors[900])
 
 
-def test_a_last_column_of_12_am_could_be_either_end_of_the_day(report, refusal):
+def test_a_last_column_of_12_am_could_be_either_end_of_the_day(demand, refusal):
     table = csv(row_a_day(HOURLY, lambda n, a, b: f"{b:%I %p}"))
     assert "--stamps end" in refusal(table)
-    assert demand_in(report(table, "--stamps", "end")) == demand_of(HOURLY)
+    assert demand(table, "--stamps", "end") == demand_of(HOURLY)
 
 
 def apart(**columns):
@@ -121,10 +117,9 @@ SAME_HOURS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("layout", SAME_HOURS)
-def test_the_same_hours(report, layout):
-    assert demand_in(report(SAME_HOURS[layout])) == demand_of(HOURLY)
+def test_the_same_hours(demand, layout):
+    assert demand(SAME_HOURS[layout]) == demand_of(HOURLY)
 
 
 def test_a_date_in_three_columns_of_any_name(report, refusal):
@@ -135,10 +130,10 @@ def test_a_date_in_three_columns_of_any_name(report, refusal):
     assert demand_in(report(content, *options, "--time-column=Stunde")) == demand_of(HOURLY)
 
 
-def test_a_header_of_station_numbers_is_a_header(report, refusal):
+def test_a_header_of_station_numbers_is_a_header(demand, refusal):
     content = csv(HOURLY.assign(other=1)).replace("volume,other", "400123,400124")
     assert "it has 'time', '400123', '400124', so name the right one" in refusal(content)
-    assert demand_in(report(content, "--volume-column", "400123")) == demand_of(HOURLY)
+    assert demand(content, "--volume-column", "400123") == demand_of(HOURLY)
 
 
 def parquet(frame, **options):
@@ -147,14 +142,15 @@ def parquet(frame, **options):
     return buffer.getvalue()
 
 
-@pytest.mark.slow
-def test_parquet(report, refusal, monkeypatch):
+def test_parquet(demand, observe, refusal, monkeypatch):
     frame = QUARTERS.assign(lanes=4, note=None)
-    expected = report(csv(frame), "--keep-curve")["scenario"]
+    expected = observe(csv(frame))
     content = parquet(frame.astype({"speed": "float32"}).set_index("time"))
-    assert report({"data.parquet": content}, "--keep-curve")["scenario"] == expected
+    seen = observe({"data.parquet": content})
+    assert seen.detectors[900].equals(expected.detectors[900])
+    assert seen.points.equals(expected.points)
     zoned = parquet(HOURLY.assign(time=T.tz_localize("America/Chicago")), row_group_size=100)
-    assert demand_in(report({"data.parquet": zoned})) == demand_of(HOURLY)
+    assert demand({"data.parquet": zoned}) == demand_of(HOURLY)
     assert "damaged or incomplete Parquet" in refusal({"data.parquet": content[:-99]})
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     assert 'needs the extra "data"' in refusal({"data.parquet": content})
@@ -197,19 +193,18 @@ SPLIT = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("case", SPLIT)
-def test_a_column_that_splits_the_rows_is_asked_about(report, refusal, case):
+def test_a_column_that_splits_the_rows_is_asked_about(demand, refusal, case):
     advice = re.search("as with (.*), or repeat", refusal(csv(SPLIT[case])))[1]
-    assert demand_in(report(csv(SPLIT[case]), *shlex.split(advice))) == demand_of(HOURLY)
+    assert demand(csv(SPLIT[case]), *shlex.split(advice)) == demand_of(HOURLY)
 
 
-def test_streams_are_added_on_request(report, refusal):
+def test_streams_are_added_on_request(report, demand, refusal):
     content = csv(
         pd.concat([HALF.assign(kind="car"), REST.assign(kind="van"), OTHER.assign(kind="x")])
     )
     options = "--where", "kind=car", "--where", "kind=van"
-    assert demand_in(report(content, *options)) == demand_of(HOURLY)
+    assert demand(content, *options) == demand_of(HOURLY)
     assert report(content, *options)["dropped"]["rows that --where or --station leaves out"] == 480
     assert "equal to 'bus'" in refusal(content, *options, "--where", "kind=bus")
 
@@ -217,13 +212,13 @@ def test_streams_are_added_on_request(report, refusal):
 @pytest.mark.parametrize(
     "names", [("NB Lane 1 Flow", "SB Lane 2 Flow"), ("Eastbound volume", "Westbound volume")]
 )
-def test_directions_side_by_side_are_asked_about(report, refusal, names):
+def test_directions_side_by_side_are_asked_about(demand, refusal, names):
     table = HOURLY[["time"]].assign(**{names[0]: HOURLY.volume, names[1]: OTHER.volume})
     for content in (table, table.assign(total_volume=HOURLY.volume + OTHER.volume)):
         assert "in different directions" in refusal(csv(content))
-    assert demand_in(
-        report(csv(table), "--volume-column", names[0], "--station-lanes", 4)
-    ) == demand_of(HOURLY)
+    assert demand(csv(table), "--volume-column", names[0], "--station-lanes", 4) == demand_of(
+        HOURLY
+    )
 
 
 def test_a_stray_lane_costs_one_row_or_is_named(report, refusal):
@@ -284,7 +279,7 @@ def test_a_travel_time_for_each_road_under_any_name(report, refusal):
     assert report(csv(table))["scenario"]["choice"] == expected.model_dump(mode="json")
 
 
-def test_daytime_counts_inherit_the_night_and_say_so(run, report):
+def test_daytime_counts_inherit_the_night_and_say_so(report, run):
     daytime = HOURLY[T.hour.between(6, 19)]
     found = report(csv(daytime))
     assert found["demand"]["inherited_hours"] == [0, 1, 2, 3, 4, 5, 20, 21, 22, 23]
@@ -293,17 +288,18 @@ def test_daytime_counts_inherit_the_night_and_say_so(run, report):
     assert found["demand"]["simulated"]["mean"][6:20] == pytest.approx(means.tolist(), rel=0.02)
     wide = row_a_day(HOURLY, lambda n, a, b: f"{a:%H:%M}").iloc[:, [0, *range(7, 21)]]
     assert demand_in(report(csv(wide))) == demand_in(found)
-    out = run(csv(daytime)).out
+    out = run(csv(daytime), "--no-plot").out
+    assert "\n  demand: fitted to" in out.partition("\nNot from your files\n")[0]
     assert "have no counts for 20:00-06:00" in out.partition("\nRead\n")[0]
     assert "INHERITED from 'sr91-eastbound': the speed curve and" in out
 
 
 @pytest.mark.parametrize("heading", ["%Y-%m-%d", "%a %m/%d/%Y", "%Y%m%d"])
-def test_a_column_a_day(report, heading):
+def test_a_column_a_day(demand, heading):
     table = HOURLY.pivot_table("volume", T.strftime("%H:%M").rename("Time"), T.normalize())
     table.columns = table.columns.strftime(heading)
     table["Total volume"] = table.sum(axis=1)
-    assert demand_in(report(table.to_csv())) == demand_of(HOURLY)
+    assert demand(table.to_csv()) == demand_of(HOURLY)
 
 
 @pytest.mark.parametrize(

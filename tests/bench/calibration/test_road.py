@@ -5,11 +5,10 @@ import pytest
 
 from made_up import EASTBOUND, queued_station, speed_points
 from managed_lanes_bench import simulate
+from managed_lanes_bench.calibration import calibrate
 from managed_lanes_bench.calibration.demand import arrivals_to_try
 from managed_lanes_bench.calibration.fit_log import FitLog
-from managed_lanes_bench.calibration.models import fit_model
 from managed_lanes_bench.calibration.options import Options
-from managed_lanes_bench.calibration.picture import draw
 from managed_lanes_bench.calibration.readers.observations import read_observations
 from managed_lanes_env import load_scenario
 from managed_lanes_env.calibration import fit_demand, fit_speed
@@ -118,7 +117,7 @@ def test_no_free_flow_speed_far_above_the_data(refusal):
 def test_the_picture_says_which_part_of_the_curve_is_inherited(tmp_path, densest, is_inherited):
     points = np.transpose(speed_points(2000, densest))
     np.savetxt(tmp_path / "a.csv", points, "%.2f", ",", header="speed_mph,density", comments="")
-    result = fit_model([tmp_path / "a.csv"], None, "road", Options())
-    lines = {line.get_label(): line.get_xdata() for line in draw(result).axes[0].lines}
+    result = calibrate(tmp_path / "a.csv")
+    lines = {line.get_label(): line.get_xdata() for line in result.plot().axes[0].lines}
     assert ("inherited" in lines) == is_inherited
     assert (max(lines["fitted"]) <= result.scenario.speed.breakpoint_density) == is_inherited

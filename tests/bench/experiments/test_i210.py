@@ -23,6 +23,13 @@ def test_the_morning_keeps_its_trips_and_gains_a_fifth_of_the_vehicle_miles():
     assert sum(road.drivers.shares) == pytest.approx(1, abs=1e-5)
 
 
+def test_a_capacity_that_changes_keeps_its_hours():
+    trips = [{"from": "start", "to": "end", "vehicles_per_hour": [100] * 96}]
+    narrow = [{"from_mile": 10, "to_mile": 11, "vehicles_per_hour": [5000, 6000, 7000, 4000]}]
+    road = morning_peak(METRO_V1.replace(demand=None, trips=trips, road={"bottlenecks": narrow}))
+    assert road.road.bottlenecks[0].capacities == (5000,) * 8 + (6000,) * 20
+
+
 def test_a_road_with_other_slices_is_refused():
     with pytest.raises(ValueError, match="whole day, with trips by quarter hour"):
         morning_peak(I210)

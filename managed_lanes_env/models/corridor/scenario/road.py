@@ -1,6 +1,6 @@
 """The [traffic] and [road] sections: the highway itself, by mileposts."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -143,6 +143,9 @@ class Road(Section):
     exits: Annotated[tuple[_Mile, ...], _SOME]
     on_ramps: Annotated[tuple[OnRamp, ...], _ANY] = ()
     off_ramps: Annotated[tuple[OffRamp, ...], _ANY] = ()
+    # Where the road lies among an agency's mileposts. Only calibration reads these.
+    start_milepost: Number | None = None
+    mileposts: Literal["rising", "falling"] | None = None
 
     @model_validator(mode="after")
     def _ramps_have_their_own_names(self) -> Self:

@@ -54,12 +54,82 @@ def test_demand_includes_those_who_divert(fit):
 def test_the_saved_file_is_the_road_that_was_checked(fit, folder):
     saved = load_scenario(folder / "road.toml")  # a warning would fail the test
     assert saved == fit.scenario
-    assert saved.drivers == load_scenario("corridor-metro-v1").drivers
+    assert (
+        saved.drivers
+        == load_scenario("corridor-metro-v1").replace(drivers={"reference_miles": 10}).drivers
+    )
     assert saved.traffic.entrance_queues
+    assert (saved.road.start_milepost, saved.road.mileposts) == (0, "rising")
     assert (saved.road.entrances[0], saved.road.exits[-2]) == (0.5, 3)
     assert saved.tolls.price_lock_minutes == 5  # that drive takes 3.3 minutes at 45 mph
     assert check(saved, folder / "rows.csv", folder / "list.csv").measures == fit.measures
     assert "5 days show where and when" in repr(fit)
+
+
+def test_the_report_has_a_row_for_each_station_and_the_coverage(folder, cli, tmp_path):
+    ROAD.save(tmp_path / "mine.toml")
+    data = folder / "rows.csv", "--stations", folder / "list.csv", "--skip-station", 404
+    command = "calibrate", *data, "--check", tmp_path / "mine.toml", "--no-plot"
+    found, text = json.loads(cli(*command, "--json").out), cli(*command).out
+    table, daily = pd.DataFrame(found["by_station"]), rows().groupby("station").volume.sum() / 5
+    assert table.measured_vehicles.tolist() == pytest.approx(daily.tolist())
+    assert table.simulated_vehicles.tolist() == pytest.approx(daily.tolist(), rel=0.03)
+    # A simulated station has the speed of the mile around it, and a made-up one that of its cell.
+    assert table.simulated_mph.tolist() == pytest.approx(table.measured_mph.tolist(), abs=4)
+    assert table.station[~table.flows_used].tolist() == ["404"]
+    assert "(poor below 85%), at 13 of 14 stations" in text
+    daytime = rows()[rows().time.dt.hour.between(5, 19) & (rows().station != "404")]
+    keys = [daytime.time.dt.day % 2, "station", daytime.time.dt.floor("15min").dt.time]
+    slow = daytime.groupby(keys).speed_mph.mean() < 45
+    assert found["overlap_of_halves"] == (slow[0] & slow[1]).sum() / (slow[0] | slow[1]).sum()
+
+
+def fitted(tmp_path, table, listed, **options):
+    table.to_csv(tmp_path / "rows.csv", index=False)
+    listed.to_csv(tmp_path / "list.csv", index=False)
+    return calibrate(tmp_path / "rows.csv", tmp_path / "list.csv", **options)
+
+
+@pytest.mark.slow
+def test_an_evening_that_jams_at_lower_flows_gets_its_own_capacity(tmp_path):
+    morning = rows()[rows().time.dt.hour < 12]
+    evening = morning.assign(
+        time=morning.time + pd.Timedelta(hours=12), volume=morning.volume * 0.85
+    )
+    fit = fitted(tmp_path, pd.concat([morning, evening]), station_list(), max_milepost=3.3)
+    capacities = np.min([np.resize(it.capacities, 24) for it in fit.scenario.road.bottlenecks], 0)
+    assert capacities[[7, 19]] == pytest.approx([4900, 0.85 * 4900], rel=0.04)
+    assert fit.measures["overlap"] > 0.6
+
+
+@pytest.mark.slow
+def test_a_queue_from_beyond_the_last_station_is_a_limit_at_the_end(tmp_path):
+    fit = fitted(tmp_path, rows(), station_list(), min_milepost=3, max_milepost=5.8)
+    assert fit.scenario.road.bottlenecks[-1].to_mile == fit.scenario.road.miles
+    assert fit.measures["overlap"] > 0.6
+    assert "from beyond it" in " ".join(repr(fit).split())
+
+
+@pytest.mark.slow
+def test_a_carpool_lane_carries_its_counts_in_the_environment(tmp_path):
+    free = rows().query("station < '408'")
+    share = np.where(free.time.dt.hour < 12, 0.1, 0.2)
+    lane = free.assign(station="9" + free.station, volume=free.volume * share, speed_mph=60)
+    listed = station_list()[:7]
+    listed = pd.concat([listed, listed.assign(station="9" + listed.station, type="HOV", lanes=1)])
+    fit = fitted(tmp_path, pd.concat([free, lane]), listed, hov=True)
+    assert fit.measures["hov_volume_error"] < 0.03
+    assert not fit.is_poor
+    assert (
+        check(fit.scenario, tmp_path / "rows.csv", tmp_path / "list.csv").measures == fit.measures
+    )
+    env = ManagedLaneEnv(fit.scenario.replace(trip_noise={"day": 0, "slice": 0}), toll_interval=60)
+    env.reset(seed=0)
+    hours = [env.step(-np.ones(env.action_space.shape, np.float32))[4] for _ in range(24)]
+    assert [hours[hour]["managed_share"] for hour in (10, 14)] == pytest.approx(
+        [1 / 11, 1 / 6], abs=0.015
+    )
+    assert sum(each["revenue"] for each in hours) == 0
 
 
 def test_virtual_stations_agree_with_a_plain_loop():
@@ -72,7 +142,7 @@ def test_virtual_stations_agree_with_a_plain_loop():
         now = env._simulator.snapshot(0)
         minutes.append([(now.mph * now.density)[0, 2:4].sum(), now.density[0, 2:4].sum()])
     flow, density = np.reshape(minutes[5:95], (6, 15, 2)).mean(axis=1).T
-    seen = measures.simulate(road, np.array([1.5]), days=1)
+    seen, _ = measures.simulate(road, np.array([1.5]), days=1)
     assert np.flatnonzero(np.isfinite(seen.mph[0])).tolist() == list(range(25, 31))
     assert seen.mph[0, 25:31] == pytest.approx(flow / density, rel=0.02)
     assert seen.mph[0, 30] < 45
@@ -140,6 +210,7 @@ def test_the_command_with_falling_mileposts_and_own_entrances(folder, cli, monke
         ("--out a.toml --free-lanes 3", "--free-lanes cannot be used for a whole corridor"),
         ("--out a.toml --base corridor-metro-v1", "--base keeps its own road"),
         ("--out a.toml --skip-station 9", "which is not in the list"),
+        ("--out a.toml --hov", "--hov needs stations of the type HOV"),
         ("--out a.toml --days sat", "no row is on the chosen days"),
         ("--check sr91-eastbound", "only a corridor has mileposts"),
         ("--check corridor-metro-v1 --entrance 1", "--check fits nothing"),

@@ -4,24 +4,27 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from made_up_freeway import MILES, NAMES, rows, station_list
+from made_up_freeway import MILES, NAMES, ROAD, rows, station_list
 from managed_lanes_bench.calibration.fit_log import FitLog
-from managed_lanes_bench.calibration.freeway.check import read_stations
 from managed_lanes_bench.calibration.freeway.sections import Sections
+from managed_lanes_bench.calibration.freeway.stations import read_stations
 from managed_lanes_bench.calibration.options import Options
-from managed_lanes_env import load_scenario
+from managed_lanes_bench.calibration.readers import many_stations
+from managed_lanes_env import InputError, load_scenario
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(tables, listed=None, **options):
+    def read(tables, listed=None, road=None, **options):
         """The tables and the list go into one folder, which is then read as a whole."""
         tables = tables if isinstance(tables, dict) else {"rows.csv": tables}
         for name, table in tables.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             table.to_csv(tmp_path / name, index=False, header=not name.endswith(".txt"))
         (station_list() if listed is None else listed).to_csv(tmp_path / "list.csv", index=False)
         log = FitLog()
-        stations, _ = read_stations([tmp_path], tmp_path / "list.csv", Options(**options), log)
+        chosen = Options.from_flags(options)
+        stations, _ = read_stations([tmp_path], tmp_path / "list.csv", chosen, log, road)
         return stations, log
 
     return read
@@ -42,7 +45,41 @@ def clearinghouse(table):
     return pd.DataFrame(dict(enumerate([*fields, table.speed_mph])))
 
 
+def in_lanes(table, lanes=(1, 2, 3)):
+    return pd.concat(table.assign(lane=lane, volume=table.volume / 3) for lane in lanes)
+
+
+def by_station(table, column, heading="{}"):
+    wide = table.pivot(index="time", columns="station", values=column)
+    return wide.rename(columns=heading.format).reset_index()
+
+
+def late(table):
+    seconds = np.random.default_rng(0).integers(0, 4, len(table))
+    return table.assign(time=table.time + pd.to_timedelta(seconds, unit="s"))
+
+
+def lane_columns(table):
+    lanes = {f"Lane {lane} Flow": table.volume / 3 for lane in (1, 2, 3)}
+    spare = {"Lane 4 Flow": np.where(table.station == "404", 0, np.nan)}
+    return table.drop(columns="volume").assign(**lanes, **spare)
+
+
 LAYOUTS = {
+    "late stamps": lambda t: {"a.csv": late(t)},
+    "late lanes": lambda t: {"a.csv": late(in_lanes(t))},
+    "lane columns": lambda t: {"a.csv": lane_columns(t)},
+    "joined names": lambda t: {
+        "a.csv": t.set_axis(["starttime", "stationid", "flow", "avgmph"], axis=1)
+    },
+    "a column a station": lambda t: {f"{n}.csv": by_station(t, n) for n in ("volume", "speed_mph")},
+    "two columns a station": lambda t: {
+        "a.csv": by_station(t, "volume", "{}_flow").merge(by_station(t, "speed_mph", "mph ({})"))
+    },
+    "folders in folders": lambda t: {
+        f"2024/{n}/march.csv": g.drop(columns="station") for n, g in t.groupby("station")
+    },
+    "an empty file": lambda t: {"a.csv": t, "b.csv": t[:0]},
     "shuffled": lambda t: {"a.csv": t.sample(frac=1, random_state=0)},
     "overlapping files": lambda t: {"a.csv": t[:12_000], "b.csv": t[9_000:]},
     "by quantity": lambda t: {f"{n}.csv": t.drop(columns=n) for n in ("volume", "speed_mph")},
@@ -153,3 +190,173 @@ def test_ramp_counts_set_how_many_join_and_leave(read):
 def test_a_bad_list_is_refused(read, change, message):
     with pytest.raises(ValueError, match=message):
         read(rows(), change(station_list()))
+
+
+def test_each_station_has_its_own_interval(read):
+    table = rows()
+    slow = table[table.station == "404"].resample("15min", on="time")
+    slow = slow.agg({"station": "first", "volume": "sum", "speed_mph": "mean"}).reset_index()
+    assert_whole(read(pd.concat([table[table.station != "404"], slow]))[0])
+
+
+def test_a_station_with_gaps_keeps_its_files_interval(read):
+    table = rows()
+    sparse = table[(table.station == "404") & (table.time.dt.minute % 10 == 0)][100:104]
+    stations, _ = read(pd.concat([table[table.station != "404"], sparse]))
+    flows = stations.unscreened.vehicles_per_hour[3]
+    assert np.nanmax(flows) == pytest.approx(12 * sparse.volume.max(), rel=0.1)
+
+
+@pytest.mark.parametrize("lanes", [3, np.nan])
+def test_hourly_rates_need_their_unit(read, lanes):
+    rates, listed = rows().assign(volume=rows().volume * 8.4), station_list().assign(lanes=lanes)
+    with pytest.raises(InputError, match="--volume-unit vph"):
+        read(rates.round({"volume": 0}), listed)
+    assert_whole(read(rates.assign(volume=12 * rows().volume), listed, volume_unit="vph")[0])
+
+
+def test_volumes_of_one_lane_are_warned_of(read):
+    assert "may be for one lane" in read(rows().assign(volume=rows().volume / 3))[1].warnings[0]
+
+
+@pytest.mark.parametrize("marks", [{"lane": 4, "lane_type": "HOV"}, {"lane": "HOV"}])
+def test_an_hov_lane_among_the_rows_is_kept_apart(read, marks):
+    table = pd.concat([in_lanes(rows()).assign(lane_type="GP"), rows().assign(**marks)])
+    stations, log = read(table, station_list().assign(lanes=4), hov=True)
+    assert_whole(stations)
+    assert (set(stations.lanes), log.warnings) == ({3}, [])
+    assert stations.carpool_lane.vehicles_per_hour == pytest.approx(stations.mean[1])
+
+
+@pytest.mark.parametrize("spoilt", [-1, 0, np.nan])
+def test_a_dead_lane_is_named_and_made_up_for(read, spoilt):
+    dead = rows().assign(lane=3, volume=spoilt, speed_mph=spoilt)
+    stations, log = read(pd.concat([in_lanes(rows(), (1, 2)), dead]))
+    assert_whole(stations)
+    assert "At 14 stations" in log.warnings[0]
+    assert "no counts for the lane '3'" in log.warnings[0]
+
+
+def test_a_lane_with_no_rows_is_warned_of(read):
+    assert "3 lanes, but counts for only 2" in read(in_lanes(rows(), (1, 2)))[1].warnings[0]
+
+
+@pytest.mark.parametrize("column", ["direction", "side"])
+def test_both_directions_under_one_station_need_a_choice(read, column):
+    ours = in_lanes(rows()).assign(**{column: "a"})
+    both = pd.concat([ours, in_lanes(rows(), (4, 5)).assign(**{column: "b"})])
+    with pytest.raises(InputError, match="--where"):
+        read(both)
+    assert_whole(read(both, where=f"{column}=a")[0])
+
+
+def test_stations_that_face_the_other_way_need_a_choice(read):
+    with pytest.raises(InputError, match="different directions"):
+        read(rows().assign(direction=np.where(rows().station < "410", "N", "S")))
+
+
+@pytest.mark.parametrize(("lanes", "working"), [(1, "abc"), (np.nan, "abc"), (3, "ab")])
+def test_a_detector_for_each_lane(read, lanes, working):
+    def detectors(table, letters):
+        return pd.concat(table.assign(station=table.station + it.strip("a")) for it in letters)
+
+    listed = detectors(station_list().assign(lanes=lanes), "abc")
+    stations, log = read(detectors(rows().assign(volume=rows().volume / 3), working), listed)
+    assert_whole(stations)
+    assert (set(stations.lanes), stations.left_out) == ({3}, [])
+    assert bool(log.warnings) == (working == "ab")
+
+
+def test_two_whole_stations_at_one_milepost_are_not_added(read):
+    listed = station_list().assign(mile=[MILES[1], *MILES[1:]], lanes=np.nan)
+    assert_whole(read(rows(), listed)[0])
+
+
+def test_partly_imputed_rows_are_warned_of(read):
+    assert "imputed by the agency" in read(rows().assign(pct_observed=20))[1].warnings[0]
+
+
+KM = 1.609344
+MILEPOSTS = {
+    "KP": 30 * KM + MILES * KM,
+    "chainage (m)": 1000 * KM * (30 + MILES),
+    "CA PM": [f"R{30 + mile:.3f}" if mile < 3 else f"{30 + mile}L" for mile in MILES],
+    "milepost": [f"km {(30 + mile) * KM}" for mile in MILES],
+}
+
+
+@pytest.mark.parametrize("column", MILEPOSTS)
+def test_mileposts_in_other_units_and_with_letters(read, column):
+    stations, _ = read(
+        rows(), station_list().drop(columns="mile").assign(**{column: MILEPOSTS[column]})
+    )
+    assert stations.start_milepost + stations.miles == pytest.approx(30 + MILES)
+
+
+def test_mileposts_with_no_unit_beside_metric_speeds_are_asked_about(read):
+    metric = rows().drop(columns="speed_mph").assign(kmh=rows().speed_mph * KM)
+    listed = station_list().drop(columns="mile").assign(at=MILES * KM)
+    with pytest.raises(InputError, match="--milepost-unit"):
+        read(metric, listed, milepost_column="at")
+    stations, _ = read(metric, listed, milepost_column="at", milepost_unit="km")
+    assert stations.miles == pytest.approx(MILES)
+
+
+@pytest.mark.parametrize(("given", "count"), [("6km", 7), ("6 mi", 12), (6, 12)])
+def test_options_beside_a_list_in_kilometres(read, given, count):
+    listed = station_list().drop(columns="mile").assign(km=MILES * KM)
+    stations, log = read(rows(), listed, max_milepost=given)
+    assert len(stations.names) == count
+    assert ("taken as miles" in str(log.warnings)) == (given == 6)
+
+
+EARLY = MILES < 3
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"mile": np.where(EARLY, MILES + 9, MILES - 3)},
+        {"mile": np.where(EARLY, MILES + 6.5, MILES - 3), "county": np.where(EARLY, "A", "B")},
+        {"mile": np.where(EARLY, MILES + 0.1, MILES - 3), "county": np.where(EARLY, "A", "B")},
+        {"mile": [*MILES[:-1], 67.5]},
+    ],
+)
+def test_mileposts_that_no_road_has_are_refused(read, columns):
+    with pytest.raises(InputError, match="absolute mileposts"):
+        read(rows(), station_list().assign(**columns))
+
+
+def test_a_county_line_and_a_vouched_gap_are_no_fault(read):
+    assert read(rows(), station_list().assign(county=np.where(EARLY, "A", "B")))[1].warnings == []
+    _, log = read(rows(), station_list().assign(mile=MILES + 6 * ~EARLY), keep_station=406)
+    assert "no station lies in the 6.5 miles" in log.warnings[0]
+
+
+@pytest.mark.parametrize("stored", [{"start_milepost": 30.25}, {}])
+def test_a_check_keeps_the_places_when_the_first_stations_are_down(read, stored):
+    listed = station_list().assign(mile=30 + MILES)
+    road = ROAD.replace(road={"miles": 7, "exits": [5.5]} | stored)
+    stations, log = read(rows().query("station > '403'"), listed, road)
+    assert stations.miles == pytest.approx(MILES[3:] - MILES[0])
+    assert bool(log.warnings) == (not stored)
+
+
+def test_station_numbers_with_a_spreadsheets_thousands(read):
+    listed = station_list().assign(station=["717" + name for name in NAMES])
+    assert len(read(rows().assign(station="717," + rows().station), listed)[0].names) == len(NAMES)
+
+
+def test_a_station_can_be_kept(read):
+    table = rows().assign(volume=rows().volume * np.where(rows().station == "404", 0.7, 1))
+    assert read(table)[0].left_out
+    assert not read(table, keep_station=404)[0].left_out
+
+
+def test_limits_are_found_before_the_rest_is_read(read, monkeypatch):
+    files = {"a.csv": rows(), "b.csv": rows().assign(volume="unreadable")}
+    with pytest.raises(InputError, match=r"the stations span 1\.25 miles"):
+        read(files, max_milepost=1.3)
+    monkeypatch.setattr(many_stations, "MOST_STATION_DAYS", 69)
+    with pytest.raises(InputError, match="14 stations on 5 days"):
+        read(files)

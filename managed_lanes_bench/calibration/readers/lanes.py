@@ -1,0 +1,82 @@
+"""The sum over a station's lanes, some of whose detectors may not work."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from managed_lanes_bench.calibration.fit_log import FitLog
+from managed_lanes_bench.calibration.readers.exports import some
+from managed_lanes_env.seam import Floats
+
+_LEAST_COVERED = 0.1  # of the times that the best lane has
+_MAIN_LANE = 0.3  # of the busiest lane's traffic. A shoulder may be closed for a day.
+
+
+class LaneTotal(NamedTuple):
+    counts: Floats  # NaN where a working lane has none
+    lanes: int
+    factor: float  # by which the working lanes are scaled up
+
+
+def add_lanes(
+    counts: Floats,
+    names: Sequence[str],
+    days: Floats | None,
+    listed: int | None,
+    log: FitLog,
+    padding: int = 0,
+) -> LaneTotal:
+    """`counts` is by lane and time. `listed` is the station's number of lanes, if that is known.
+
+    The last `padding` lanes may be there only because another station in the file has them.
+    """
+    known = np.isfinite(counts).sum(axis=1)
+    works = (counts > 0).any(axis=1) & (known >= _LEAST_COVERED * known.max())
+    if not works.any():
+        return LaneTotal(counts.sum(axis=0), len(names), 1)
+    working, is_real = int(works.sum()), np.arange(len(names)) < len(names) - padding
+    dead = [names[lane] for lane in np.flatnonzero(~works & is_real)]
+    dead = dead[: max(listed - working, 0)] if listed else dead
+    lanes = working + len(dead)
+    if dead:
+        log.warn(
+            f"There are no counts for the lane{'s' * (len(dead) > 1)} {some(dead)}, so the other "
+            f"lanes' volumes are multiplied by {lanes}/{working}."
+        )
+    if listed and listed > lanes:
+        idle = [names[lane] for lane in np.flatnonzero(~works & ~is_real)][: listed - lanes]
+        log.warn(
+            f"There are {listed} lanes, but counts for only {lanes}"
+            + f", because nothing is counted in {some(idle)}" * bool(idle)
+            + ". If a lane is missing, the volumes are too low."
+        )
+    counts = counts[works]
+    if days is not None:
+        is_main = np.nanmean(counts, axis=1) >= _MAIN_LANE * np.nanmean(counts, axis=1).max()
+        busiest = pd.DataFrame(counts.T).groupby(days).transform("max").to_numpy()
+        is_down = (busiest[:, is_main] == 0).any(axis=1) & (busiest > 0).any(axis=1)
+        log.drop(is_down.sum(), "volumes on days when one lane counted nothing")
+        counts = np.where(is_down, np.nan, counts)
+    return LaneTotal(counts.sum(axis=0) * lanes / working, lanes, lanes / working)
+
+
+def padding_columns(columns: Sequence[Floats], listed: int | None) -> int:
+    """How many of the last columns are empty or 0, and so are no lanes.
+
+    An empty column is a lane after all if the station is known to have it.
+    """
+    count = 0
+    for number, values in reversed(list(enumerate(columns, 1))):
+        if np.nan_to_num(values).any() or (np.isnan(values).all() and number <= (listed or 0)):
+            break
+        count += 1
+    return count
+
+
+def mean_speed(mph: Floats, weights: Floats | int) -> Floats:
+    """Over the lanes that have one. Both are by lane and time."""
+    weights = np.where((mph > 0) & (np.asarray(weights) > 0), weights, 0)
+    weight = weights.sum(axis=0)
+    return np.asarray(np.nansum(mph * weights, axis=0) / np.where(weight > 0, weight, np.nan))
