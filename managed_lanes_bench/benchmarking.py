@@ -14,9 +14,7 @@ from managed_lanes_bench.adapters.policies import (
     with_names,
 )
 from managed_lanes_bench.evaluation.results import Scores, caution, overall
-from managed_lanes_bench.evaluation.tables import (
-    as_text,
-)
+from managed_lanes_bench.evaluation.tables import as_text
 from managed_lanes_env.seam import ScenarioLike
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from typing import Any, cast
 
 import numpy as np
@@ -135,12 +136,12 @@ def record_day(
         tolls = cast(Floats, play(setup, [seed], options=options, keep_tolls=True).tolls)[0]
     plain: dict[str, Any] = {"toll_interval": 1, "action": "dollars", "observation": "sensors"}
     settings = dataclasses.replace(setup.settings, scenario=setup.road, **plain)
-    env = ManagedLaneEnv(**settings.arguments())
-    env.reset(seed=seed, options=options)
     infos, moments = [], []
-    for toll in np.repeat(tolls, setup.settings.toll_interval, axis=0):
-        infos.append(env.step(toll)[4])
-        moments += [simulator_of(env).snapshot(0)] if settings.scenario.sketch else []
+    with closing(ManagedLaneEnv(**settings.arguments())) as env:
+        env.reset(seed=seed, options=options)
+        for toll in np.repeat(tolls, setup.settings.toll_interval, axis=0):
+            infos.append(env.step(toll)[4])
+            moments += [simulator_of(env).snapshot(0)] if settings.scenario.sketch else []
 
     minutes = {key: np.array([info[key] for info in infos]) for key in infos[0]}
     if not moments:

@@ -33,7 +33,7 @@ from managed_lanes_env.envs.base import PRICES
 from managed_lanes_env.envs.playing import days_per_batch
 from managed_lanes_env.models.settings import all_settings_of
 from managed_lanes_env.seam import Settings, settings_of
-from managed_lanes_env.utils import checks
+from managed_lanes_env.utils import checks, faults
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import users_path
 
@@ -198,7 +198,11 @@ def refuse_double_wrapping(given: UserChoices) -> None:
 
 
 def wrapped(env: Any, wrapper: Any) -> Any:
-    result = wrapper(env)
+    try:
+        result = wrapper(env)
+    except Exception as error:
+        faults.mark_as_users(error)
+        raise
     if result is None or not any(layer is env for layer in wrappers.layers(result)):
         allowed = "the environment that it was given, wrapped"
         raise InputError(checks.refusal("what the wrapper returned", result, allowed))

@@ -13,8 +13,6 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from managed_lanes_agents import Agent
-from managed_lanes_baselines import Policy
 from managed_lanes_bench.adapters.observation_forms import (
     NEVER_OF_FORM,
     Form,
@@ -25,7 +23,7 @@ from managed_lanes_bench.adapters.observation_forms import (
 )
 from managed_lanes_bench.evaluation.rollouts import HowPlayed
 from managed_lanes_env.seam import Settings
-from managed_lanes_env.utils import checks
+from managed_lanes_env.utils import checks, faults
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.importing import imported_module
 from managed_lanes_env.utils.warning import warn
@@ -91,8 +89,9 @@ def owner_of(policy: Any) -> Any:
 
 def loaded_for(policy: Any) -> tuple[Settings, ...]:
     """The settings that a policy from one of our `load`s works in. Any other policy has none."""
-    owner = owner_of(policy)
-    return getattr(owner, "loaded_for", ()) if isinstance(owner, Policy | Agent) else ()
+    found = getattr(owner_of(policy), "loaded_for", ())  # a user's class may pass ours on
+    is_ours = isinstance(found, tuple) and all(isinstance(each, Settings) for each in found)
+    return found if is_ours else ()
 
 
 def has_reset(policy: Any) -> bool:
@@ -112,6 +111,8 @@ def takes(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> boo
         inspect.signature(function).bind(*arguments, **keywords)
     except TypeError:
         return False
+    except ValueError:  # compiled code may have no signature
+        return not keywords
     return True
 
 
@@ -261,7 +262,11 @@ class PolicyAdapter:
             keywords["episode_start"] = np.full(self._days or 1, self._is_first)
         if masks is not None:
             keywords["action_masks"] = masks
-        answer = self._act(seen, **keywords)
+        try:
+            answer = self._act(seen, **keywords)
+        except Exception as error:
+            faults.mark_as_users(error)
+            raise
         self._is_first = False
         is_pair = isinstance(answer, tuple) and len(answer) == 2
         if is_pair and not (self._size == 2 and all(isinstance(it, numbers.Real) for it in answer)):

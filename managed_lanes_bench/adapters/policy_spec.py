@@ -15,7 +15,7 @@ from managed_lanes_env.envs.base import PRICES
 from managed_lanes_env.models.settings import all_settings_of
 from managed_lanes_env.scenario.road_list import RoadList
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings
-from managed_lanes_env.utils import checks
+from managed_lanes_env.utils import checks, faults
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 from managed_lanes_env.utils.importing import IMPORT_PATH
@@ -210,7 +210,11 @@ def _given(spec: PolicySpec, keys: Sequence[str]) -> dict[str, Any]:
 def _as_env(env: Any) -> Any:
     if isinstance(env, str) and IMPORT_PATH.fullmatch(env):
         env = imported(env, "env")
-        env = env() if callable(env) else env
+        try:
+            env = env() if callable(env) else env
+        except Exception as error:
+            faults.mark_as_users(error)
+            raise
     try:
         return env if env is None or all_settings_of(env) else None
     except TypeError:

@@ -114,7 +114,13 @@ def evaluation_mode(env: Any, setup: PolicySetup) -> Iterator[list[Any]]:
             _freeze(layer, setup.how)
             _silence(layer)
         roads = list(filter(env_wrappers.is_road, env_wrappers.layers(env)))
-        yield [env_wrappers.renew_simulator(road, settings) for road in roads]
+        simulators = []
+        for road in roads:
+            if road not in everything:  # a local copy, whose first simulator never plays
+                env_wrappers.simulator_of(road).close()
+            simulators.append(env_wrappers.renew_simulator(road, settings))
+            undoing.callback(simulators[-1].close)
+        yield simulators
 
 
 def _local_copy(remote: Any, settings: Settings) -> Any:

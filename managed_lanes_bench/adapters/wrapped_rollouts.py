@@ -22,6 +22,7 @@ from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env.envs import wrappers
 from managed_lanes_env.models.simulator import ARRIVALS, REVENUE
 from managed_lanes_env.seam import Floats, Simulator
+from managed_lanes_env.utils import faults
 
 _MOST_CHOICES_A_STEP = 1000
 
@@ -44,7 +45,8 @@ def wrappers_of(setup: PolicySetup) -> str:
 def episode_loop(setup: PolicySetup) -> Iterator["EpisodeLoop"]:
     """A loop on the policy's own environment, which is restored afterwards."""
     env = ManagedLaneEnv(**setup.settings.arguments()) if setup.env is None else setup.env
-    with evaluation_mode(env, setup) as simulators:
+    ours = contextlib.closing(env) if setup.env is None else contextlib.nullcontext()
+    with ours, evaluation_mode(env, setup) as simulators:
         loop = EpisodeLoop(
             setup, env, [_ActionRecorder(it, setup.steps_a_day) for it in simulators]
         )
@@ -152,11 +154,15 @@ class EpisodeLoop:
         )
 
     def _reset(self, seed: int, options: dict[str, Any] | None) -> Any:
-        if not self._is_sb3:
-            return self._env.reset(seed=seed, **({"options": options} if options else {}))[0]
-        self._env.seed(seed)
-        self._env.set_options(options)
-        return self._env.reset()
+        try:
+            if not self._is_sb3:
+                return self._env.reset(seed=seed, **({"options": options} if options else {}))[0]
+            self._env.seed(seed)
+            self._env.set_options(options)
+            return self._env.reset()
+        except (ValueError, TypeError) as error:
+            faults.mark_as_users(error)
+            raise
 
     def _step(self, seen: Any) -> tuple[Any, Any]:
         masks = self._masks() if self._has_masks else None
@@ -171,7 +177,8 @@ class EpisodeLoop:
             actions = sys.modules["torch"].as_tensor(actions)
         try:
             seen, _, ended, *rest = self._env.step(actions)
-        except (ValueError, TypeError):
+        except (ValueError, TypeError) as error:
+            faults.mark_as_users(error)
             self.adapter.check(chosen)  # names the policy, if its actions were the cause
             raise
         if self._is_single:

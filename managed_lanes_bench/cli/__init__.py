@@ -81,10 +81,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _verdict(error: Exception, arguments: Sequence[str]) -> tuple[str, int]:
     """What to say of an error, and the exit status."""
     if isinstance(error, InputError):
-        return str(error), BAD_INPUT
+        return "; ".join([str(error), *getattr(error, "__notes__", [])]), BAD_INPUT
     named = [found["module"] for each in arguments for found in IMPORT_PATH.finditer(each)]
-    # Scoring adds a note to an error that a user's policy raised, wherever its code is installed.
-    is_theirs = faults.passed_through(error, named) or hasattr(error, "__notes__")
+    is_theirs = faults.passed_through(error, named) or faults.is_marked_as_users(error)
     if isinstance(error, OSError) and not is_theirs:
         return reason_of(error), BAD_INPUT
     if is_theirs or faults.passed_through_users_file(error):

@@ -12,6 +12,7 @@ from pathlib import PurePath
 
 PRINT_TRACEBACK = "MANAGED_LANES_TRACEBACK"
 OUR_PACKAGES = {f"managed_lanes_{name}" for name in ("env", "baselines", "agents", "bench")}
+_MARK = "_is_from_users_code"
 _LIBRARY_FOLDER = re.compile(r"(site|dist)-packages|python3\.\d+t?")  # a worker's may lie anywhere
 
 
@@ -27,6 +28,21 @@ def our_bug(error: BaseException) -> str:
                 file.write(whole)
             return f"{said} the traceback in {path}, or set {PRINT_TRACEBACK}=1 to print it"
     return f"{said} this traceback:\n{whole.rstrip()}"
+
+
+def mark_as_users(error: BaseException) -> None:
+    """Call this where a call of a user's object has failed. Our own code's errors are left alone.
+
+    A traceback cannot show whose they are if the object is compiled, or takes other arguments.
+    """
+    _, *called = traceback.walk_tb(error.__traceback__)
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in called)
+    if OUR_PACKAGES.isdisjoint(module.partition(".")[0] for module in modules):
+        vars(error)[_MARK] = True
+
+
+def is_marked_as_users(error: BaseException) -> bool:
+    return _MARK in vars(error)
 
 
 def passed_through(error: BaseException, modules: Iterable[str]) -> bool:

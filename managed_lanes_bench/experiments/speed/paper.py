@@ -16,6 +16,7 @@ import numpy as np
 from managed_lanes_bench.experiments.speed import timing
 from managed_lanes_bench.experiments.speed.timing import TURNS, Measure, Workload
 from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
+from managed_lanes_env.envs.wrappers import simulator_of
 from managed_lanes_env.models.paper.simulator import PaperSimulator
 
 _ID = "ManagedLanes-EB-v0"
@@ -122,7 +123,7 @@ def _held(num_envs: int, **arguments: Any) -> _Held:
         cohorts = 0.0
         for action in timing.vector_actions(envs, _JAM_AND_HARVEST)[:_STEPS]:
             envs.step(action)
-            cohorts += cast(PaperSimulator, envs._simulator).cohort_count() / (
+            cohorts += cast(PaperSimulator, simulator_of(envs)).cohort_count() / (
                 2 * num_envs * _STEPS
             )
         del action  # and with it the day's actions

@@ -33,7 +33,7 @@ def save_figures(folder: Path, quick: bool, new_tables: Collection[str]) -> None
     for name in drawable(folder, quick):
         if any(table in new_tables for table in _FIGURES[name][0]):
             path = folder / f"{name}{'-quick' * quick}.png"
-            save_or_say_why(functools.partial(draw, name, folder, quick), path)
+            save_or_say_why(functools.partial(draw, name, folder, quick, new_tables), path)
 
 
 def drawable(folder: Path, quick: bool) -> list[str]:
@@ -45,11 +45,14 @@ def _paths(name: str, folder: Path, quick: bool) -> list[Path]:
 
 
 @styled
-def draw(name: str, folder: Path, quick: bool) -> Figure:
+def draw(name: str, folder: Path, quick: bool, new_tables: Collection[str] = ()) -> Figure:
     paths = _paths(name, folder, quick)
     tables = [read_json(path, KIND, FORMAT_VERSION) for path in paths]
     try:
         return _FIGURES[name][1](*tables)
     except (LookupError, TypeError, ValueError) as error:
-        sources = " or ".join(map(str, paths))
+        named = zip(_FIGURES[name][0], paths, strict=True)
+        sources = " or ".join(str(path) for table, path in named if table not in new_tables)
+        if not sources:  # we have just written them all, so the fault is ours
+            raise
         raise InputError(f"{sources} is damaged ({error!r}); run reproduce again") from error

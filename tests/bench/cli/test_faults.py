@@ -28,6 +28,26 @@ class Wrapper(gym.Wrapper):
     def step(self, action):
         raise {0}("my own slip")
 """
+MISFITS = """
+import gymnasium as gym
+from managed_lanes_env.seam import Settings
+
+def policy(observation):
+    return [0.0]
+
+def misreads(observation):
+    return Settings("stylized").read_observation([0.0])
+
+def needs_two(first, second):
+    pass
+
+class NeedsTwo:
+    predict = staticmethod(needs_two)
+
+class TakesNoSeed(gym.Wrapper):
+    def reset(self):
+        return self.env.reset()
+"""
 
 
 def failing(error):
@@ -96,6 +116,35 @@ def test_an_error_in_the_users_code_shows_their_traceback(cli, folder, kind, pla
     status, _, err = cli("benchmark", "--days", 2, *options)
     assert (status, "a bug in" in err) == (1, False)
     assert re.search(rf'(?s)slips.py", line \d+.*{kind}: my own slip.*your own code', err)
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        "slips:NeedsTwo",
+        "math:log",  # compiled, with no signature
+        "slips:policy,env=slips:needs_two",
+        "slips:policy,wrapper=slips:TakesNoSeed",
+        "slips:policy,wrapper=gymnasium.wrappers:FrameStackObservation",
+    ],
+)
+def test_a_call_that_fails_before_any_line_of_the_users_is_still_theirs(cli, folder, policy):
+    (folder / "slips.py").write_text(MISFITS)
+    status, _, err = cli("benchmark", "--days", 2, "--policy", policy)
+    assert (status, "TypeError" in err, "a bug in" in err) == (1, True, False), err
+
+
+def test_a_refusal_inside_a_users_policy_names_their_line(cli, folder):
+    (folder / "slips.py").write_text(MISFITS)
+    status, _, err = cli("benchmark", "--days", 2, "--policy", "slips:misreads")
+    assert status == 2
+    assert re.search(r"observation is .*slips\.py, line 9", err)
+
+
+def test_a_slip_in_our_own_policy_is_ours_though_a_library_raises_it(cli):
+    with mock.patch("numpy.log1p", side_effect=ValueError("a slip")):
+        status, _, err = cli("benchmark", "--days", 2, "--policy", "fixed=2")
+    assert (status, "in predict" in err) == (70, True)
 
 
 @pytest.mark.slow

@@ -292,3 +292,16 @@ def test_a_path_may_look_like_settings(tmp_path):
     assert scored(f"{path},toll_interval=60", WEST) == plain_loop(
         lambda _: 3, hourly(action="dollars")
     )
+
+
+def test_a_class_that_passes_on_one_of_our_policies_keeps_its_settings():
+    env = gym.make("ManagedLanes-WB-v0", toll_interval=60, action="dollars")
+    ours = managed_lanes_baselines.load("fixed", env, toll=0.5)
+
+    class Logged:
+        def __getattr__(self, name):
+            return getattr(ours, name)
+
+    policies = {"ours": ours, "logged": Logged()}
+    revenue = benchmark(policies, days=1, split="validation").revenue
+    assert revenue["logged"] == revenue["ours"] > 0

@@ -1,5 +1,6 @@
 import csv
 import io
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from days import EASTBOUND
 from managed_lanes_bench import benchmark, simulate
 from managed_lanes_env import load_scenario
+from managed_lanes_env.models.paper.simulator import PaperSimulator
 
 TROUBLED = EASTBOUND.replace(
     incidents={"rate_per_day": 3},
@@ -44,3 +46,13 @@ def test_the_queues_at_the_managed_lanes_entrances_are_recorded():
     assert minutes["entrance_queue"].max() > 1
     assert minutes["entrance_queue"].sum(axis=1) == pytest.approx(minutes["managed_queue"])
     assert "entrance_queue" not in simulate("fixed=0", "corridor-lbj").minutes
+
+
+def test_every_simulator_that_a_day_needs_is_closed():
+    make, close = PaperSimulator.__init__, PaperSimulator.close
+    with (
+        mock.patch.object(PaperSimulator, "__init__", autospec=True, side_effect=make) as made,
+        mock.patch.object(PaperSimulator, "close", autospec=True, side_effect=close) as closed,
+    ):
+        simulate(lambda observation: [0.0], "stylized", toll_interval=60)
+    assert closed.call_count == made.call_count >= 3

@@ -85,11 +85,11 @@ def test_missing_and_damaged_tables_are_named(folder, tmp_path):
 
 
 def test_reproduce_keeps_its_results_when_a_figure_fails(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(inputs, "speed_curve", lambda: 1 / 0)
+    monkeypatch.setattr(inputs, "speed_curve", lambda: max([]))  # as a damaged table would fail
     outcome = cli("reproduce", "--quick", "--table", "demand", "--json", "--output", tmp_path)
     assert (outcome.status, json.loads(outcome.out)["tables"][0]["table"]) == (0, "demand")
     assert "figure-6-quick.png was not drawn: this is a bug" in outcome.err
-    assert "division by zero" in outcome.err
+    assert "ValueError: max()" in outcome.err
     names = {each.name for each in tmp_path.glob("*.*")}
     assert names == {"table-demand-quick.json", "figure-13-quick.png"}
 
