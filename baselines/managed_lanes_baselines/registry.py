@@ -212,7 +212,17 @@ def _build(
             f"{scenario.name!r} has a different period. Tune a policy for it with "
             "managed-lanes tune"
         )
-    return definition.policy(name, settings, definition.checked(found | given, name))
+    try:
+        parameters = definition.checked(found | given, name)
+    except InputError as error:
+        if given or home.model == scenario.model:
+            raise
+        raise InputError(
+            f"this {name} was made for the {home.model} model of {home.name!r}, and does not suit "
+            f"the {scenario.model} model of {scenario.name!r}. Tune one for this road with "
+            "managed-lanes tune"
+        ) from error
+    return definition.policy(name, settings, parameters)
 
 
 def _as_tuned(source: PathLike | Tuned) -> Tuned | None:

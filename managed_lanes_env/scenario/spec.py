@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,4 +44,8 @@ def _plain(value: Any) -> Any:
         return as_builtins(value._content())
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     return value.value if isinstance(value, enum.Enum) else as_builtins(value)

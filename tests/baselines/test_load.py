@@ -122,3 +122,8 @@ def test_a_damaged_file_is_named(tmp_path, change, message):
     path.write_text(json.dumps(json.loads(LAP_FILE.read_text()) | change))
     with pytest.raises(ValueError, match=rf"damaged\.json.*{message}"):
         load(path, ManagedLaneEnv())
+
+
+def test_parameters_that_only_another_model_can_use_are_refused_for_that_reason():
+    with pytest.raises(ValueError, match="made for the corridor model of 'corridor-sr91-v1'"):
+        load("lap", Settings("sr91-eastbound"), tuned_for="corridor-sr91-v1")

@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 
 from days import EASTBOUND
-from managed_lanes_env import ManagedLaneEnv
+from managed_lanes_env import ManagedLaneEnv, load_scenario
 from managed_lanes_env.models.paper.simulator import PaperSimulator
 from managed_lanes_env.scenario.loading import _REGISTERED, NAME_BY_ID, is_built_in
 from managed_lanes_env.seam import register
@@ -252,3 +252,12 @@ def test_closing_twice_closes_the_simulator_once(make):
 def test_info_holds_numpys_numbers_when_torchrl_makes_the_environment():
     env = eval("gym.make(ID)", {"__name__": "torchrl.envs.libs.gym", "gym": gym, "ID": ID})
     assert type(env.reset()[1]["revenue"]) is np.float64
+
+
+@pytest.mark.parametrize("in_a_list", [False, True])
+def test_the_json_of_gymnasiums_vector_environment_may_hold_a_path(tmp_path, in_a_list):
+    (path := tmp_path / "road.toml").write_text('base = "stylized"')
+    scenario = [path, load_scenario("stylized")] if in_a_list else path
+    envs = gym.make_vec(ID, 2, "sync", scenario=scenario)
+    again = gym.make_vec(EnvSpec.from_json(envs.spec.to_json()))
+    assert again.get_attr("scenario") == envs.get_attr("scenario")
