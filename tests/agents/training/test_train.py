@@ -117,9 +117,9 @@ def test_a_seed_trains_the_same_beside_others(cli, finished, tmp_path):
 def test_plays_share_a_day_and_only_validation_uses_reserved_ones(monkeypatch):
     reset, seeds = ManagedLaneVectorEnv.reset, []
 
-    def watched(self, *, seed=None):
+    def watched(self, *, seed=None, options=None):
         seeds.append(list(seed or []))
-        return reset(self, seed=seed)
+        return reset(self, seed=seed, options=options)
 
     monkeypatch.setattr(ManagedLaneVectorEnv, "reset", watched)
     recipe = Recipe(days=1, validation_days=3)
