@@ -22,6 +22,20 @@ def assign(typing: Any, target: Any, source: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def narrowed(typing: Any, table: Any, width: Any) -> Any:
+    """The start of a contiguous table's memory, as a table of as many shorter rows."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        view = context.make_array(table)(context, builder, values[0])
+        view.shape = builder.insert_value(view.shape, values[1], 1)
+        view.strides = builder.insert_value(view.strides, builder.mul(values[1], view.itemsize), 0)
+        view.nitems = builder.mul(builder.extract_value(view.shape, 0), values[1])
+        return view._getvalue()
+
+    return table(table, types.intp), lower
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def prefetch(typing: Any, start: Any, offset: Any) -> Any:
     """Start to bring the byte at an offset from an array or a record into the cache.
 

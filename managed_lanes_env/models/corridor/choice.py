@@ -8,6 +8,7 @@ free lanes, toll-free, all the way.
 import math
 
 from managed_lanes_env.jit.compiler import inlined, inner
+from managed_lanes_env.jit.simd import PACK, each, load_at, maximum, minimum, some, store_at, where
 from managed_lanes_env.models.corridor import traffic
 from managed_lanes_env.models.corridor.layout import FIRST_CELL, START, DayState
 from managed_lanes_env.utils.arrays import Floats, Record
@@ -18,20 +19,22 @@ def time_the_road(params: Record, work: Record, day: DayState) -> None:
     """Find each cell's lateness as the minute begins, and what each sign's ways take."""
     traffic.set_capacities(params, work, day.record)
     totals, step_minutes = day.totals, 1 / params.steps_a_minute
-    late_places = 0
-    for p in range(START, START + params.place_count):
-        flow = traffic.room(params, work, totals, p)
-        steps = min(totals[p] / flow, params.slowest_steps) if totals[p] > flow else 1.0
-        work.lateness[p], work.lateness_before[p + 1] = (steps - 1) * step_minutes, 0.0
-        late_places += steps > 1
+    most_steps = each(1.0)
+    for p in range(START, START + params.place_count, PACK):  # the compiler uses no vectors here
+        vehicles, flow = load_at(totals, p), traffic.rooms(params, work, totals, p)
+        crossing = where(vehicles > flow, minimum(vehicles / flow, params.slowest_steps), 1.0)
+        store_at(work.lateness, p, (crossing - 1.0) * step_minutes)
+        store_at(work.lateness_before, p + 1, 0.0)
+        most_steps = maximum(most_steps, crossing)
+    is_late = some(most_steps > 1.0)
     if params.entrance_queues:
         for k in range(params.sign_count):
             if params.forks[k].is_entrance:
                 steps, ramp = _steps_in_queue(params, work, totals, k), params.forks[k].ramp
                 work.lateness[ramp] = (steps - 1) * step_minutes
-                late_places += steps > 1
-    work.is_clear = late_places == 0
-    if late_places:  # adding up takes a place at a time
+                is_late |= steps > 1
+    work.is_clear = not is_late
+    if is_late:  # adding up takes a place at a time
         lateness = 0.0
         for p in range(FIRST_CELL, params.forks[params.sign_count].ramp + 1):
             lateness += work.lateness[p]
@@ -89,20 +92,21 @@ def choose(params: Record, work: Record, day: DayState) -> None:
         scale = fork.choice_scale
         noise_dollars = scale * params.noise_dollars
         for g in range(fork.groups):
-            twin = params.chooses_as[g]
+            group = params.groups[g]
+            twin = group.chooses_as
             if twin != g:
                 work.extra_cost[k, g] = work.extra_cost[k, twin]
                 work.turning[k, g] = work.turning[k, twin]
                 continue
             paying = math.inf
             if is_sign:
-                paying = params.dollars_a_minute[g] * paying_minutes + params.toll_factor[g] * toll
+                paying = group.dollars_a_minute * paying_minutes + group.toll_factor * toll
                 paying += work.extra_cost[next_exit, g]
-                paying += scale * params.entry_dollars[g] if is_entrance else 0.0
-            not_paying = params.dollars_a_minute[g] * leaving_minutes
+                paying += scale * group.entry_dollars if is_entrance else 0.0
+            not_paying = group.dollars_a_minute * leaving_minutes
             not_paying += work.extra_cost[next_entrance, g]
             work.extra_cost[k, g] = min(paying, not_paying)
-            paying -= params.toll_factor[g] * waived  # drivers further back cannot count on that
+            paying -= group.toll_factor * waived  # drivers further back cannot count on that
             share = paying_share(paying - not_paying, noise_dollars)
             work.turning[k, g] = share if is_entrance else 1 - share
 

@@ -70,7 +70,7 @@ def divert(params: Record, work: Record, day: DayState) -> None:
                 )
             vehicles, g = work.trip_demand[t] * share, trip.first_group + c
             if by_the_free_lanes > 0:  # no way costs more than that one
-                extra = work.extra_cost[origin.next_entrance, g] / params.dollars_a_minute[g]
+                extra = work.extra_cost[origin.next_entrance, g] / params.groups[g].dollars_a_minute
                 excess = min(max(by_the_free_lanes + extra, 0.0), longest)
                 diverted = vehicles * (params.flexible_share * (excess / longest))
                 work.diverted[c] += diverted

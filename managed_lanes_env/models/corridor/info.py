@@ -81,10 +81,13 @@ def _report_tolls(
     for k in range(signs):
         toll, passed, revenue, c = day.signs[k].toll, 0.0, 0.0, 0
         for g in range(params.forks[k].groups):
-            dollars = work.paid[k, g] * params.toll_factor[g] * toll
+            dollars = work.paid[k, g] * params.groups[g].toll_factor * toll
             if params.price_lock_minutes:
                 off = work.paid[k, g] * day.signs[k].waived + work.spared[k, g]
-                dollars, waived = max(dollars - off * params.toll_factor[g], 0.0), waived + off
+                dollars, waived = (
+                    max(dollars - off * params.groups[g].toll_factor, 0.0),
+                    waived + off,
+                )
             passed, revenue = passed + work.paid[k, g], revenue + dollars
             out[entries + c] += work.paid[k, g] if params.forks[k].is_entrance else 0.0
             out[spent + c] += dollars

@@ -69,6 +69,13 @@ JUNCTION = record(
     destination="u4",
 )
 
+GROUP = record(
+    chooses_as="u4",  # the first group of its class that can use the same forks
+    dollars_a_minute="f8",
+    toll_factor="f8",
+    entry_dollars="f8",  # infinite for those who may not enter
+)
+
 ORIGIN = record(place="u4", cell="u4", next_entrance="u4", groups="u4", lanes="f8")
 
 TRIP = record(
@@ -129,10 +136,7 @@ PARAMS = _in_lines(
     # For each `LINE` of groups, the places that they can reach: where those of the free road,
     # of the managed road and of the other ramps start and stop.
     reach=("u4", (_GROUPS // LINE, 3, 2)),
-    chooses_as=("u4", MAX_GROUPS),  # the first group of its class that can use the same forks
-    dollars_a_minute=("f8", MAX_GROUPS),
-    toll_factor=("f8", MAX_GROUPS),
-    entry_dollars=("f8", MAX_GROUPS),  # infinite for those who may not enter
+    groups=(GROUP, MAX_GROUPS),
     class_share=("f8", MAX_CLASSES),
     class_part=("f8", (2, MAX_CLASSES)),  # of the carpools, and of the other drivers
     noise_dollars="f8",
@@ -233,7 +237,7 @@ class State(NamedTuple):
 
     days: Records  # DAY
     totals: Floats  # vehicles, by day and place
-    groups: Floats  # vehicles, by day, place and group
+    groups: Floats  # vehicles, by day, place and group; a road of a list may use shorter rows
     signs: Records  # SIGN, by day and sign
     queues: Records  # QUEUE, by day and origin
     readings: NDArray[np.float32]  # observations that a detector delay holds back

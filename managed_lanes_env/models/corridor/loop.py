@@ -1,11 +1,12 @@
 """A day on a corridor: minutes of choices, each with its steps of traffic."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from managed_lanes_env.jit.compiler import inlined, inner, merged
-from managed_lanes_env.jit.memory import assign
+from managed_lanes_env.jit.memory import assign, narrowed
 from managed_lanes_env.models.common import incidents
 from managed_lanes_env.models.corridor import choice, demand, price_lock, traffic
 from managed_lanes_env.models.corridor.layout import LINE, START, WINDOW, DayState, State
@@ -22,10 +23,11 @@ def day_of(state: State, i: int) -> DayState:
 def start(params: Record, day: DayState, key: int) -> None:
     """Empty the road, and draw the demand and the incidents that belong to `key`."""
     day.record.key, day.record.minute = key, params.first_minute
+    groups = _groups_of(params, day)
     for p in range(params.place_count + LINE):
         day.totals[p] = 0.0
-        for g in range(_padded_groups(params)):
-            day.groups[p, g] = 0.0
+        for g in range(groups.shape[1]):
+            groups[p, g] = 0.0
     for k in range(params.sign_count):
         day.signs[k].toll = day.signs[k].time_saving = 0.0
     price_lock.start(params, day)
@@ -79,10 +81,16 @@ def _padded_groups(params: Record) -> int:
     return int((params.group_count + LINE - 1) // LINE * LINE)
 
 
+@merged  # numba cannot return a new view
+def _groups_of(params: Record, day: DayState) -> Any:
+    """On a list, the gaps that the widest road's rows would leave in the cache are closed."""
+    return narrowed(day.groups, _padded_groups(params))
+
+
 @inner
 def run(params: Record, work: Record, day: DayState, minutes: int) -> None:
     """Run some minutes at the posted tolls."""
-    totals, groups = day.totals, day.groups
+    totals, groups = day.totals, _groups_of(params, day)
     was_clear = False
     for minute in range(minutes):
         is_repriced = price_lock.update(params, work, day)
@@ -105,10 +113,11 @@ def run(params: Record, work: Record, day: DayState, minutes: int) -> None:
 def copy(params: Record, source: DayState, target: DayState) -> None:
     """All that the traffic depends on."""
     assign(target.record, source.record)
+    groups, copies = _groups_of(params, source), _groups_of(params, target)
     for p in range(params.place_count + LINE):
         target.totals[p] = source.totals[p]
-        for g in range(_padded_groups(params)):
-            target.groups[p, g] = source.groups[p, g]
+        for g in range(groups.shape[1]):
+            copies[p, g] = groups[p, g]
     for k in range(params.sign_count):
         assign(target.signs[k], source.signs[k])
     for o in range(params.origin_count):

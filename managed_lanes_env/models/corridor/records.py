@@ -232,11 +232,12 @@ def _fill_junctions(params: Record, scenario: Corridor, places: Places) -> None:
 def _fill_drivers(params: Record, scenario: Corridor) -> None:
     drivers, groups = scenario.drivers, _groups_past(scenario, 0)
     params["group_count"], params["class_count"] = groups, len(drivers.shares)
-    params["dollars_a_minute"][:groups] = np.resize(drivers.dollars_per_hour, groups) / 60
-    params["toll_factor"][:groups] = np.resize(drivers.toll_factors or 1, groups)
+    records = params["groups"][:groups]
+    records["dollars_a_minute"] = np.resize(drivers.dollars_per_hour, groups) / 60
+    records["toll_factor"] = np.resize(drivers.toll_factors or 1, groups)
     may_enter = np.resize(drivers.may_enter or True, groups)
     entry_dollars = np.resize(drivers.entry_dollars, groups)
-    params["entry_dollars"][:groups] = np.where(may_enter, entry_dollars, math.inf)
+    records["entry_dollars"] = np.where(may_enter, entry_dollars, math.inf)
     params["class_share"][: len(drivers.shares)] = np.divide(drivers.shares, sum(drivers.shares))
     params["class_part"][:, : len(drivers.shares)] = scenario._class_parts()
     params["noise_dollars"], params["flexible_share"] = (
@@ -262,7 +263,7 @@ def _fill_groups(params: Record, scenario: Corridor, places: Places) -> None:
     forks = params["forks"][: len(cells.forks)]
     usable = [np.count_nonzero(forks["groups"] > d * classes) for d in range(len(ends))]
     twins = [usable.index(count) * classes + c for count in usable for c in range(classes)]
-    params["chooses_as"][: len(twins)] = twins
+    params["groups"]["chooses_as"][: len(twins)] = twins
 
 
 def _fill_trips(params: Record, scenario: Corridor, places: Places) -> None:
@@ -334,5 +335,7 @@ def _fill_sensors(params: Record, scenario: Corridor, places: Places) -> None:
         for by_minute in scenario._usual_arrivals()
     )
     # The floor gives a meaning to "unusual" on a road whose demand never varies.
-    params["usual_arrivals"] = np.transpose([mean, np.maximum(sd, np.maximum(0.02 * mean, 1))])
+    usual = np.transpose([mean, np.maximum(sd, np.maximum(0.02 * mean, 1))])
+    period = slice(scenario.episode_minutes.start, scenario.episode_minutes.stop + 1)
+    params["usual_arrivals"][period] = usual[period]
     detectors.fill(params, scenario.detectors)

@@ -104,17 +104,8 @@ class CorridorSimulator(Simulator):
         self._write_rows(observations)
 
     def step(self, actions: Floats, observations: Observation, results: Floats) -> bool:
-        # numba unpacks a tuple slowly, so this kernel takes the state's arrays one by one.
         seen = observations if self._sensors is None else self._sensors
-        arguments = (
-            self._params,
-            self._interface,
-            self._scratch,
-            *self.state,
-            actions,
-            seen,
-            results,
-        )
+        arguments = self._step_arguments + (actions, seen, results)  # noqa: RUF005 (it is quicker)
         ended = self._threads.share(episode.step_days, arguments)[1]
         if seen is not observations:
             self._write_rows(observations)
@@ -128,6 +119,8 @@ class CorridorSimulator(Simulator):
 
     def reprice(self, settings: Settings) -> None:
         self.settings, self._interface = settings, new_interface(settings)
+        # numba unpacks a tuple slowly, so a step's kernel takes the state's arrays one by one.
+        self._step_arguments = self._params, self._interface, self._scratch, *self.state
 
     def read_options(self, options: Mapping[str, Any], num_envs: int | None) -> Script:
         roads = possible_roads(self.settings, options, num_envs)

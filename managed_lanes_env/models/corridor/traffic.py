@@ -1,7 +1,7 @@
 """One step of the cell-transmission model. All flows come from the contents at the step's start."""
 
 from managed_lanes_env.jit.compiler import inlined, inner
-from managed_lanes_env.jit.simd import PACK, each, load_at, store_at
+from managed_lanes_env.jit.simd import PACK, Each, each, load_at, maximum, minimum, store_at
 from managed_lanes_env.models.common.incidents import LANES_LOST, SEGMENT, is_active
 from managed_lanes_env.models.corridor.layout import LINE, NOWHERE, START
 from managed_lanes_env.utils.arrays import Floats, Record
@@ -29,6 +29,13 @@ def room(params: Record, work: Record, totals: Floats, p: int) -> float:
     """R: what a cell can receive."""
     space: float = params.wave_ratio * (params.storage[p] - totals[p])
     return float(min(work.capacity[p], max(space, 0.0)))
+
+
+@inlined
+def rooms(params: Record, work: Record, totals: Floats, p: int) -> Each:
+    """The same for the `PACK` places from `p` on."""
+    space = params.wave_ratio * (load_at(params.storage, p) - load_at(totals, p))
+    return minimum(load_at(work.capacity, p), maximum(space, 0.0))
 
 
 @inlined

@@ -53,8 +53,9 @@ def count_leaving(row: Record, segments: Records, in_step: bool, now: int, vehic
         left = segments[row.segment[0]].left[now]
         store(left, load(left) + vehicles)
         return
+    s = load(row.segment)  # at once, or each store would make the compiler read it again
     for d in range(PACK):
-        segments[row.segment[d]].left[now, d] += vehicles[d]
+        segments[s[d]].left[now, d] += vehicles[d]
 
 
 @inlined

@@ -37,9 +37,9 @@ def fill(params: Record, demand: Demand) -> None:
 @inner
 def draw_demand(params: Record, day: Record) -> None:
     """Equation 1, started from hours 21 to 23 of the day before."""
-    three_ago = _evening_volume(params, day, 0)
-    two_ago = _evening_volume(params, day, 1)
-    one_ago = _evening_volume(params, day, 2)
+    three_ago = two_ago = one_ago = 0.0
+    for index in range(3):
+        three_ago, two_ago, one_ago = two_ago, one_ago, _evening_volume(params, day, index)
     for hour in range(24):
         lags = params.lags[hour]
         volume = (

@@ -32,7 +32,7 @@ def begin(
     """Start the day that belongs to `key`, and write its first observation."""
     loop.start(params, pack, d, key)
     for slot in range(pack.readings.shape[1]):
-        sensors.read_detectors(params, interface, pack, d, pack.readings[d, slot])
+        _read(params, interface, pack, d, pack.readings[d, slot])
     observe(params, interface, pack, d, observation)
 
 
@@ -43,7 +43,7 @@ def observe(
     """Write what the operator sees between two steps."""
     day, readings = pack.days[d], pack.readings[d]
     if params.detector_delay == 0:
-        sensors.read_detectors(params, interface, pack, d, observation)
+        _read(params, interface, pack, d, observation)
     else:
         reading = readings[day.minute // interface.toll_interval % len(readings)]
         for field in range(len(observation)):
@@ -51,21 +51,26 @@ def observe(
     sensors.read_clock_and_sign(interface, day, observation)
 
 
+@inlined
+def _read(params: Record, interface: Record, pack: Pack, d: int, out: Observation) -> None:
+    """Passing the whole pack would cost a good part of the reading."""
+    sensors.read_detectors(params, interface, pack.days[d], pack.roads, pack.segments, d, out)
+
+
 @merged
 def charge(scenarios: Records, interface: Record, pack: Pack, running: Which) -> None:
     """Hold the posted tolls for one toll interval."""
     interval, slots = interface.toll_interval, pack.readings.shape[1]
-    if slots == 0:
-        loop.run(scenarios, pack, running, interval)
-    # A late detector is read `detector_delay` minutes before the step at whose end it is due.
-    for _ in range(interval if slots else 0):
-        loop.run(scenarios, pack, running, np.int64(1))
+    runs, minutes = (interval, 1) if slots else (1, interval)
+    for _ in range(runs):
+        loop.run(scenarios, pack, running, minutes)
+        # A late detector is read `detector_delay` minutes before the step at whose end it is due.
         for d in days_where(running):
             params = scenarios[pack.days[d].road]
             due = pack.days[d].minute + params.detector_delay
             if params.detector_delay and due % interval == 0:
                 reading = pack.readings[d, due // interval % slots]
-                sensors.read_detectors(params, interface, pack, d, reading)
+                _read(params, interface, pack, d, reading)
 
 
 @inlined

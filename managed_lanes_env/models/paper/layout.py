@@ -33,6 +33,7 @@ def _each(kind: str) -> tuple[str, int]:
 # `params` is that of a day's own road, and `scenarios` has one for each road of a list. The fields
 # from `clock` on are the same on every road, so they are read from `interface`: the first road's.
 PARAMS = _pack_record(
+    speed_cubics=("f8", (SPEED_CELLS + 1, 4)),  # first, so that no row lies across two cache lines
     # Choice
     utility="i8",
     log_floor="f8",
@@ -58,7 +59,6 @@ PARAMS = _pack_record(
     spreads="?",
     lane_discharge="f8",  # vehicles a minute out of a queue
     peak_load="f8",  # the usual demand over the capacity
-    speed_cubics=("f8", (SPEED_CELLS + 1, 4)),
     **incidents.FIELDS,
     # Sensors
     clock=("f8", (MINUTES_A_DAY + 1, 2)),

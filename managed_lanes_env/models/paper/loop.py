@@ -81,7 +81,7 @@ def add_late_delay(scenarios: Records, pack: Pack, ended: Which, spare: Pack) ->
         store(spare.roads[r].arriving, 0.0)
         spare.roads[r].has_next = False
     for _ in range(MINUTES_A_DAY):
-        ended = ended & (_is_occupied(spare, FREE) | _is_occupied(spare, MANAGED))
+        ended = ended & _is_occupied(spare)
         if not some(ended):
             return
         for d in days_where(ended):
@@ -101,12 +101,15 @@ def add_late_delay(scenarios: Records, pack: Pack, ended: Which, spare: Pack) ->
 
 
 @inlined
-def _is_occupied(pack: Pack, r: int) -> Which:
-    road, entrance = pack.roads[r], pack.segments[r, ENTRANCE]
-    return (load(road.cohort_count) > 0) | flags(road.has_queue) | (load(entrance.queue) > 0)
+def _is_occupied(pack: Pack) -> Which:
+    occupied = flags(pack.roads[FREE].has_queue) | flags(pack.roads[MANAGED].has_queue)
+    for r in range(2):
+        occupied = occupied | (load(pack.roads[r].cohort_count) > 0)
+        occupied = occupied | (load(pack.segments[r, ENTRANCE].queue) > 0)
+    return occupied
 
 
-@inlined
+@merged
 def _drive_both(scenarios: Records, pack: Pack) -> None:
     for r in range(len(pack.roads)):
         traffic.drive(scenarios, pack.days, pack.roads[r], pack.segments[r], pack.cohorts[r])

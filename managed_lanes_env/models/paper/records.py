@@ -73,7 +73,7 @@ def put_on_roads(
     """Give each of these places the numbers of a road, before a day begins there."""
     p, d = np.divmod(places, PACK)
     for name in layout.COPIED_FIELDS:
-        state.roads[name][p, :, d] = scenarios[name][roads].reshape(len(roads), -1)
+        state.roads[name][p, :, d] = np.atleast_2d(scenarios[name][roads].T).T
     # Records are whole rows of `speed_cubics` long, so one table reaches those of all roads.
     record_rows = scenarios.itemsize // scenarios["speed_cubics"].strides[1]
     state.roads["first_cubic"][p, :, d] = record_rows * roads[:, np.newaxis]

@@ -4,8 +4,8 @@ import math
 
 from managed_lanes_env.jit.compiler import inlined, inner
 from managed_lanes_env.models.common.detectors import error, squash
-from managed_lanes_env.models.paper.layout import ENTRANCE, WINDOW, Pack
-from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Observation, Record
+from managed_lanes_env.models.paper.layout import ENTRANCE, WINDOW
+from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Observation, Record, Records
 from managed_lanes_env.utils.scaling import HALF_TIME_SAVING, TIME_OF_DAY, TIME_SAVING
 
 # The "paper" observation is the first two fields. Densities follow the last one.
@@ -30,9 +30,16 @@ HALF_QUEUE_PER_LANE = 500.0  # vehicles
 
 
 @inner
-def read_detectors(params: Record, interface: Record, pack: Pack, d: int, out: Observation) -> None:
+def read_detectors(
+    params: Record,
+    interface: Record,
+    day: Record,
+    roads: Records,
+    segments: Records,
+    d: int,
+    out: Observation,
+) -> None:
     """Fill the fields that come from the road, and so may be noisy or late."""
-    day, roads, segments = pack.days[d], pack.roads, pack.segments
     out[TIME_SAVING] = squash(day.time_saving * error(params, day, TIME_SAVING), HALF_TIME_SAVING)
     if len(out) == PAPER_FIELDS:
         return

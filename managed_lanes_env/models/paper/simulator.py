@@ -36,7 +36,7 @@ class PaperSimulator(Simulator):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy finds its own records, which are large."""
-        found = ("_records", "_scenarios", "_interface", "_places")
+        found = ("_records", "_scenarios", "_interface", "_places", "_step_arguments")
         return {name: it for name, it in vars(self).items() if name not in found}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -61,7 +61,14 @@ class PaperSimulator(Simulator):
         self._records = records.scenarios_for(self.settings.scenario, self.settings.vehicles)
         self._records.require(self.state.days["road"].tolist())
         self._scenarios, self._interface = self._records.array, records.interface_for(self.settings)
+        self._most_cohorts = records.sizes_of(self.settings.scenario).most_cohorts
         self._places = np.argsort(self.state.days["index"])  # in the state, of each day
+        self.use_state(self.state)
+
+    def use_state(self, state: State) -> None:
+        self.state = state
+        # numba unpacks a tuple slowly, so a step's kernel takes the state's arrays one by one.
+        self._step_arguments = self._scenarios, self._interface, *state
 
     def _choose_roads(self, which: NDArray[np.intp], roads: NDArray[np.intp]) -> None:
         """A pack is as slow as its slowest day, so these days swap places to join their like."""
@@ -90,8 +97,7 @@ class PaperSimulator(Simulator):
         episode.observe_days(self._scenarios, self._interface, self.state, observations)
 
     def step(self, actions: Floats, observations: Observation, results: Floats) -> bool:
-        # numba unpacks a tuple slowly, so this kernel takes the state's arrays one by one.
-        arguments = self._scenarios, self._interface, *self.state, actions, observations, results
+        arguments = self._step_arguments + (actions, observations, results)  # noqa: RUF005 (quicker)
         _, ended, cohorts = self._threads.share(episode.step_days, arguments)
         if cohorts > self._crowded:
             self.make_room(cohorts)
@@ -101,12 +107,13 @@ class PaperSimulator(Simulator):
 
     def make_room(self, cohorts: int) -> None:
         """Grow, so that a road with so many cohorts can take another step."""
-        grown = records.growing_state(self.settings, self.size, self.state, cohorts)
-        self.state, self._crowded = grown
+        grown, self._crowded = records.growing_state(self.settings, self.size, self.state, cohorts)
+        self.use_state(grown)
 
     def reprice(self, settings: Settings) -> None:
         self.settings, self._interface = settings, self._interface.copy()
         contract.fill_interface(self._interface[0], settings)
+        self.use_state(self.state)
 
     def read_options(self, options: Mapping[str, Any], num_envs: int | None) -> Script:
         roads = dict.fromkeys(it.road for it in possible_roads(self.settings, options, num_envs))
@@ -141,7 +148,7 @@ class PaperSimulator(Simulator):
 
     def _end_days(self, results: Floats, first: int, last: int) -> None:
         days, roads, segments, cohorts, readings = self.state
-        room = np.empty((2, records.sizes_of(self.settings.scenario).most_cohorts), cohorts.dtype)
+        room = np.empty((2, self._most_cohorts), cohorts.dtype)
         like = np.empty_like  # the kernel copies each pack into the spare
         spare = Pack(
             like(days[:PACK]), like(roads[0]), like(segments[0]), room, like(readings[:PACK])

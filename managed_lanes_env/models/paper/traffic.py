@@ -49,7 +49,8 @@ def drive(
     if some(flags(road.has_closure) | flags(road.has_queue)) or _any_overfull(road, segments, now):
         _hold_back(scenarios, days, road, segments, rows, now)
     _enter(road, segments, rows, now, scenarios[0].sampled)
-    _measure(scenarios[0].speed_cubics, road, segments, now)
+    vehicles = _count(road, segments, now)
+    _measure(scenarios[0].speed_cubics, road, segments, vehicles)
     cohorts.drop_blank_rows(road)
 
 
@@ -232,44 +233,54 @@ def _spread(road: Record, rows: Records, miles: Each, entering: Each, sampled: b
 
 
 @inlined
-def _measure(cubics: Floats, road: Record, segments: Records, now: int) -> None:
-    """Count each segment's vehicles, fix its speed for the next minute, and sum travel time."""
-    road.now = following = np.uint32(now + 1 if now < WINDOW - 1 else 0)
-    length, per_lane_mile = load(road.segment_miles), load(road.per_lane_mile)
-    entrance, has_queue = segments[ENTRANCE], some(flags(road.has_queue))
-    vehicles, inflow = load(entrance.queue), load(entrance.left[now])
-    minutes = _wait(road, entrance) if some(vehicles > 0) else each(0.0)
-    miles_driven = fullest = each(0.0)
+def _count(road: Record, segments: Records, now: int) -> Each:
+    """Find each segment's vehicles, and return their sum with the entrance's."""
+    entrance, fewest_segments = segments[ENTRANCE], road.fewest_segments
+    vehicles, inflow, fullest = load(entrance.queue), load(entrance.left[now]), each(0.0)
     ahead = prefetching.distance(road, segments, now)
     prefetch(entrance, ahead)
     for s in range(1, road.most_segments + 1):
         segment = segments[s]
         prefetch(segment, ahead)
-        outflow, miles = load(segment.left[now]), length
-        if s > road.fewest_segments:  # past a road's end, a segment has no length and keeps nobody
-            is_past = s > load(road.segment_count)
-            outflow, miles = where(is_past, inflow, outflow), where(is_past, 0.0, miles)
+        outflow = load(segment.left[now])
+        if s > fewest_segments:  # past a road's end, a segment keeps nobody
+            outflow = where(s > load(road.segment_count), inflow, outflow)
         present = load(segment.vehicles) - outflow + inflow
-        moving, density = present, present * per_lane_mile
+        store(segment.vehicles, present)
+        vehicles += present
+        fullest = maximum(fullest, present)
+        inflow = outflow
+    store(road.fullest, fullest)
+    store(road.exits, load(road.exits) + inflow)
+    return vehicles
+
+
+@inlined
+def _measure(cubics: Floats, road: Record, segments: Records, vehicles: Each) -> None:
+    """Fix each segment's speed for the next minute, and sum travel time and delay."""
+    road.now = following = np.uint32(road.now + 1 if road.now < WINDOW - 1 else 0)
+    entrance, fewest_segments = segments[ENTRANCE], road.fewest_segments
+    minutes = _wait(road, entrance) if some(load(entrance.queue) > 0) else each(0.0)
+    miles_driven, has_queue = each(0.0), some(flags(road.has_queue))
+    for s in range(1, road.most_segments + 1):
+        segment, miles = segments[s], load(road.segment_miles)
+        if s > fewest_segments:
+            miles = where(s > load(road.segment_count), 0.0, miles)
+        moving = load(segment.vehicles)
+        density = moving * load(road.per_lane_mile)
         if has_queue and some(load(segment.queue) > 0):
             queue, lanes, jam = load(segment.queue), load(road.lanes), load(road.jam_density)
-            moving = where(queue > 0, maximum(present - queue, 0.0), present)
+            moving = where(queue > 0, maximum(moving - queue, 0.0), moving)
             miles = maximum(miles - queue / (jam * lanes), 0.0)
             squeezed = where(miles > _ROUNDING, moving / (lanes * miles), jam)
             density = where(queue > 0, squeezed, density)
             minutes += _wait(road, segment)
         speed = speed_at(cubics, road, density)
-        store(segment.vehicles, present)
         store(segment.speed, speed)
         store(segment.left[following], 0.0)
         minutes += miles / speed
-        vehicles += present
         miles_driven += moving * speed
-        fullest = maximum(fullest, present)
-        inflow = outflow
-    store(road.fullest, fullest)
     store(road.travel_time, minutes)
-    store(road.exits, load(road.exits) + inflow)
     # The coming minute, less what its miles would take at the free-flow speed.
     delay = maximum(vehicles - miles_driven / load(road.free_flow_speed), 0.0)
     store(road.delay, load(road.delay) + delay)

@@ -110,10 +110,9 @@ def test_the_papers_days_may_be_scripted_and_drawn_while_others_go_on(vehicles):
     closure = {"start_minute": 300, "duration_minutes": 200, "segment": 1, "lanes_lost": 2}
     for step in range(60):
         mask = ended | (random.random(7) < 0.04) | (step == 0)
-        if mask.any():
-            roads, demand = random.integers(4, size=7), random.uniform(4e3, 14e3, (7, 24))
-            options = {"scenario": roads, "hourly_demand": demand, "incidents": [closure]}
-            envs.reset(seed=7 * step, options=options | {"reset_mask": mask})
+        roads, demand = random.integers(4, size=7), random.uniform(4e3, 14e3, (7, 24))
+        options = {"scenario": roads, "hourly_demand": demand, "incidents": [closure]}
+        envs.reset(seed=7 * step, options=options | {"reset_mask": mask})  # it may reset none
         for i in np.flatnonzero(mask).tolist():
             alone[i] = ManagedLaneEnv(**arguments | {"scenario": LENGTHS[roads[i]]})
             script = {"hourly_demand": demand[i], "incidents": [closure]}

@@ -51,7 +51,7 @@ def test_threads_end_with_their_environment(closed):
 @pytest.mark.parametrize("crowded_day", [0, 2000, 3999])
 def test_an_error_in_any_thread_reaches_the_caller(crowded_day):
     envs = gym.make_vec(ID, 4000, threads=2, toll_interval=60)
-    envs._simulator.state = new_state(envs._settings, 4000, cohorts=4)
+    envs._simulator.use_state(new_state(envs._settings, 4000, cohorts=4))
     demand = np.zeros((4000, 24))
     demand[crowded_day] = 5000
     envs.reset(seed=0, options={"hourly_demand": demand})

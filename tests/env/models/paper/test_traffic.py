@@ -142,10 +142,8 @@ def test_rounding_errors_do_not_grow_into_cohorts_on_a_long_jammed_road():
 def test_cohort_storage_grows_without_changing_the_day():
     scenario = EASTBOUND.replace(road={"segments": 30}, speed={"jam_mph": 5})
     growing, roomy = (ManagedLaneEnv(scenario, toll_interval=1) for _ in range(2))
-    roomy._simulator.state, roomy._simulator._crowded = (
-        new_state(roomy._settings, 1),
-        most_cohorts(scenario),
-    )
+    roomy._simulator.use_state(new_state(roomy._settings, 1))
+    roomy._simulator._crowded = most_cohorts(scenario)
     first_room = growing._simulator.state.cohorts.shape[2]
     growing.reset(seed=0)
     roomy.reset(seed=0)
@@ -156,7 +154,7 @@ def test_cohort_storage_grows_without_changing_the_day():
 
 def test_cohort_storage_never_overflows_silently():
     env = ManagedLaneEnv(toll_interval=60)
-    env._simulator.state = new_state(env._settings, 1, cohorts=4)
+    env._simulator.use_state(new_state(env._settings, 1, cohorts=4))
     env.reset(seed=0)
     with pytest.raises(RuntimeError, match="more cohorts than its storage"):
         env.step([0.0])
