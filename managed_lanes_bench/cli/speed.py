@@ -7,11 +7,11 @@ from typer import Option
 from managed_lanes_bench import text_table
 from managed_lanes_bench.cli import options
 from managed_lanes_bench.evaluation.results import versions
-from managed_lanes_bench.experiments.speed import corridor, paper, timing
+from managed_lanes_bench.experiments.speed import corridor, paper, road_lists, timing
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.files import json_text
 
-_MODELS = {"paper": paper.measure, "corridor": corridor.measure}
+_MODELS = {"paper": paper.measure, "corridor": corridor.measure, "lists": road_lists.measure}
 
 
 def speed(
@@ -19,7 +19,9 @@ def speed(
         int, Option(min=1, max=100_000, help="How many times to run each measurement.")
     ] = 7,
     quick: Annotated[bool, Option("--quick", help="Use one eighth as many environments.")] = False,
-    model: Annotated[str, Option(help="The model to measure: paper, corridor or all.")] = "all",
+    model: Annotated[
+        str, Option(help="What to measure: paper, corridor, lists (of roads) or all.")
+    ] = "all",
     as_json: options.JsonOption = False,
 ) -> None:
     """Measure the simulators' speed and memory, and compare them with Gymnasium's CartPole.

@@ -22,7 +22,7 @@ from managed_lanes_env.models.paper.simulator import PaperSimulator
 _ID = "ManagedLanes-EB-v0"
 _STEPS = 288
 # High tolls from 13:00 jam the free lanes: the costliest kind of day that policies play.
-_JAM_AND_HARVEST = np.repeat([3] * 13 + [16, 42, 34, 33, 26, 15, 7, 4, 3, 3, 3], _STEPS // 24)
+JAM_AND_HARVEST = np.repeat([3] * 13 + [16, 42, 34, 33, 26, 15, 7, 4, 3, 3, 3], _STEPS // 24)
 _FIRST_STEP = f"""
 import gymnasium, managed_lanes_env
 env = gymnasium.make({_ID!r}); env.reset(seed=0); env.step(env.action_space.sample())
@@ -37,7 +37,7 @@ def measure(rounds: int, scale: float = 1.0) -> list[Measure]:
     light, long_light = (each.replace(demand={"scale": 0.5}) for each in (road, long_road))
     days_a_turn = max(round(8 * scale), 1)
     workloads = {
-        "single": timing.single_days(gym.make(_ID), _JAM_AND_HARVEST, days_a_turn),
+        "single": timing.single_days(gym.make(_ID), JAM_AND_HARVEST, days_a_turn),
         "cartpole": timing.cartpole(days_a_turn * _STEPS),
         "few": _vector_days(few, turns_a_day=1),
         "tenfold": _vector_days(tenfold),
@@ -85,7 +85,7 @@ def _warm_starts() -> Workload:
 
 def _vector_days(num_envs: int, turns_a_day: int = TURNS, **arguments: Any) -> Workload:
     envs = gym.make_vec(_ID, num_envs, **arguments)
-    return timing.vector_days(envs, _JAM_AND_HARVEST, turns_a_day)
+    return timing.vector_days(envs, JAM_AND_HARVEST, turns_a_day)
 
 
 @contextmanager
@@ -121,7 +121,7 @@ def _held(num_envs: int, **arguments: Any) -> _Held:
         envs = ManagedLaneVectorEnv(num_envs, **arguments)
         envs.reset(seed=0)
         cohorts = 0.0
-        for action in timing.vector_actions(envs, _JAM_AND_HARVEST)[:_STEPS]:
+        for action in timing.vector_actions(envs, JAM_AND_HARVEST)[:_STEPS]:
             envs.step(action)
             cohorts += cast(PaperSimulator, simulator_of(envs)).cohort_count() / (
                 2 * num_envs * _STEPS

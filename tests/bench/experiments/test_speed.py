@@ -1,4 +1,5 @@
 import json
+import sys
 
 import pytest
 
@@ -20,3 +21,13 @@ def test_it_gives_the_corridors_measures_alone(cli):
     assert all(key.startswith("corridor_") for key in medians)
     keys = ("lbj_step", "i210_step", "metro_kb", "metro_v1_time", "cells_time")
     assert min(medians[f"corridor_{key}"] for key in keys) > 0
+
+
+@pytest.mark.slow
+def test_it_gives_the_measures_of_lists_alone(cli):
+    told = cli("speed", "--quick", "--rounds", 1, "--model", "lists", "--json").out
+    medians = {each["key"]: each["median"] for each in json.loads(told)["measures"]}
+    keys = ["corridors", "paper", "lengths", "random_step", "paper_rate"]
+    keys += ["memory_mb", "process_mb"] * (sys.platform == "linux")
+    assert list(medians) == [f"lists_{key}" for key in keys]
+    assert min(medians.values()) > 0
