@@ -77,7 +77,7 @@ def _paper_roads(count: int, segments: tuple[int, int]) -> list[BaseScenario]:
     """Variants of the eastbound road that differ in every section."""
     eastbound, random = load_scenario(_PAPER_ID), np.random.default_rng(0)
 
-    def variant(index: int) -> BaseScenario:
+    def variant(index: int) -> Any:
         free, managed = random.integers(3, 7), random.integers(1, 3)
         return eastbound.replace(
             demand={"scale": (free + managed) / 7 * random.uniform(0.8, 1.1)},

@@ -119,7 +119,7 @@ def _any_overfull(road: Record, segments: Records, now: int) -> bool:
         load(segments[s - 1].left[now]) > _room(road, segments[s], now) + _ROUNDING
     ):
         s -= 1
-    return s > 1
+    return bool(s > 1)
 
 
 @inner
