@@ -51,7 +51,7 @@ class Capacities:
         for cell in self.limited:
             ahead = (cell + 0.5) * sections.cell_miles - miles
             is_near = (ahead > 0) & (ahead < _QUEUE_MILES + sections.cell_miles / 2)
-            self._start_at_the_jams(cell, slow[is_near].any(axis=0), flows[:, cell])
+            self._start_at_the_jams(cell, np.asarray(slow[is_near].any(axis=0)), flows[:, cell])
 
     def _start_at_the_jams(self, cell: int, is_slow: NDArray[np.bool_], flows: Floats) -> None:
         """A capacity that no simulated day reaches has no slope, so each begins near its jam's."""
@@ -67,7 +67,8 @@ class Capacities:
         """Vehicles an hour, by hour and cell."""
         cells = len(self._lanes)
         tight = np.minimum(self._first * np.exp(logs[:cells] + logs[self.place]), self._lanes)
-        return np.where(np.isin(np.arange(cells), list(self.limited)), tight, self._lanes)
+        is_limited = np.isin(np.arange(cells), list(self.limited))
+        return np.asarray(np.where(is_limited, tight, self._lanes))
 
     def free_places(self) -> NDArray[np.intp]:
         is_level = np.arange(self.size) < len(self._lanes)

@@ -272,11 +272,11 @@ class _Problem:
             entries = slopes[column, row], (row, columns[column])
             blocks.append(sparse.csr_array(entries, shape=(slopes.shape[1], self.size)))
         # A cell's level changes all of its periods at once.
-        changes = np.arange(self._sections.cells, self._capacities.size)
-        ends = self._demands + changes, self._demands + self._capacities.cell[changes]
-        to_levels = sparse.csr_array((np.ones(len(changes)), ends), shape=(self.size, self.size))
-        stacked = sparse.vstack(blocks).tocsr()
-        return sparse.vstack([stacked + stacked @ to_levels, self._priors]).tocsr()
+        places = np.arange(self._sections.cells, self._capacities.size)
+        ends = self._demands + places, self._demands + self._capacities.cell[places]
+        to_levels = sparse.csr_array((np.ones(len(places)), ends), shape=(self.size, self.size))
+        stacked: Any = sparse.vstack(blocks).tocsr()
+        return sparse.csr_array(sparse.vstack([stacked + stacked @ to_levels, self._priors]))
 
     def _changes(
         self, at: _Trial, days: NDArray[np.intp]
@@ -299,7 +299,7 @@ class _Problem:
         runs = np.array([np.full(count, -1), plain, np.ones(count, int)])
         kept = plain
         for quarter in range(QUARTERS):
-            is_full = at.is_full[quarter : quarter + 2, days].any(axis=0)
+            is_full = np.asarray(at.is_full[quarter : quarter + 2, days].any(axis=0))
             places = self._demands + self._capacities.place[quarter // 4]
             full_day, full_cell = np.nonzero(is_full[:, limited])
             wanted = places[limited[full_cell]] * count + full_day

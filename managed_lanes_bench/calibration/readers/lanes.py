@@ -1,6 +1,7 @@
 """The sum over a station's lanes, some of whose detectors may not work."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ def add_lanes(
     if not works.any():
         return LaneTotal(counts.sum(axis=0), len(names), 1)
     working, is_real = int(works.sum()), np.arange(len(names)) < len(names) - padding
-    dead = [names[lane] for lane in np.flatnonzero(~works & is_real)]
+    dead = list(compress(names, ~works & is_real))
     dead = dead[: max(listed - working, 0)] if listed else dead
     lanes = working + len(dead)
     if dead:
@@ -46,7 +47,7 @@ def add_lanes(
             f"lanes' volumes are multiplied by {lanes}/{working}."
         )
     if listed and listed > lanes:
-        idle = [names[lane] for lane in np.flatnonzero(~works & ~is_real)][: listed - lanes]
+        idle = list(compress(names, ~works & ~is_real))[: listed - lanes]
         log.warn(
             f"There are {listed} lanes, but counts for only {lanes}"
             + f", because nothing is counted in {some(idle)}" * bool(idle)

@@ -234,7 +234,7 @@ def _with_lanes_joined(
         own, days = FitLog(log.dropped), np.repeat(rows.days, flow.shape[2]).astype(float)
         total = lanes.add_lanes(counts, names, days, None, own)
         weights = np.nan_to_num(counts[: len(at)], nan=1)
-        speeds = lanes.mean_speed(mph[at].reshape(len(at), -1), weights)
+        speeds = lanes.mean_speed(mph[at].reshape(len(at), -1).astype(float), weights)
         flow[at[0]], mph[at[0]] = np.reshape([total.counts, speeds], (2, *flow.shape[1:]))
         keys = tuple(key for each in group for key in each.keys)
         rows.stations[at[0]] = present[0]._replace(lanes=total.lanes, keys=keys)

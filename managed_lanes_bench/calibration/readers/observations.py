@@ -219,7 +219,8 @@ def imputed_share(
 
 def chosen_days(days: Ints, skipped: Ints | tuple[()], options: Options) -> Ints:
     frame = in_date_range(pd.DataFrame(index=days * DAY), options, FitLog())
-    return on_chosen_days(frame, np.array(skipped), options, "", FitLog()).index.to_numpy() // DAY
+    frame = on_chosen_days(frame, np.array(skipped), options, "", FitLog())
+    return np.asarray(frame.index // DAY)
 
 
 def in_date_range(frame: pd.DataFrame, options: Options, log: FitLog) -> pd.DataFrame:

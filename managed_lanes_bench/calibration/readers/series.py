@@ -102,7 +102,7 @@ def _index(seconds: Floats | None, kept: Mask) -> Ints | None:
     return None if seconds is None else seconds[kept].astype(np.int64)
 
 
-def _stream_names(parts: list[Coded], named: Mask) -> pd.Categorical:
+def _stream_names(parts: list[Coded], named: Mask) -> "pd.Categorical[str]":
     codes = np.full(len(named), -1)
     codes[named] = combined(part.codes[named] for part in parts)
     first = np.flatnonzero(named)[np.unique(codes[named], return_index=True)[1]]
@@ -236,7 +236,9 @@ def _plausible_counts(values: Floats, log: FitLog) -> Floats:
     return _without(values, spikes, "volumes over five times those of a busy interval", log)
 
 
-def _by_stream(frame: pd.DataFrame, labels: pd.Categorical, export: Export) -> dict[str, Any]:
+def _by_stream(
+    frame: pd.DataFrame, labels: "pd.Categorical[str]", export: Export
+) -> dict[str, Any]:
     """For each column, a frame by time and stream."""
     rows = frame.assign(time=frame.index, stream=labels).drop_duplicates()
     clashing = rows.duplicated(["time", "stream"], keep=False).to_numpy()
@@ -247,9 +249,10 @@ def _by_stream(frame: pd.DataFrame, labels: pd.Categorical, export: Export) -> d
             f"{spelt_time(rows['time'][odd].min())}. If these are several stations or directions, "
             "choose one with --station or --where COLUMN=VALUE"
         )
-    wide = rows[~clashing].pivot(index="time", columns="stream")
+    wide: Any = rows[~clashing].pivot(index="time", columns="stream")
     return {
-        name: wide.get(name, pd.DataFrame()).reindex(columns=labels.categories) for name in frame
+        str(name): wide.get(name, pd.DataFrame()).reindex(columns=labels.categories)
+        for name in frame
     }
 
 
@@ -269,7 +272,7 @@ def _added(
         sums["speed"] = mean_speed(values["speed"], values.get("flow", 1))
     if "density" in values:
         sums["density"] = (
-            wide["density"].dropna(axis=1, how="all").mean(axis=1, skipna=False).values
+            wide["density"].dropna(axis=1, how="all").mean(axis=1, skipna=False).to_numpy()
         )
     return pd.DataFrame(sums, index=first.index.to_numpy(np.int64)), count
 

@@ -74,7 +74,8 @@ def _own_step(seconds: Ints, usual: int | None) -> int | None:
     step, gaps = usual_step(seconds), np.diff(np.unique(seconds))
     if not step or HOUR % step or len(gaps) < _RUN:
         return usual
-    is_multiple = np.abs(gaps / step - np.round(gaps / step)) < 0.1
+    steps = gaps.astype(float) / step
+    is_multiple = np.abs(steps - steps.round()) < 0.1
     return step if is_multiple.mean() >= 1 - _MOST_OFF_GRID else usual
 
 

@@ -102,7 +102,7 @@ def _with_few_classes(scenario: Corridor, carpools: bool) -> Corridor:
 
     def kept(values: object, others: object) -> list[object]:
         own = np.broadcast_to(np.array(values), rides_free.shape)[rides_free].tolist()
-        return own + [others] * (not rides_free.all())
+        return [*own, *[others] * (not rides_free.all())]
 
     changes: dict[str, object] = {
         "drivers": {

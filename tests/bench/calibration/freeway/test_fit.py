@@ -149,6 +149,15 @@ def test_virtual_stations_agree_with_a_plain_loop():
     assert seen.vehicles_per_hour[0, 30] == pytest.approx(0.93 * 4900)
 
 
+def test_closed_managed_lanes_leave_all_the_carpools_in_the_free_lanes():
+    trip = {"from": "start", "to": "end", "vehicles_per_hour": 3000, "carpool_share": 0.5}
+    road = ROAD.replace(
+        trips=[trip], trip_noise={"day": 0, "slice": 0}, drivers={"may_enter": None}
+    )
+    seen, _ = measures.simulate(road, np.array([1.5]), days=1)
+    assert seen.vehicles_per_hour[0, 48] == pytest.approx(3000)
+
+
 def test_the_measures_by_hand():
     mph, flow = np.full((2, 2, 96), 60.0), np.full((2, 2, 96), 5000.0)
     mph[0, 0, 28:32] = mph[1, 0, 30:36] = 30  # 2 quarter hours on both roads, 8 on either
