@@ -119,6 +119,12 @@ def _measures(check: Check) -> Iterator[str]:
             f"The median count in that lane is {np.nanmedian(counted):,.0f} vehicles a day, and "
             f"the simulated one is {np.nanmedian(simulated):,.0f}."
         )
+    if not math.isnan(found.worst_trip_time_error):
+        yield (
+            f"The worst trip time is wrong by {found.worst_trip_time_error:.0%}. The stations are "
+            f"under {SLOW_MPH} mph for {found.slow_shares[0]:.1%} of the time, and the simulated "
+            f"ones for {found.slow_shares[1]:.1%}."
+        )
     if not math.isnan(check.overlap_of_halves):
         yield (
             f"For comparison, half of the measured days overlap the other half by "
@@ -129,12 +135,6 @@ def _measures(check: Check) -> Iterator[str]:
         "The limit on trip times is stricter than FHWA's, which asks for 15% or one minute in 85% "
         "of the cases."
     )
-    if not math.isnan(found.worst_trip_time_error):
-        yield (
-            f"The worst trip time is wrong by {found.worst_trip_time_error:.0%}. The stations are "
-            f"under {SLOW_MPH} mph for {found.slow_shares[0]:.1%} of the time, and the simulated "
-            f"ones for {found.slow_shares[1]:.1%}."
-        )
     yield (
         "The first three measures cover 05:00 to 20:00. The mean of the measured days is "
         f"compared with the mean of {measures.CHECK_DAYS} simulated days, with "
