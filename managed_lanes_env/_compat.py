@@ -94,13 +94,19 @@ _MOVED = {
         "_reproduce.figures": ["plots.paper_figures"],
         "_results": ["benchmarking"],
         "_simulate": ["simulation"],
+        "calibration.freeway.fit": ["calibration.result"],
         "evaluation.multi_agent": ["adapters.multi_agent"],
         "evaluation.policy_adapter": ["adapters.policy_adapter"],
         "evaluation.policy_spec": ["adapters.policy_spec", "evaluation.rollouts"],
         "evaluation.simulation": ["simulation"],
     },
 }
-_RENAMED_CLASSES = {"Batch": "PaperSimulator", "Contestant": "PolicySetup", "Played": "Rollouts"}
+_RENAMED_CLASSES = {
+    "Batch": "PaperSimulator",
+    "Contestant": "PolicySetup",
+    "Played": "Rollouts",
+    "Outcome": "Calibration",
+}
 _RENAMED_ATTRIBUTES = {"_batch": "_simulator", "spec": "_spec"}
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from managed_lanes_bench.calibration import whole_corridor
 from managed_lanes_bench.calibration.corridor.count_sites import read_counts
 from managed_lanes_bench.calibration.corridor.one_station import fit_station
 from managed_lanes_bench.calibration.corridor.own_road import fit_trips_of_own_road
 from managed_lanes_bench.calibration.fit_log import FitLog
-from managed_lanes_bench.calibration.freeway import fit as freeway
 from managed_lanes_bench.calibration.freeway.check import (
     IF_OWN_ROAD_IS_POOR,
     check_corridor,
@@ -47,10 +47,10 @@ def fit(
     """The fit that the station list, the base and `--model` call for."""
     if station_list and not base:
         _refuse_for_a_whole_corridor(options)
-        result = _begun(load_scenario(freeway.BASE), options)
+        result = _begun(load_scenario(whole_corridor.BASE), options)
         stations, result.files = read_stations(paths, station_list, options, result.log)
-        freeway.fit_corridor(result, stations)
-        result.check = check_corridor(result.scenario, stations, result.log, freeway.IF_POOR)
+        whole_corridor.fit_corridor(result, stations)
+        result.check = check_corridor(result.scenario, stations, result.log, whole_corridor.IF_POOR)
     else:
         result = _begun(load_scenario(base or _BASES[options.model or "paper"]), options)
         _refuse_for_a_base(result.base, bool(base), bool(station_list), options)

@@ -1,4 +1,4 @@
-"""A whole corridor, fitted to its stations."""
+"""A whole corridor, fitted to its stations with the parts in `freeway/`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,8 +23,6 @@ IF_POOR = (
     "fork in the road (--min-milepost, --max-milepost) or unusual days (--skip-date) can cause it."
 )
 _FEW_DAYS = 15
-
-Outcome = Calibration  # the name under which stored fits hold their result
 
 
 def fit_corridor(result: Calibration[Corridor], stations: Stations) -> None:
