@@ -132,7 +132,9 @@ class SignAgent(NumpyAgent):
         actions = self._actions(values, deterministic, sign_network.first_guess(features)[:, None])
         tolls = np.zeros(is_real.shape)
         tolls[is_real] = np.expm1((actions[:, 0] + 1) / 2 * LOG_HIGHEST_TOLL)
-        return self._settings.toll_to_action(tolls if tolls.shape[-1] > 1 else tolls[..., 0]), None
+        return self._settings.toll_to_action(
+            tolls if len(self._settings.scenario.signs) > 1 else tolls[..., 0]
+        ), None
 
 
 def agent_for(name: str, settings: Settings, tensors: Tensors) -> NumpyAgent:

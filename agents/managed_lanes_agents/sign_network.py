@@ -9,19 +9,33 @@ from managed_lanes_env.utils.scaling import unsquash
 Array = NDArray[np.floating]
 
 _SAVINGS = ("time_saving", "time_saving_behind", "time_saving_ahead")
-FEATURE_COUNT = len(COLUMNS) + len(_SAVINGS)
+# Each usual load, with the column that limits the delay in its queue
+_QUEUES = {
+    **{f"usual_load_{minutes}": "full_queue_minutes" for minutes in (0, 45, 90, 150)},
+    **{f"usual_load_{side}_60": f"full_queue_minutes_{side}" for side in ("behind", "ahead")},
+}
+FEATURE_COUNT = len(COLUMNS) + len(_SAVINGS) + 2 * len(_QUEUES)
 _OWN_WORTH, _WORTH_WEIGHT = len(COLUMNS), 0.5
+_EXCESS_WIDTH = 0.15  # of capacity; the tolls depend most on loads this close to it
 
 
 def features_of(rows: Array) -> Array:
-    """Each row, and what its three time savings are worth, on the scale of an action."""
+    """Each row, what its time savings are worth, and the queues that the usual demand could make.
 
-    def read(column: str) -> Array:
-        return HALVES[column] * unsquash(rows[..., COLUMNS.index(column), np.newaxis])
+    Such a queue grows until its delay has diverted the excess, or until it fills the stretch. A
+    worth has the scale of an action.
+    """
 
-    minutes = np.concatenate([*map(read, _SAVINGS)], axis=-1).clip(0)
-    worth = scaled("toll", minutes * read("dollars_per_hour") / 60 + read("noise_dollars"))
-    return np.concatenate([rows, worth], axis=-1, dtype=rows.dtype)
+    def read(*columns: str) -> Array:
+        halves = np.array([HALVES[it] for it in columns], rows.dtype)
+        return halves * unsquash(rows[..., [COLUMNS.index(it) for it in columns]])
+
+    passed = (1 - read("capacity_drop")) / np.maximum(read(*_QUEUES), 0.1)
+    delays = (1 - passed) / np.maximum(read("diversion_per_minute"), 1e-4)
+    minutes = np.concatenate([read(*_SAVINGS), np.minimum(delays, read(*_QUEUES.values()))], -1)
+    dollars = minutes.clip(0) * read("dollars_per_hour") / 60 + read("noise_dollars")
+    excess = np.tanh((read(*_QUEUES) - 1) / _EXCESS_WIDTH)
+    return np.concatenate([rows, scaled("toll", dollars), excess], axis=-1, dtype=rows.dtype)
 
 
 def first_guess(features: Array) -> Array:

@@ -100,10 +100,9 @@ def train(
     roads = load_scenario(names if len(names) > 1 else names[0])
     folder = files.users_path(out or Path("runs", re.sub(r"[^\w-]", "-", roads.name)))
     stored = Run.open(folder) if resume else None
+    own = observation_of_start(start_from) if start_from and not resume else None
     if stored:
         roads, own = roads if scenario else stored.settings.scenario, stored.settings.observation
-    else:
-        own = observation_of_start(start_from) if start_from else None
     settings = _settings(roads, own, context)
     recipe = recipe_for(settings.scenario, start_from is not None, settings.observation)
     days = recipe.days if days is None else days

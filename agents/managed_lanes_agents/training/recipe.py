@@ -147,10 +147,10 @@ SIGNS = Recipe(
     days=250_000,
     validation_days=200,
     stages=(
-        Stage(60, 0.08, (2e-3, 1.5e-3), (-0.7, -1.3)),
-        Stage(30, 0.30, (1.5e-3, 1e-3), (-1.3, -1.9)),
-        Stage(15, 0.48, (1e-3, 2e-4), (-1.9, -2.4)),
-        Stage(None, 0.14, (2e-4, 1e-5), (-2.2, -2.5)),
+        Stage(60, 0.12, (4e-3, 3e-3), (-0.7, -1.3)),
+        Stage(30, 0.44, (3e-3, 1.2e-3), (-1.3, -1.9)),
+        Stage(15, 0.38, (9e-4, 1e-4), (-1.8, -2.3)),
+        Stage(None, 0.06, (7e-5, 1e-5), (-2.1, -2.3)),
     ),
     harmonics=0,
     actor=(128, 128),
@@ -158,9 +158,8 @@ SIGNS = Recipe(
     first_action=0.15,
     plays=4,
     mirrored_noise=True,
-    jam_memory_minutes=240.0,
-    epochs=1,
-    max_batch_size=1536,
+    jam_memory_minutes=360.0,
+    max_batch_size=512,
     environments=96,
 )
 SIGNS_FINE_TUNING = dataclasses.replace(

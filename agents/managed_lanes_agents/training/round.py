@@ -79,6 +79,7 @@ def _learn(
         model.policy.log_std.fill_(rollout.log_sigma)
         model.learn(model.n_steps * env.num_envs, reset_num_timesteps=False)
         logs.append(_scalars(model, scale))
+    env.close()
     return ppo.tensors_of(model), _optimizer_tensors(model.policy.optimizer), scale, logs
 
 

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from managed_lanes_agents import sign_network
 from managed_lanes_agents.training.advantages import same_day_gains
 from managed_lanes_agents.training.recipe import Recipe, Rollout, Round
+from managed_lanes_agents.training.soap import Soap
 from managed_lanes_agents.weights import Tensors, layer_names
 from managed_lanes_env.envs.playing import play_days
 from managed_lanes_env.scenario.sign_columns import COLUMNS, HALVES, IS_REAL
@@ -69,7 +70,7 @@ class _Samples(NamedTuple):
 
 
 def new_optimizer(actor: Actor) -> torch.optim.Optimizer:
-    return torch.optim.AdamW(actor.parameters(), eps=1e-5, weight_decay=_WEIGHT_DECAY, fused=True)
+    return Soap(actor.parameters(), _WEIGHT_DECAY)
 
 
 def new_policy(settings: Settings, recipe: Recipe, random: np.random.Generator) -> Tensors:
@@ -196,7 +197,7 @@ def _update(
             beyond = means - means.detach().clamp(lowest - _LIMIT_MARGIN, highest + _LIMIT_MARGIN)
             gains = torch.minimum(ratios * advantages, bounded * advantages)
             optimizer.zero_grad()
-            (_LIMIT_PENALTY * beyond.square() - sigma * gains).mean().backward()  # type: ignore[no-untyped-call]
+            (_LIMIT_PENALTY * beyond.square() - sigma * gains).mean().backward()
             torch.nn.utils.clip_grad_norm_(actor.parameters(), _MAX_GRADIENT_NORM)
             optimizer.step()
             clipped.append((ratios != bounded).float().mean().item())

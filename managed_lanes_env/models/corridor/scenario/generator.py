@@ -84,11 +84,11 @@ def generated_corridor(name: str) -> Corridor:
     )
 
     def mile(boundary: int) -> float:
-        return round(boundary * cell_miles, 2)
+        return float(round(boundary * cell_miles, 2))
 
     origins = {0: START} | {b: f"on {i}" for i, b in enumerate(ramps, 1)}
     ends = {b: f"off {i}" for i, b in enumerate(ramps, 1)} | {cells: END}
-    joining = {b: scale * sum(trips[b, end] for end in ends if end > b).max() for b in ramps}
+    joining = {b: scale * np.max(sum(trips[b, end] for end in ends if end > b)) for b in ramps}
     lane_changes = 0, entrances[0] + 1, exits[-1]
     road = {
         "miles": mile(cells),
@@ -166,7 +166,7 @@ def _trips(
         daylight = np.interp(hours, [dawn - 1, dawn + 1, dusk - 2, dusk + 2], [night, 1, 1, night])
         return np.asarray(daylight * (midday + (1 - midday) * np.max(bumps, axis=0)))
 
-    trips, passing = {}, {0: profile(0)}
+    trips, passing = dict[tuple[int, int], Floats](), {0: profile(0)}
     for ramp in ramps:
         leaving = draw(0.06, 0.25)
         trips |= {(origin, ramp): leaving * flow for origin, flow in passing.items()}

@@ -252,7 +252,7 @@ class Corridor(BaseScenario):
         for trip in self.trips:
             if trip.share is not None and self.demand is None:
                 raise InputError(f"{trip.label} has a share, but the scenario has no demand")
-            if trip.carpool_share and not all(self._class_parts().any(axis=1)):
+            if trip.carpool_share and not self._class_parts().sum(axis=1).all():
                 raise InputError(
                     f"{trip.label} has a carpool_share, so [drivers] needs a class whose toll "
                     "factor is 0 and a class that pays, each with a share above 0"

@@ -43,7 +43,7 @@ class SignFacts:
             )
             for way in self._ways
         ]
-        self.usual_loads = self._usual_loads()
+        self.usual_loads, self._peak_loads = self._usual_loads()
         full = traffic.jam_density * traffic.free_flow_mph
         self.jam_loads = [
             full * np.mean(cells.lanes[it.start : it.stop]) / self._free_capacity[it].min()
@@ -51,7 +51,7 @@ class SignFacts:
         ]
         managed = full * corridor.road.managed_lanes / self._managed_capacity
         self.jam_loads += [managed] * len(cells.managed_stretches)
-        self.columns = self._road_columns() | self._drivers_columns()
+        self.columns = self._road_columns() | self._queue_columns() | self._drivers_columns()
 
     def _neighbours_of(self, k: int) -> tuple[int, int, int]:
         way, ways = self._ways[k], list(enumerate(self._ways))
@@ -60,6 +60,7 @@ class SignFacts:
         behind = [i for i, other in ways if other.stop <= way.start]
         behind = [i for i in behind if self._ways[i].stop == self._ways[behind[-1]].stop]
         ahead = [i for i, other in ways if other.start == way.stop]
+        behind = [i for i in behind if self._ways[i] == self._ways[behind[0]]]  # the longest
         return (*beside, -1)[0], (-1, *behind)[-1], (-1, *ahead)[-1]
 
     def _detectors_of(self, way: range, stretches: list[range], first: int) -> list[int]:
@@ -71,7 +72,8 @@ class SignFacts:
             first + sum(it.start < way.stop + near for it in stretches),
         ]
 
-    def _usual_loads(self) -> Floats:
+    def _usual_loads(self) -> tuple[Floats, Floats]:
+        """The attribute, and each free cell's highest."""
         span, cells = self._corridor.episode_minutes, self._cells
         capacity = np.repeat(self._free_capacity[:, np.newaxis], len(span), axis=1)
         for each, covered in zip(self._corridor.road.bottlenecks, cells.bottlenecks, strict=True):
@@ -85,7 +87,7 @@ class SignFacts:
         for k, way in enumerate(self._ways):
             for p, part in enumerate([loads[way], loads[: way.start], loads[way.stop :]]):
                 table[k, slots[starts], p] = part.max(axis=0)
-        return table
+        return table, loads.max(axis=1)
 
     def _road_columns(self) -> dict[str, ArrayLike]:
         corridor, cells, ways = self._corridor, self._cells, self._ways
@@ -112,6 +114,37 @@ class SignFacts:
             "through_share": np.divide(through, [max(passing[it].max(), 1) for it in ways]),
             "capacity_drop": corridor.traffic.capacity_drop,
             "demand_variation": deviation.sum() / max(mean.sum(), 1),
+        }
+
+    def _queue_columns(self) -> dict[str, ArrayLike]:
+        """A *bottleneck* here is the cell with the highest usual load in a part of the road."""
+        traffic, cells = self._corridor.traffic, self._cells
+        loads, first = self._peak_loads, self._ways[0].start
+        passing = self._rates.sum(axis=1) @ self._routes + 1e-9
+
+        def bottleneck(start: int, stop: int) -> int:
+            return start + int(loads[start:stop].argmax())
+
+        def full_queue_minutes(start: int, stop: int) -> float:
+            """The delay in these cells if their bottleneck's queue reaches back to the first."""
+            if start >= stop:
+                return 0.0
+            head = bottleneck(start, stop)
+            flow = (1 - traffic.capacity_drop) * self._free_capacity[head]
+            flows = flow * passing[start:head] / passing[head]
+            room = traffic.jam_density * np.array(cells.lanes[start:head]) * traffic.free_flow_mph
+            steps = (room / flows - 1 / traffic.wave_ratio).clip(1, traffic.free_flow_mph)
+            return float((steps - 1).sum() * traffic.step_seconds / 60)
+
+        ways, miles, last = self._ways, traffic.cell_miles, cells.exits[-1].boundary
+        return {
+            "bottleneck_miles": [miles * (bottleneck(it.start, it.stop) - it.start) for it in ways],
+            "bottleneck_miles_ahead": [
+                miles * (bottleneck(it.stop, cells.count) - it.stop) for it in ways
+            ],
+            "full_queue_minutes": [full_queue_minutes(it.start, it.stop) for it in ways],
+            "full_queue_minutes_behind": [full_queue_minutes(first, it.start) for it in ways],
+            "full_queue_minutes_ahead": [full_queue_minutes(it.stop, last) for it in ways],
         }
 
     def _drivers_columns(self) -> dict[str, ArrayLike]:

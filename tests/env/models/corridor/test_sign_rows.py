@@ -49,6 +49,7 @@ def test_the_fixed_facts_are_those_of_the_file(jam):
         "entry_dollars": 0.2 * miles,
         "diversion_per_minute": 0.01,
         "minutes_left": 420,
+        "bottleneck_miles": CELL_MILES * np.array([7, 11, 11, 9, 9]),
     }
     for column, values in expected.items():
         assert read[column] == pytest.approx(np.resize(values, 5), rel=1e-4), column
@@ -82,6 +83,16 @@ def test_loads_are_those_of_the_road(jam):
     for column, hour in [("usual_load_minus_60", 16), ("usual_load_0", 17), ("usual_load_240", 21)]:
         assert read[column][4] == pytest.approx(0.85 * demand[hour] / 5600, rel=1e-4)
     assert read["usual_load_behind_60"][4] == pytest.approx(0.9 * demand[18] / 6000, rel=1e-4)
+
+
+def test_a_full_queue_costs_what_its_column_says():
+    """The same demand all day, far above the bottleneck's capacity, and nobody pays."""
+    trips = [{"from": "start", "to": "end", "vehicles_per_hour": 9500}]
+    road = SR91_V1.replace(trips=trips, drivers={"flexible_share": 0, "may_enter": [False] * 7})
+    seen = run(road, observation="signs", toll_interval=60)["observation"][12]
+    read = Settings(road, observation="signs").read_observation(seen)
+    assert read["time_saving"] > 5
+    assert read["full_queue_minutes"] == pytest.approx(read["time_saving"], rel=0.05)
 
 
 def test_nothing_depends_on_the_days_future():
@@ -153,7 +164,7 @@ def test_only_whole_stretches_count_as_behind():
     env = ManagedLaneEnv(road, observation="signs", action="dollars")
     env.reset(seed=0)
     read = env.read_observation(env.step([1, 2, 3, 4])[0])
-    assert read["toll_behind"] == pytest.approx([0, 0, 2, 2], abs=1e-4)
+    assert read["toll_behind"] == pytest.approx([0, 0, 1, 1], abs=1e-4)
     assert read["toll_ahead"] == pytest.approx([4, 4, 0, 0], abs=1e-4)
 
 
