@@ -57,6 +57,12 @@ def check_gaps(stations: Sequence[Station], options: Options, log: FitLog) -> No
     skipped, kept = ({*map(station_key, it)} for it in (options.skip_station, options.keep_station))
     stations = [each for each in stations if skipped.isdisjoint(each.keys)]
     pairs = [(a, b) for a, b in pairwise(stations) if b.milepost > a.milepost]
+    if len(stations) > 3 and len(pairs) < 2 / 3 * (len(stations) - 1):
+        log.warn(
+            "Many mainline stations share a milepost, and each is taken to count the whole road. "
+            "If they face different directions, give the list a column called direction, and "
+            "choose one with --where."
+        )
     gaps = [b.milepost - a.milepost for a, b in pairs]
     borders = [(a, b) for a, b in pairs if a.county and b.county and a.county != b.county]
     counties = {each.county for pair in borders for each in pair}

@@ -12,10 +12,11 @@ Roles = dict[str, list[int]]
 
 MAINLINE, ON_RAMP, OFF_RAMP, HOV, OTHER = "mainline", "on-ramp", "off-ramp", "HOV", "other"
 KINDS = {
-    MAINLINE: r"ml|main ?(line|lanes?)?|gp|general( purpose)?|freeway",
+    MAINLINE: r"ml|main ?(line|lanes?)?|gp|general( purpose)?|non hov|freeway",
     ON_RAMP: r"or|on( ?ramp)?|(entrance|entry)( ramp)?",
     OFF_RAMP: r"fr|off( ?ramp)?|exit( ramp)?",
-    HOV: r"hv|(hov|hot|carpool|express|managed)( lanes?)?( \d)?",
+    HOV: r"hv|(hov|hot|carpool|express|managed)( lanes?)?( \d)?"
+    r"|(?!.*\b(non?|not|ramp|on|off|entrance|exit|connector)\b).*\b(hov|carpool)\b.*",
     OTHER: r"ff|fwy fwy|cd|coll dist|ch|conventional highway|connector|collector|other",
 }
 _SPEED_UNIT = r"(mph|kmh|kph|km per h)"
@@ -24,6 +25,7 @@ _SPEED_BAND = (
     rf"(?<!lane )(?<!ln )(?<!\bl )\b\d+ ((plus|and over|or more) )?{_SPEED_UNIT}\b"
     rf"|\b(speed|spd|{_SPEED_UNIT}) (bins?|bands?|range|over|under|\d+ (to )?\d+|\d+ plus)\b"
 )
+_SHARE = r"(%|pct|perc|percent|percentage|share|frac|fraction|ratio|is|flag)"
 _LANE = r"\b(?:lane|ln|l) (\d+)\b"
 _MANAGED = r"\b(managed|express|hot|priced|tolled|toll (lanes?|volume|count|flow))\b"
 _FREE = r"\b(free|unmanaged|general|gp|gpl|regular|untolled|mainline)\b"
@@ -40,11 +42,11 @@ _ALIASES = {r"\b(hov|el|etl)\b": "managed", r"\bordinary\b": "free"}
 # A column takes the first role that its name matches.
 _PATTERNS = {
     "station": r"^(station|vds|detector|site|sensor|counter|location)( id| number| no| name)?$",
-    "lane": r"^lane( id| number| no)?$",
+    "lane": r"^lane( id| number| num| nbr| nr| no)?$",
     "lanes": r"^((number of|num|n|no of) )?lanes$|^lane count$",
     "lane points": r"\blane points\b",
-    "observed": r"^((%|pct|perc|percent|percentage|share|is) )?(observed|obs)( %| pct| percent)?$",
-    "imputed": r"^((%|pct|perc|percent|percentage|share|is) )?imputed( %| pct| percent| flag)?$",
+    "observed": rf"^({_SHARE} )?(observed|obs)( {_SHARE})*$",
+    "imputed": rf"^({_SHARE} )?(imputed|estimated|interpolated)( {_SHARE})*$",
     "holiday": r"\bholiday\b",
     "other": r"\b(id|date|type|class|samples?|limit|std|sd|revenue|share|vmt|vht)\b"
     rf"|{_SPEED_BAND}|{DIRECTION}|\bfree flow (speed|travel|time)|{_MANAGED}.*\b(speed|density)\b",

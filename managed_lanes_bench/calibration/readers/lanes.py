@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.readers.exports import some
@@ -13,6 +14,7 @@ from managed_lanes_env.seam import Floats
 
 _LEAST_COVERED = 0.1  # of the times that the best lane has
 _MAIN_LANE = 0.3  # of the busiest lane's traffic. A shoulder may be closed for a day.
+NEVER_ZERO_BY_CHANCE = 50  # vehicles in a row of the file
 
 
 class LaneTotal(NamedTuple):
@@ -35,6 +37,9 @@ def add_lanes(
     """
     known = np.isfinite(counts).sum(axis=1)
     works = (counts > 0).any(axis=1) & (known >= _LEAST_COVERED * known.max())
+    varies = np.fmax.reduce(counts, axis=1) > np.fmin.reduce(counts, axis=1)
+    if (works & varies).any():  # so the others are stuck
+        works &= varies
     if not works.any():
         return LaneTotal(counts.sum(axis=0), len(names), 1)
     working, is_real = int(works.sum()), np.arange(len(names)) < len(names) - padding
@@ -59,8 +64,20 @@ def add_lanes(
         busiest = pd.DataFrame(counts.T).groupby(days).transform("max").to_numpy()
         is_down = (busiest[:, is_main] == 0).any(axis=1) & (busiest > 0).any(axis=1)
         log.drop(is_down.sum(), "volumes on days when one lane counted nothing")
-        counts = np.where(is_down, np.nan, counts)
+        is_out = (counts[is_main] == 0).any(axis=0) & _is_busy(counts) & ~is_down
+        log.drop(is_out.sum(), "volumes at times when one lane counted nothing beside busy lanes")
+        counts = np.where(is_down | is_out, np.nan, counts)
     return LaneTotal(counts.sum(axis=0) * lanes / working, lanes, lanes / working)
+
+
+def _is_busy(counts: Floats) -> NDArray[np.bool_]:
+    """Whether a lane has so much traffic that its neighbours cannot be empty by chance."""
+    values, most = (
+        np.unique(counts[np.isfinite(counts)].round(6)),
+        np.nan_to_num(counts).max(axis=0),
+    )
+    one_vehicle = np.diff(values).min(initial=np.inf)  # the counts may be hourly rates
+    return np.asarray(most > max(NEVER_ZERO_BY_CHANCE * one_vehicle, _MAIN_LANE * most.max()))
 
 
 def padding_columns(columns: Sequence[Floats], listed: int | None) -> int:

@@ -37,6 +37,7 @@ from managed_lanes_env.utils.progress import progress
 BIN_SECONDS = 300
 MOST_STATION_DAYS = 175_000
 _ONE_LANE = 2800  # vehicles an hour, above the busiest five minutes of nearly any lane
+_SAME_PLACE_MILES = 0.011  # the loops of one station may be surveyed one by one
 _KINDS = (MAINLINE, HOV, ON_RAMP, OFF_RAMP)
 _KIND_COLUMN = r"((lane|station|detector|facility) )?(type|kind|use|group)"
 
@@ -113,8 +114,8 @@ def _read(
     metric = (units.is_metric(each, options) for each in used if "speed" in each.names)
     if listed.unit_is_unknown and any(metric):
         raise InputError(
-            f"the speeds are in km/h, and {listed.table.source} does not say whether its mileposts "
-            "are in kilometres too; give --milepost-unit km or --milepost-unit miles"
+            f"the speeds are metric, and {listed.table.source} does not say whether its mileposts "
+            "are in kilometres; give --milepost-unit km or --milepost-unit miles"
         )
     timing.settle_times(used, options, log)
     skipped = observations.skipped_days(set[int]().union(*map(marked_holidays, used)), options, log)
@@ -211,20 +212,32 @@ def _binned(series: list[Series], days: Ints, options: Options, log: FitLog) -> 
     return np.asarray(sums / np.where(counts > 0, counts, np.nan)).reshape(2, len(days), -1)
 
 
+def _by_place(listed: StationList) -> list[list[Station]]:
+    """The mainline and HOV detectors, in groups that share a road and a milepost."""
+    groups: list[list[Station]] = []
+    detectors = (each for each in listed.stations.values() if each.kind in (MAINLINE, HOV))
+    for each in sorted(detectors, key=lambda each: (words(each.road), each.milepost)):
+        last = groups[-1][-1] if groups else None
+        is_near = last and each.milepost - last.milepost < _SAME_PLACE_MILES
+        if not (last and is_near and words(last.road) == words(each.road)):
+            groups.append([])
+        groups[-1].append(each)
+    return groups
+
+
 def _with_lanes_joined(
     rows: StationRows, listed: StationList, warned: dict[str, list[str]], log: FitLog
 ) -> StationRows:
     """Mainline detectors at one milepost are its lanes, if each counts no more than a lane can."""
     places = {each.name: at for at, each in enumerate(rows.stations)}
-    together = defaultdict[tuple[str, float], list[Station]](list)
-    for each in listed.stations.values():
-        if each.kind == MAINLINE:
-            together[words(each.road), round(each.milepost, 2)].append(each)
     flow, mph, gone = rows.vehicles_per_hour, rows.mph, list[int]()
-    for group in together.values():
+    for place in _by_place(listed):
+        group = [each for each in place if each.kind == MAINLINE]
         present = [each for each in group if each.name in places]
         at = [places[each.name] for each in present]
-        if len(group) < 2 or not at or any(1 < it.lanes != len(group) for it in group):
+        # A detector's row may give its station's lanes, with or without the HOV lane.
+        stated = {each.lanes for each in group if each.lanes > 1}
+        if len(group) < 2 or not at or stated - {len(group), len(place)}:
             continue
         counts = np.full((len(group), flow[0].size), np.nan)
         counts[: len(at)] = flow[at].reshape(len(at), -1)

@@ -12,6 +12,7 @@ from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.options import Options
 from managed_lanes_bench.calibration.readers import units
 from managed_lanes_bench.calibration.readers.exports import Export, check_one_station, read_exports
+from managed_lanes_bench.calibration.readers.lanes import NEVER_ZERO_BY_CHANCE
 from managed_lanes_bench.calibration.readers.series import (
     MOST_IN_CONFLICT,
     Series,
@@ -38,7 +39,6 @@ from managed_lanes_env.utils.files import PathLike
 WIDEST_USUAL_ROAD = 16_000  # vehicles an hour, in seven lanes
 _MOST_FOR_A_LANE, _MOST_LANES = 3_500, 10  # well above any measured capacity
 _MOST_REPEATED, _MOSTLY_OBSERVED = 0.45, 0.7
-_NEVER_ZERO_BY_CHANCE = 50  # vehicles in a usual row
 _EMPTY = "are empty, or were dropped above"
 _PLURALS = {"flow": "volumes", "speed": "speeds", "density": "densities"}
 
@@ -155,7 +155,7 @@ def merged_detectors(
         log.drop(dead.sum(), "rows on days when the detector counted nothing")
         frame = frame[~dead]
         usual = frame["flow"].groupby(frame.index.to_numpy() % DAY).transform("median")
-        outage = (frame["flow"] == 0) & (usual * step / HOUR >= _NEVER_ZERO_BY_CHANCE)
+        outage = (frame["flow"] == 0) & (usual * step / HOUR >= NEVER_ZERO_BY_CHANCE)
         log.drop(outage.sum(), "rows with a count of 0 at a time that is usually busy")
         frame = frame[~outage]
     return frame

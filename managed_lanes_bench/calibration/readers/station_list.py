@@ -9,6 +9,7 @@ from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.options import KM_A_MILE, Options
 from managed_lanes_bench.calibration.readers.columns import (
     DIRECTION,
+    HOV,
     KINDS,
     MAINLINE,
     kind_of,
@@ -31,6 +32,7 @@ _NAMES = {
         r"(ca |state )?pm|(position|distance|chainage) (mi|miles|km|m|ft)",
     ),
     "kind": (r"((station|lane|detector) )?(type|kind)",),
+    "lane": (r"lane use", r"lane name", r"lane description", r"lane"),
     "lanes": (r"((number of|num|n|no of) )?lanes|lane count",),
     "freeway": (r"fwy|freeway|route|highway|road",),
     "direction": (DIRECTION,),
@@ -105,6 +107,8 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
                 columns["lanes"].cells[row], "which is not a whole number from 1 to 20"
             )
         kind = _kind(columns["kind"], row) if "kind" in columns else MAINLINE
+        if kind == MAINLINE and kind_of(text(row, "lane")) == HOV:
+            kind = HOV
         key = station_key(name)
         spelt = key if re.fullmatch(r"\d+([.,]0*)?", tidy(name)) else name.strip()
         place = float(mileposts[row]), kind, float(lanes[row]), text(row, "freeway", "direction")
@@ -124,6 +128,13 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
     high = np.inf if options.max_milepost is None else options.max_milepost
     inside = {key: each for key, each in stations.items() if low <= each.milepost <= high}
     log.drop(len(stations) - len(inside), "listed stations outside the chosen mileposts")
+    counties = {each.county for each in inside.values() if each.kind == MAINLINE} - {""}
+    if len(counties) > 1 and re.search(r"\bpm\b|post ?mile", words(columns["milepost"].name)):
+        log.warn(
+            f"The stations lie in {len(counties)} counties, and postmiles start again in each. "
+            f"Unless {quoted(columns['milepost'].name)} runs through the whole road, the stations "
+            "are in the wrong places. Give absolute mileposts with --milepost-column."
+        )
     is_narrowed = bool(where) or len(inside) < len(stations)
     return StationList(table, inside, set(stations), not has_unit, is_narrowed)
 

@@ -18,7 +18,9 @@ _MPH = r"\b(mph|(mi|miles) (per )?(h|hr|hour))\b"
 _HOURLY = r"\b(vph|vphpl|hourly|per (1 )?(h|hr|hour)|veh (h|hr))\b"
 _MINUTES = r"\b(\d+|per) min(ute)?s?\b"
 _PER_LANE = r"\b(vphpl|per (lane|ln))\b"
+_METRES_A_SECOND = r"\b(m per s|mps)\b"
 _FASTEST_USUAL_MPH = 80
+_NO_SPEED = 250  # in any unit. Loggers write 255 or 999 where they have none.
 _LONGEST_USUAL_SAVING_MINUTES = 90
 
 
@@ -87,7 +89,7 @@ def check_counts(export: Export, step: int, options: Options, log: FitLog) -> No
 def mph(export: Export, options: Options, log: FitLog) -> tuple[Floats, bool]:
     """The speeds, and whether the file has them in metric units."""
     speeds, name = _mean_over_lanes(export, "speed"), export.names["speed"][0]
-    if not options.speed_unit and re.search(r"\b(m per s|mps)\b", words(name)):
+    if not options.speed_unit and re.search(_METRES_A_SECOND, words(name)):
         return speeds * 3.6 / KM_A_MILE, True
     unit = options.speed_unit or _stated_speed_unit(name) or _stated_speed_unit(export.remarks)
     if not unit:
@@ -103,7 +105,7 @@ def mph(export: Export, options: Options, log: FitLog) -> tuple[Floats, bool]:
 def is_metric(export: Export, options: Options) -> bool:
     name = export.names["speed"][0]
     unit = options.speed_unit or _stated_speed_unit(name) or _stated_speed_unit(export.remarks)
-    return unit == "km/h"
+    return unit == "km/h" if unit else bool(re.search(_METRES_A_SECOND, words(name)))
 
 
 def density(export: Export, metric: bool, options: Options, log: FitLog) -> Floats:
@@ -166,6 +168,8 @@ def _mean_over_lanes(export: Export, role: str) -> Floats:
     lanes = np.array(export.numbers(role))
     if len(lanes) == 1:
         return np.asarray(lanes[0])
+    if role == "speed":
+        lanes[lanes >= _NO_SPEED] = np.nan
     flows = export.numbers("lane volumes")
     is_weighted = role == "speed" and len(flows) == len(lanes)
     return mean_speed(lanes, np.array(flows) if is_weighted else 1)

@@ -69,6 +69,10 @@ LAYOUTS = {
     "late stamps": lambda t: {"a.csv": late(t)},
     "late lanes": lambda t: {"a.csv": late(in_lanes(t))},
     "lane columns": lambda t: {"a.csv": lane_columns(t)},
+    "lane_nbr": lambda t: {"a.csv": in_lanes(t).rename(columns={"lane": "lane_nbr"})},
+    "a lane with no speeds": lambda t: {
+        "a.csv": t.rename(columns={"speed_mph": "lane 1 mph"}).assign(**{"lane 2 mph": 255})
+    },
     "joined names": lambda t: {
         "a.csv": t.set_axis(["starttime", "stationid", "flow", "avgmph"], axis=1)
     },
@@ -219,7 +223,9 @@ def test_volumes_of_one_lane_are_warned_of(read):
     assert "may be for one lane" in read(rows().assign(volume=rows().volume / 3))[1].warnings[0]
 
 
-@pytest.mark.parametrize("marks", [{"lane": 4, "lane_type": "HOV"}, {"lane": "HOV"}])
+@pytest.mark.parametrize(
+    "marks", [{"lane": 4, "lane_type": "HOV"}, {"lane": "HOV"}, {"lane": "4 (HOV)"}]
+)
 def test_an_hov_lane_among_the_rows_is_kept_apart(read, marks):
     table = pd.concat([in_lanes(rows()).assign(lane_type="GP"), rows().assign(**marks)])
     stations, log = read(table, station_list().assign(lanes=4), hov=True)
@@ -228,13 +234,22 @@ def test_an_hov_lane_among_the_rows_is_kept_apart(read, marks):
     assert stations.carpool_lane.vehicles_per_hour == pytest.approx(stations.mean[1])
 
 
-@pytest.mark.parametrize("spoilt", [-1, 0, np.nan])
+@pytest.mark.parametrize("spoilt", [-1, 0, np.nan, 255])
 def test_a_dead_lane_is_named_and_made_up_for(read, spoilt):
     dead = rows().assign(lane=3, volume=spoilt, speed_mph=spoilt)
     stations, log = read(pd.concat([in_lanes(rows(), (1, 2)), dead]))
     assert_whole(stations)
     assert "At 14 stations" in log.warnings[0]
     assert "no counts for the lane '3'" in log.warnings[0]
+
+
+def test_a_lane_that_counts_nothing_for_some_hours_lowers_no_flow(read):
+    table = in_lanes(rows())
+    is_out = (table.lane == 2) & (table.time.dt.day == 12) & table.time.dt.hour.between(9, 11)
+    stations, _ = read(table.assign(volume=table.volume.mask(is_out, 0)))
+    missing = np.isnan(stations.daily_vehicles_per_hour)
+    assert missing[:, 1, 36:48].all()
+    assert missing.sum() == 12 * len(NAMES)
 
 
 def test_a_lane_with_no_rows_is_warned_of(read):
@@ -267,13 +282,41 @@ def test_a_detector_for_each_lane(read, lanes, working):
     assert bool(log.warnings) == (working == "ab")
 
 
+def test_the_detectors_of_a_station_may_lie_a_few_feet_apart_beside_an_hov_lane(read):
+    listed, table = station_list().assign(lanes=4), rows().assign(volume=rows().volume / 3)
+    lanes = {"": "left", "b": "middle", "c": "right", "d": "HOV"}
+    listed = pd.concat(
+        listed.assign(station=listed.station + letter, lane=lane, mile=MILES + 0.004 * n)
+        for n, (letter, lane) in enumerate(lanes.items())
+    )
+    assert_whole(
+        read(pd.concat(table.assign(station=table.station + it) for it in lanes), listed)[0]
+    )
+
+
+def test_stations_in_pairs_may_be_two_directions(read):
+    tables = (
+        pd.concat([it, it.assign(station=it.station + "E")]) for it in (rows(), station_list())
+    )
+    assert "different directions" in read(*tables)[1].warnings[0]
+
+
+def test_postmiles_in_two_counties_are_warned_of(read):
+    listed = station_list().assign(county=np.where(EARLY, "A", "B"))
+    _, log = read(rows(), listed.rename(columns={"mile": "postmile"}))
+    assert "postmiles start again" in log.warnings[0]
+
+
 def test_two_whole_stations_at_one_milepost_are_not_added(read):
     listed = station_list().assign(mile=[MILES[1], *MILES[1:]], lanes=np.nan)
     assert_whole(read(rows(), listed)[0])
 
 
-def test_partly_imputed_rows_are_warned_of(read):
-    assert "imputed by the agency" in read(rows().assign(pct_observed=20))[1].warnings[0]
+@pytest.mark.parametrize(
+    "share", [{"pct_observed": 20}, {"observed_percentage": 20}, {"imputed_fraction": 0.8}]
+)
+def test_partly_imputed_rows_are_warned_of(read, share):
+    assert "imputed by the agency" in read(rows().assign(**share))[1].warnings[0]
 
 
 KM = 1.609344
@@ -293,8 +336,9 @@ def test_mileposts_in_other_units_and_with_letters(read, column):
     assert stations.start_milepost + stations.miles == pytest.approx(30 + MILES)
 
 
-def test_mileposts_with_no_unit_beside_metric_speeds_are_asked_about(read):
-    metric = rows().drop(columns="speed_mph").assign(kmh=rows().speed_mph * KM)
+@pytest.mark.parametrize(("name", "factor"), [("kmh", KM), ("speed (m/s)", KM / 3.6)])
+def test_mileposts_with_no_unit_beside_metric_speeds_are_asked_about(read, name, factor):
+    metric = rows().drop(columns="speed_mph").assign(**{name: rows().speed_mph * factor})
     listed = station_list().drop(columns="mile").assign(at=MILES * KM)
     with pytest.raises(InputError, match="--milepost-unit"):
         read(metric, listed, milepost_column="at")
