@@ -40,8 +40,8 @@ from managed_lanes_env.models.corridor.scenario.road import MAX_POINTS
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.utils.arrays import HOURS
 
-ROUNDS, _SETTLING_ROUNDS = 22, 5  # the last few take shorter steps
-_SLOPE_ROUNDS = (1, 2, 4, 6, 8, 11, 15)  # slopes take most of the time, and change ever less
+ROUNDS, _SETTLING_ROUNDS = 32, 8  # the last few take shorter steps
+_SLOPE_ROUNDS = (1, 2, 4, 6, 8, 11, 15, 19, 24)  # slopes take most time, and change ever less
 _DAYS, _DAYS_FOR_SLOPES = 64, 16
 _DAMPING, _LEAST_CURVATURE, _MEMORY, _LONGEST_STEP = 0.35, 1000, 0.6, 0.1
 _TESTING_ROUND = 8  # the rounds before it fit only half of the days
