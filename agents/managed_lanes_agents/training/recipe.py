@@ -164,7 +164,7 @@ SIGNS = Recipe(
 )
 SIGNS_FINE_TUNING = dataclasses.replace(
     SIGNS,
-    days=16_000,
+    days=12_000,
     stages=(
         Stage(15, 0.7, (7e-4, 3e-4), (-2.0, -2.5)),
         Stage(None, 0.3, (2e-4, 1e-5), (-2.3, -2.6)),
