@@ -79,9 +79,9 @@ def test_an_agent_learns_to_beat_the_highest_toll_and_fine_tunes(cli, tmp_path):
 def test_the_shipped_agents_are_seed_0_of_the_default_recipe():
     roads = [each.description for each in registry.shipped()]
     roads = [each for each in roads if each.scenario.startswith("corridor")]
-    assert len(roads) == 8
+    assert len(roads) == 9
     for each in roads:
-        days = recipe_for(load_scenario(each.scenario)).days
+        days = recipe_for(load_scenario(each.scenario), observation=each.observation).days
         assert shlex.split(each.command)[-4:] == ["--days", str(days), "--seed", "0"]
 
 

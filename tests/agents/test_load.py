@@ -156,7 +156,7 @@ def with_log_std(values):
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda _, path: None, 'it must be "ppo", or the path'),
+        (lambda _, path: None, 'it must be "ppo", "general-ppo", or the path'),
         (lambda _, path: path.mkdir(), "not a run folder"),
         (lambda _, path: path.touch(), "not a safetensors file"),
         (cut_short, "is damaged"),

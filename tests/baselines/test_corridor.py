@@ -177,6 +177,7 @@ def test_the_search_plays_a_policy_as_the_benchmark_does(path):
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_shipped_file_is_for_todays_road(path):
     tuned = read_tuned(path)
+    assert "random" not in tuned.scenario or tuned.trials[-1].stopping.converged
     assert tuned.fingerprint == load_scenario(path.parent.name).fingerprint()
 
 

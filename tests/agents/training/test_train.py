@@ -171,7 +171,7 @@ def test_a_run_is_never_overwritten_or_changed(cli, finished, options, cause):
     [
         (["--resume"], "no run to resume"),
         (["--days", 0], "days is 0"),
-        (["--start-from", "ppo"], "start_from is 'ppo'; it must be a built-in scenario"),
+        (["--start-from", "ppo"], "start_from is 'ppo'; it must be general-ppo, a built-in"),
         (["--start-from", "stylized"], "there is no trained agent"),
         (["--seeds", 0], "seeds is 0"),
         (["--toll-interval", 7], "toll_interval is 7"),

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import pickle
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -130,9 +131,12 @@ def test_a_road_that_is_listed_twice_does_not_narrow_the_interval():
 def test_the_command_takes_several_roads_and_reports_each(cli, tmp_path):
     ALIKE["corridor"][0].save(busy := tmp_path / "busy.toml")
     flags = ["--scenario", busy, "--scenario", LBJ.name, "--days", 2]
-    outcome = cli("benchmark", *flags, "--report", page := tmp_path / "page.html")
+    with warnings.catch_warnings(action="always"):
+        outcome = cli("benchmark", *flags, "--report", page := tmp_path / "page.html")
     assert "(2 roads): daily means over 2 test days on each road" in outcome.out
-    assert "ppo" not in outcome.out  # it ships for only one of them
+    assert "| ppo" not in outcome.out  # it ships for only one of them
+    assert "| general-ppo" in outcome.out
+    assert "'corridor-lbj' lies far outside" in outcome.err
     alone = benchmark("myopic", LBJ, days=2).revenue["myopic"].mean()
     for text in (outcome.out, page.read_text()):
         assert f"${alone:,.0f}" in text

@@ -104,5 +104,8 @@ def test_a_closed_pipe_loses_no_report_and_a_failed_report_no_table(cli, tmp_pat
 
     monkeypatch.setattr(report_module, "report_html", lambda *_: int("a fault"))
     outcome = cli(*arguments)
-    assert (outcome.status, (tmp_path / "report.html").read_text()) == (2, "the page")
+    assert (outcome.status, (tmp_path / "report.html").read_text()) == (
+        1,
+        "the page",
+    )  # not bad input
     assert "| myopic" in outcome.out
