@@ -112,7 +112,7 @@ def test_a_search_that_first_loses_ground_has_not_converged(monkeypatch):
 def test_a_price_on_slow_minutes_buys_a_faster_managed_lane(tmp_path, monkeypatch):
     road = BUSY.replace(road={"managed_lanes": 1}, period={"minutes": 120})
     monkeypatch.setattr(tuned_files, "SHIPPED_FOLDER", tmp_path)
-    monkeypatch.setattr(tuned_files, "registered_name", lambda scenario: "road")
+    monkeypatch.setattr(tuned_files, "name_in_commands", lambda scenario: "road")
     (tmp_path / "road").mkdir()
     slow = []
     for price, name in [(0, "fixed-delay-1000"), (10**6, "fixed-delay-1000-slow-minute-1000000")]:

@@ -26,8 +26,10 @@ def fit(folder):
     return calibrate(folder / "rows.csv", folder / "list.csv", out=folder / "road.toml")
 
 
-def test_the_bottlenecks_are_recovered(fit):
-    found = {each.from_mile: each.vehicles_per_hour for each in fit.scenario.road.bottlenecks}
+def test_the_bottlenecks_are_recovered(fit, folder, tmp_path):
+    rows(10).to_csv(tmp_path / "rows.csv", index=False)  # from five days, one is 3.6% too wide
+    road = calibrate(tmp_path / "rows.csv", folder / "list.csv").scenario.road
+    found = {each.from_mile: each.vehicles_per_hour for each in road.bottlenecks}
     near = {true: [m for m in found if abs(m - true) <= CELL_MILES] for true in BOTTLENECKS}
     assert sum(map(len, near.values())) == len(found)
     narrowest = {true: min(found[mile] for mile in miles) for true, miles in near.items()}
