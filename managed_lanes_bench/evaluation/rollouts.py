@@ -23,6 +23,8 @@ class HowPlayed:
     Attributes:
         per_sign: For a `PerSignPolicy`, its `policies`, `sign_code` and `view`.
         assumed: The settings that neither the user nor the policy gave.
+        forks: Whether it called an environment's `fork` while it played.
+        may_have_seen_future: Whether it copied or pickled the environment in which it played.
     """
 
     wrappers: list[str] = dataclasses.field(default_factory=list)
@@ -31,6 +33,8 @@ class HowPlayed:
     per_sign: dict[str, Any] | None = None
     assumed: list[str] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
+    forks: bool = False
+    may_have_seen_future: bool = False
 
     def warn(self, message: str) -> None:
         """Warn, and keep the warning with the results."""
@@ -132,6 +136,8 @@ class MeanRollouts(Rollouts):
             key: list(dict.fromkeys(item for how in hows for item in getattr(how, key)))
             for key in ("wrappers", "assumed", "notes")
         }
+        for key in ("forks", "may_have_seen_future"):
+            joined[key] = any(getattr(how, key) for how in hows)
         setup = dataclasses.replace(first.setup, how=dataclasses.replace(hows[0], **joined))
         return cls(setup, hourly, roads=roads)
 
