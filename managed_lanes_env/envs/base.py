@@ -1,7 +1,7 @@
 """What the single and the vector environment have in common."""
 
 import dataclasses
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from managed_lanes_env._compat import upgraded
 from managed_lanes_env.envs.renderer import Renderer
 from managed_lanes_env.envs.spec import portable
+from managed_lanes_env.envs.watching import Use, announce
 from managed_lanes_env.models.common.reset_options import chosen_roads
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.models.simulator import result_rows, simulator_for
@@ -71,6 +72,7 @@ class BaseEnv:
     _spec: EnvSpec | None = None
     _step_limit: int | None = None
     _road_indices: NDArray[np.intp] | None = None  # of each day, on a list of roads
+    _fork_depth = 0  # 1 for forks, 2 for their forks, and so on
     scenario, toll_interval = _Argument(), _Argument()
     action, observation, vehicles = _Argument(), _Argument(), _Argument()
     reward_scale, delay_price, slow_minute_price = _Argument(), _Argument(), _Argument()
@@ -95,6 +97,14 @@ class BaseEnv:
                 f'observation="signs" actions and observations reach only ${highest:g}'
             )
         self._derive()
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        self._announce(Use.COPY)
+        return super().__reduce_ex__(protocol)
+
+    def _announce(self, use: Use) -> None:
+        if not self._fork_depth:
+            announce(self, use)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         self._new_prices = {}  # earlier releases kept none

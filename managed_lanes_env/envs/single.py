@@ -6,11 +6,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
 from managed_lanes_env._compat import is_called_by_torchrl
 from managed_lanes_env.envs.base import BaseEnv
 from managed_lanes_env.envs.renderer import LOGGED
+from managed_lanes_env.envs.vector import ManagedLaneVectorEnv, Seeds, forks_of
+from managed_lanes_env.envs.watching import Use
 from managed_lanes_env.models.corridor.scenario.generated_sets import with_roads
 from managed_lanes_env.models.interface import USUAL_OBSERVATION
 from managed_lanes_env.models.settings import Settings, refuse_unknown
@@ -174,9 +177,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
             ResetNeeded: If the episode has not begun or has already ended.
         """
         if self._minute is None or self._minute == self._end_minute:
-            end = "midnight" if self._end_minute == MINUTES_A_DAY else clock(self._end_minute)
-            why = "the day has not begun" if self._minute is None else f"the day ended at {end}"
-            raise ResetNeeded(f"{why}; call reset() before step()")
+            raise self._needs_reset("step")
         # The usual action skips the general check, which costs more than the step itself.
         usual = type(action) is np.ndarray and action.dtype is _FLOAT32
         usual = usual and action.shape == self._action_shape
@@ -188,6 +189,38 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
             self._action[:] = self._checked(action)
         self._simulator.step(self._action, self._observation, self._results)
         return self._outcome()
+
+    def fork(self, n: int, seed: Seeds = None) -> ManagedLaneVectorEnv:
+        """Copy the present moment, with a new future for each copy. This is how to plan fairly.
+
+        Each fork keeps the true traffic. It draws all that is still unknown again, from the
+        scenario's models and given the day so far. This environment is not changed.
+
+        Args:
+            n: The number of forks.
+            seed: It fixes their futures. In a list with a seed for each fork, equal seeds give
+                equal futures. No seed gives the real future. None gives new ones on every call.
+
+        Returns:
+            A vector environment that is ready for `step`. It does not reset itself.
+
+        Raises:
+            InputError: If an argument is not allowed, or the traffic model is your own.
+            ResetNeeded: If the episode has not begun or has already ended.
+
+        Examples:
+            >>> from managed_lanes_env import ManagedLaneEnv
+            >>> env = ManagedLaneEnv("sr91-eastbound", toll_interval=60, action="dollars")
+            >>> observation, info = env.reset(seed=0)
+            >>> forks = env.fork(3, seed=[7, 7, 8])
+            >>> arrivals = forks.step([[1], [2], [1]])[4]["arrivals"].tolist()
+            >>> arrivals[0] == arrivals[1] != arrivals[2]
+            True
+        """
+        self._announce(Use.FORK)
+        if self._minute is None or self._minute == self._end_minute:
+            raise self._needs_reset("fork")
+        return forks_of(self, n, seed, AutoresetMode.DISABLED)
 
     def render(self) -> Any:
         """An image of 400 × 640 × 3 bytes for "rgb_array", and a string for "ansi"."""
@@ -204,6 +237,11 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         self._is_general = len(self._shape) > 1 or self._road_indices is not None
         self._extra_numbers = [(key, row) for key, row in extra if isinstance(row, int)]
         self._extra_arrays = [(key, rows) for key, rows in extra if isinstance(rows, slice)]
+
+    def _needs_reset(self, method: str) -> ResetNeeded:
+        end = "midnight" if self._end_minute == MINUTES_A_DAY else clock(self._end_minute)
+        why = "the day has not begun" if self._minute is None else f"the day ended at {end}"
+        return ResetNeeded(f"{why}; call reset() before {method}()")
 
     def _checked(self, action: Any) -> Floats:
         count = self._sign_count

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from managed_lanes_env.envs.base import BaseEnv
 from managed_lanes_env.envs.renderer import LOGGED
+from managed_lanes_env.envs.watching import Use
 from managed_lanes_env.models.corridor.scenario.generated_sets import with_roads
 from managed_lanes_env.models.interface import USUAL_OBSERVATION
 from managed_lanes_env.models.settings import Settings, refuse_unknown
@@ -29,6 +30,8 @@ from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.seeds import next_keys
 
 Array = NDArray[np.float32]
+Seeds = int | Sequence[int] | NDArray[np.integer] | None
+_SEVERAL = list | tuple | range | np.ndarray
 
 
 class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
@@ -193,6 +196,28 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
             observations = observations.reshape(n, *self._shape)
         return observations, rewards, terminated, truncated, infos | finals if finals else infos
 
+    def fork(self, n: int, seed: Seeds = None) -> "ManagedLaneVectorEnv":
+        """Fork every environment, as `ManagedLaneEnv.fork` does.
+
+        Args:
+            n: The number of forks of each environment.
+            seed: One seed, a list with one for each of the `num_envs * n` forks, or None.
+
+        Returns:
+            The forks of the first environment, then those of the second, and so on. They have
+            this environment's `autoreset_mode` and `max_episode_steps`.
+
+        Raises:
+            InputError: If an argument is not allowed, or the traffic model is your own.
+            ResetNeeded: If the episodes have not begun.
+        """
+        self._announce(Use.FORK)
+        if not self._generators:
+            raise ResetNeeded("the days have not begun; call reset() before fork()")
+        forks = forks_of(self, n, seed, self.autoreset_mode)
+        forks._finished = np.flatnonzero(np.isin(np.arange(forks.num_envs) // n, self._finished))
+        return forks
+
     def render(self) -> tuple[Any, ...]:
         """A frame for each environment."""
         return self._frames(bool(self._generators))
@@ -247,7 +272,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
     def _seed_for_each(self, seed: Any) -> Sequence[int | None]:
         if seed is None:
             return [None] * self.num_envs
-        if not isinstance(seed, list | tuple | range | np.ndarray):
+        if not isinstance(seed, _SEVERAL):
             first = checks.whole("seed", seed, 0)
             return range(first, first + self.num_envs)
         if len(seed) != self.num_envs:
@@ -263,6 +288,48 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         if not self._generators and not mask.all():
             raise ResetNeeded("the days have not begun; call reset() without a reset_mask first")
         return mask
+
+
+def forks_of(env: BaseEnv, n: int, seed: Seeds, mode: AutoresetMode) -> ManagedLaneVectorEnv:
+    real, depth = env._simulator, env._fork_depth + 1
+    if not real._makes_forks:
+        raise InputError(
+            f"the model {real.model!r} cannot be forked, because only the built-in models can tell "
+            "a day's past from its future. copy.deepcopy(env) works, but a copy knows the future"
+        )
+    n = checks.whole("n", n, 1)
+    forks = ManagedLaneVectorEnv(
+        real.size * n,
+        autoreset_mode=mode,
+        max_episode_steps=env._step_limit,
+        **env._settings.arguments(),
+    )
+    which, keys = np.arange(forks.num_envs), _fork_keys(seed, forks.num_envs, depth)
+    roads = None if env._road_indices is None else env._road_indices.repeat(n)
+    observations = np.empty(forks._observation_shape, np.float32)
+    forks._begin_days(which, keys, observations, np.empty((forks._row_count, len(which))), roads)
+    forks._simulator._take_over(real, which // n)
+    # They share a generator for any later days, as one for each would take longer than all else.
+    forks._generators = dict.fromkeys(which.tolist(), np.random.default_rng(keys[0]))
+    forks._fork_depth = depth
+    return forks
+
+
+def _fork_keys(seed: Any, count: int, depth: int) -> NDArray[np.uint64]:
+    """No seed gives a real day's key, or that of a fork at another depth."""
+
+    def keys(one_seed: Any, how_many: int) -> Any:
+        entropy = None if one_seed is None else checks.whole("seed", one_seed, 0)
+        sequence = np.random.SeedSequence(entropy, spawn_key=[depth])
+        return sequence.generate_state(how_many, np.uint64)
+
+    if not isinstance(seed, _SEVERAL) or getattr(seed, "ndim", 1) == 0:
+        return np.asarray(keys(seed, count))
+    if len(seed) != count:
+        raise InputError(checks.refusal("seed", seed, f"one seed, or {count} seeds"))
+    seeds = [checks.whole("seed", each, 0) for each in seed]
+    by_seed = {each: keys(each, 1)[0] for each in set(seeds)}
+    return np.array([by_seed[each] for each in seeds], np.uint64)
 
 
 def reset_each(

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,6 +86,7 @@ class Simulator(abc.ABC):
     model: ClassVar[str]
     options: ClassVar[tuple[str, ...]] = ()
     _plays_lists: ClassVar[bool] = False  # if so, it defines `_choose_roads`
+    _makes_forks: ClassVar[bool] = False  # if so, it defines `_take_over`
 
     def __init_subclass__(cls) -> None:
         if "model" in vars(cls):
@@ -120,6 +121,10 @@ class Simulator(abc.ABC):
 
     def _choose_roads(self, which: NDArray[np.intp], roads: NDArray[np.intp]) -> None:
         """Say on which of `settings.roads` each of these days is about to begin."""
+        raise NotImplementedError
+
+    def _take_over(self, real: Self, sources: NDArray[np.intp]) -> None:
+        """Make each day, which has just begun, a fork of the day of `real` that `sources` names."""
         raise NotImplementedError
 
     @abc.abstractmethod

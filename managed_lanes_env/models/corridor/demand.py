@@ -13,11 +13,13 @@ from managed_lanes_env.models.corridor.layout import WINDOW, DayState
 from managed_lanes_env.models.paper import demand
 from managed_lanes_env.utils.arrays import Floats, Record
 
-_DAY_DRAW = 32  # in the stream of demand, past those of `draw_demand`; the slices' follow
+_DAY_DRAW = 32  # in the stream of demand, past those of `draw_demand`
+FIRST_SLICE_DRAW = _DAY_DRAW + 1
 
 
 @inlined
 def draw_day(params: Record, day: Record) -> None:
+    day.forked_at, day.log_factors_seen = 0, 0.0
     day.day_factor = _factor(params.day_sigma, day.key, _DAY_DRAW)
     if params.has_demand:
         demand.draw_demand(params, day)
@@ -34,7 +36,9 @@ def _factor(sigma: float, key: int, counter: int) -> float:
 
 
 @inlined
-def find_demand(params: Record, work: Record, day: Record, afresh: bool) -> None:
+def find_demand(
+    params: Record, work: Record, day: Record, when_forked: Floats, afresh: bool
+) -> None:
     """Each trip's vehicles in this minute. Unless `afresh`, `work` has the last minute's."""
     elapsed = np.uint32(day.minute - params.first_minute)
     for t in range(params.trip_count):
@@ -45,8 +49,10 @@ def find_demand(params: Record, work: Record, day: Record, afresh: bool) -> None
             work.trip_demand[t] = trip.share * demand.arrivals(params, day)
         elif afresh or elapsed % trip.slice_minutes == 0:
             v: Any = np.int64(trip.first_volume + elapsed // trip.slice_minutes)
-            factor = day.day_factor * _factor(params.slice_sigma, day.key, _DAY_DRAW + 1 + v)
+            factor = day.day_factor * _factor(params.slice_sigma, day.key, FIRST_SLICE_DRAW + v)
             work.trip_demand[t] = factor * params.volumes[v]
+            if day.forked_at and day.minute - elapsed % trip.slice_minutes < day.forked_at:
+                work.trip_demand[t] = when_forked[t]
 
 
 @inlined

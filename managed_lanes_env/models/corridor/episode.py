@@ -87,6 +87,7 @@ def step_days(
     signs: Records,
     queues: Records,
     readings: Observation,
+    demand_when_forked: Floats,
     actions: Floats,
     observations: Observation,
     results: Floats,
@@ -99,7 +100,7 @@ def step_days(
     Returns what `work_sharing.keep_watch` does.
     """
     interface, work, size = interfaces[0], scratch[thread], len(observations)
-    state = State(days, totals, groups, signs, queues, readings)
+    state = State(days, totals, groups, signs, queues, readings, demand_when_forked)
     spare = loop.day_of(state, size + thread)
     work_sharing.begin(tally, latest_step, thread)
     stepped, ended = 0, False

@@ -219,6 +219,9 @@ DAY = record(
     day_factor="f8",
     hourly_demand=("f8", 24),
     incidents=("i2", (MAX_INCIDENTS, 4)),  # start minute, duration, stretch, lanes lost
+    # What a fork keeps of the slices that began before it was made, since its key is another
+    forked_at="i8",  # the minute, or 0 on a day that is no fork
+    log_factors_seen="f8",  # their sum over those slices
 )
 SIGN = record(
     toll="f8",
@@ -241,6 +244,7 @@ class State(NamedTuple):
     signs: Records  # SIGN, by day and sign
     queues: Records  # QUEUE, by day and origin
     readings: NDArray[np.float32]  # observations that a detector delay holds back
+    demand_when_forked: Floats  # vehicles a minute, by day and trip
 
 
 class DayState(NamedTuple):
@@ -252,3 +256,4 @@ class DayState(NamedTuple):
     signs: Records
     queues: Records
     readings: NDArray[np.float32]
+    demand_when_forked: Floats

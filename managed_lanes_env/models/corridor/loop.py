@@ -15,8 +15,8 @@ from managed_lanes_env.utils.arrays import Floats, Record
 
 @merged  # numba cannot return a record in a tuple
 def day_of(state: State, i: int) -> DayState:
-    days, totals, groups, signs, queues, readings = state
-    return DayState(days[i], totals[i], groups[i], signs[i], queues[i], readings[i])
+    days, totals, groups, signs, queues, readings, forked = state
+    return DayState(days[i], totals[i], groups[i], signs[i], queues[i], readings[i], forked[i])
 
 
 @inlined
@@ -97,7 +97,7 @@ def run(params: Record, work: Record, day: DayState, minutes: int) -> None:
         if is_repriced or not (was_clear and work.is_clear):  # or the choices are the last minute's
             choice.choose(params, work, day)
         was_clear = work.is_clear
-        demand.find_demand(params, work, day.record, minute == 0)
+        demand.find_demand(params, work, day.record, day.demand_when_forked, minute == 0)
         demand.divert(params, work, day)
         for _ in range(params.steps_a_minute):
             demand.join_queues(params, work, totals, groups)

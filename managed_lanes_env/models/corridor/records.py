@@ -58,6 +58,7 @@ class Sizes(NamedTuple):
     groups: int
     sensors: int  # fields of that observation
     detector_delay: int
+    trips: int
 
 
 @functools.lru_cache(maxsize=32)
@@ -70,6 +71,7 @@ def sizes_of(scenario: BaseScenario) -> Sizes:
             LINE * math.ceil(_groups_past(road, 0) / LINE),
             TIME_SAVING + signs + len(road.sensor_fields),
             road.detectors.delay_minutes,
+            len(road.trips),
         )
 
     return Sizes(*map(max, zip(*map(own, roads_of(scenario)), strict=True)))
@@ -108,6 +110,7 @@ def new_state(settings: Settings, days: int, threads: int) -> State:
         ((sizes.signs,), layout.SIGN),
         ((sizes.origins,), layout.QUEUE),
         ((late_readings, fields), np.dtype(np.float32)),
+        ((sizes.trips,), np.dtype(float)),
     )
     check_state_size(days, sum(math.prod(shape) * dtype.itemsize for shape, dtype in parts))
     return State(

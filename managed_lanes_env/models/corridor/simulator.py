@@ -1,7 +1,7 @@
 """The corridor model behind the seam: its state, and the compiled calls that change it."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from managed_lanes_env.jit.threads import Threads
 from managed_lanes_env.models.common import incidents
 from managed_lanes_env.models.common.reset_options import Script, possible_roads, read_script
-from managed_lanes_env.models.corridor import episode, info, sign_rows
+from managed_lanes_env.models.corridor import episode, forks, info, sign_rows
 from managed_lanes_env.models.corridor.layout import FIRST_CELL
 from managed_lanes_env.models.corridor.records import (
     Places,
@@ -32,7 +32,7 @@ _PICKLE_VERSION = 2  # raise it, and convert older days, if places or groups cha
 class CorridorSimulator(Simulator):
     model = Corridor.model
     options = Script._fields
-    _plays_lists = True
+    _plays_lists = _makes_forks = True
 
     def __init__(self, settings: Settings, size: int, threads: int = 1) -> None:
         super().__init__(settings, size, threads)
@@ -61,6 +61,7 @@ class CorridorSimulator(Simulator):
             groups, old = np.zeros_like(self.state.groups[: self.size]), stored["vehicles"]
             groups[..., : old.shape[1] - 1] = old[:, :-1].swapaxes(1, 2)
             stored = stored | {"totals": old[:, -1], "groups": groups}
+        stored = {"demand_when_forked": np.zeros(())} | stored  # earlier releases had no forks
         for name, part in self.state._asdict().items():
             # numpy would pair fields by position. By name, a record may gain some, which stay 0.
             for field in stored[name].dtype.names or [...]:
@@ -84,6 +85,10 @@ class CorridorSimulator(Simulator):
         for records in self._records:
             records.require(roads.tolist())
         self.state.days["road"][which] = roads
+
+    def _take_over(self, real: Self, sources: NDArray[np.intp]) -> None:
+        real._threads.settle()
+        forks.take_over(self.state, real.state, sources, self.settings.roads, self._params)
 
     def begin(
         self,

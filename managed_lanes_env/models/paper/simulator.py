@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from managed_lanes_env.jit.simd import PACK
 from managed_lanes_env.jit.threads import Threads
 from managed_lanes_env.models.common import contract, incidents
 from managed_lanes_env.models.common.reset_options import Script, possible_roads, read_script
-from managed_lanes_env.models.paper import episode, records
+from managed_lanes_env.models.paper import episode, forks, records
 from managed_lanes_env.models.paper.layout import COPIED_FIELDS, ENTRANCE, Pack, State
 from managed_lanes_env.models.paper.scenario.road import check_closure_fits
 from managed_lanes_env.models.paper.scenario.scenario import Scenario
@@ -26,7 +26,7 @@ _COSTLY = ("peak_load", "segment_count", "spreads")
 class PaperSimulator(Simulator):
     model = Scenario.model
     options = Script._fields
-    _plays_lists = True
+    _plays_lists = _makes_forks = True
 
     def __init__(self, settings: Settings, size: int, threads: int = 1) -> None:
         super().__init__(settings, size, threads)
@@ -80,6 +80,13 @@ class PaperSimulator(Simulator):
         self.state.days["index"][places] = which[order]
         self.state.days["road"][places] = roads[order]
         records.put_on_roads(self.state, places, self._scenarios, roads[order])
+
+    def _take_over(self, real: Self, sources: NDArray[np.intp]) -> None:
+        real._threads.settle()
+        if (cohorts := int(real.state.roads["rows"].max())) > self._crowded:
+            self.make_room(cohorts)
+        places = real._places[sources[self.state.days["index"]]]
+        forks.take_over(self.state, real.state, places, self.settings.roads)
 
     def begin(
         self,
