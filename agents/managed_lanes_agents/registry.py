@@ -10,7 +10,7 @@ from managed_lanes_agents.weights import RANGE, Description, Weights
 from managed_lanes_env import load_scenario
 from managed_lanes_env.scenario.loading import NAME_BY_ID
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings
-from managed_lanes_env.utils import checks
+from managed_lanes_env.utils import checks, supervision
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, users_path
 from managed_lanes_env.utils.warning import warn
@@ -61,6 +61,8 @@ def find(source: PathLike, settings: Settings, trained_for: ScenarioLike | None 
         weights = _read(source)
     if reason := _mismatch(weights, settings):
         raise InputError(f"the agent {source} does not suit this environment: {reason}")
+    if source in NAMES:
+        supervision.note_use(supervision.SHIPPED)
     if weights.description.first_road not in (None, settings.roads[0].fingerprint()):
         warn(
             f"the agent {source} was trained on the list {weights.description.scenario!r}, whose "

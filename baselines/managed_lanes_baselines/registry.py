@@ -26,7 +26,7 @@ from managed_lanes_env.models.settings import all_settings_of
 from managed_lanes_env.scenario.loading import registered_name
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings
 from managed_lanes_env.tables.schedule import read_schedule
-from managed_lanes_env.utils import checks
+from managed_lanes_env.utils import checks, supervision
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, users_path
 from managed_lanes_env.utils.warning import warn
@@ -270,6 +270,7 @@ def _shipped(
             f"this {name} is tuned for revenue alone; managed-lanes tune can tune it for your "
             f"reward if you pass{prices.flags()}{offered}"
         )
+    supervision.note_use(supervision.SHIPPED)
     return chosen_parameters(tuned, settings.toll_interval)
 
 

@@ -24,7 +24,7 @@ from managed_lanes_env.envs.wrappers import warn_of_wrappers
 from managed_lanes_env.models.interface import TOLL_INTERVALS
 from managed_lanes_env.models.settings import refuse_list
 from managed_lanes_env.seam import Settings, settings_of
-from managed_lanes_env.utils import checks, shell
+from managed_lanes_env.utils import checks, shell, supervision
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, users_path
 from managed_lanes_env.utils.jobs import core_count, run_jobs
@@ -111,6 +111,7 @@ def tune_in(
 ) -> Tuned:
     """`tune`, for the reward of these settings."""
     refuse_list(settings, "tuning")
+    supervision.note_use(supervision.TUNE)
     if settings.observation == "signs":  # the recorded command must repeat the search exactly
         settings = dataclasses.replace(settings, observation="sensors")
     catalog = catalog_for(settings.scenario.model)
