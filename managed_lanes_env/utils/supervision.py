@@ -9,7 +9,7 @@ SHIPPED, TUNE = "shipped", "tune"
 
 
 class Supervisor:
-    """An environment keeps the one that it was made under, and passes it to its copies and forks."""
+    """An environment keeps the one that it was made under, as do its copies and forks."""
 
     def on_simulator(self, simulator: Any) -> None:
         """One of those environments has a new simulator."""
