@@ -19,6 +19,7 @@ from managed_lanes_env.scenario.base import BaseScenario
 from managed_lanes_env.scenario.road_list import periods_of
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import Floats, Observation
+from managed_lanes_env.utils.supervision import Supervisor, current_supervisor
 from managed_lanes_env.utils.warning import warn
 
 PRICES = ("reward_scale", "delay_price", "slow_minute_price")
@@ -73,6 +74,7 @@ class BaseEnv:
     _step_limit: int | None = None
     _road_indices: NDArray[np.intp] | None = None  # of each day, on a list of roads
     _fork_depth = 0  # 1 for forks, 2 for their forks, and so on
+    _supervisor: Supervisor | None = None  # the suite's, while a learner trains
     scenario, toll_interval = _Argument(), _Argument()
     action, observation, vehicles = _Argument(), _Argument(), _Argument()
     reward_scale, delay_price, slow_minute_price = _Argument(), _Argument(), _Argument()
@@ -96,6 +98,7 @@ class BaseEnv:
                 f"{settings.scenario.name!r} allows tolls up to ${cap:g}, but with "
                 f'observation="signs" actions and observations reach only ${highest:g}'
             )
+        self._supervisor = current_supervisor()
         self._derive()
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
@@ -117,6 +120,8 @@ class BaseEnv:
 
     def _derive(self) -> None:
         """Keep at hand what every step needs, and warn of a price that has no effect."""
+        if self._supervisor:
+            self._supervisor.on_simulator(self._simulator)
         self._row_count, self._extra_rows = result_rows(self._simulator)
         self._sign_count, self._shape = len(self.signs), self._settings.observation_shape
         self._periods = np.array([(it.start, it.stop) for it in periods_of(self.scenario)])

@@ -28,6 +28,7 @@ from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.arrays import Floats
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.seeds import next_keys
+from managed_lanes_env.utils.supervision import current_supervisor, supervised_by
 
 Array = NDArray[np.float32]
 Seeds = int | Sequence[int] | NDArray[np.integer] | None
@@ -298,12 +299,13 @@ def forks_of(env: BaseEnv, n: int, seed: Seeds, mode: AutoresetMode) -> ManagedL
             "a day's past from its future. copy.deepcopy(env) works, but a copy knows the future"
         )
     n = checks.whole("n", n, 1)
-    forks = ManagedLaneVectorEnv(
-        real.size * n,
-        autoreset_mode=mode,
-        max_episode_steps=env._step_limit,
-        **env._settings.arguments(),
-    )
+    with supervised_by(env._supervisor or current_supervisor()):
+        forks = ManagedLaneVectorEnv(
+            real.size * n,
+            autoreset_mode=mode,
+            max_episode_steps=env._step_limit,
+            **env._settings.arguments(),
+        )
     which, keys = np.arange(forks.num_envs), _fork_keys(seed, forks.num_envs, depth)
     roads = None if env._road_indices is None else env._road_indices.repeat(n)
     observations = np.empty(forks._observation_shape, np.float32)
