@@ -65,6 +65,10 @@ ClusterOption = Annotated[
         help="The address of a running Dask scheduler, to use instead of local processes.",
     ),
 ]
+ReportOption = Annotated[
+    Path | None,
+    Option("--report", help="Write tables and charts to this self-contained .html file."),
+]
 JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 TunedForOption = Annotated[
     str | None,

@@ -26,6 +26,8 @@ def check_outputs(
         raise InputError(
             f"cannot write {csv}: the file is CSV, so give it a name that ends in .csv"
         )
+    if (report := paths.get("report")) and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"cannot write {report}: a report must end in .html")
     for option, path in paths.items():
         if path is not None:
             first = taken.setdefault(_identity(check_writable(path)), f"--{option}")
@@ -81,5 +83,5 @@ def command_line(context: Context) -> str:
             words.append(option.opts[0] if value else option.secondary_opts[0])
         else:
             for each in value if isinstance(value, list | tuple) else [value]:
-                words += [option.opts[0], str(each)]
+                words += [*option.opts[:1] * (option.param_type_name == "option"), str(each)]
     return shell.join(words)

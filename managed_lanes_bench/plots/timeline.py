@@ -90,23 +90,23 @@ def draw_roads(roads: Sequence[Axes], day: Day, peers: Sequence[Day] = ()) -> Ax
         weights = day.density + 1e-9  # an empty segment keeps its free-flow speed
         mph = pooled(mph * weights) / pooled(weights)
     for road, axes in enumerate(roads):
-        image = axes.imshow(
-            mph[:, road].T,
-            _SPEEDS,
-            vmin=0,
-            vmax=fastest,
-            origin="lower",
-            extent=(*hours(day), 0, sketch_of(day.scenario).length_miles),
-            aspect="auto",
-            interpolation="nearest",
-        )
+        miles = sketch_of(day.scenario).length_miles
+        image = speed_map(axes, mph[:, road], fastest, hours(day), miles)
         waiting = round(day.minutes[("free_queue", "managed_queue")[road]].max())
         axes.set_title(ROAD_NAMES[road] + f": up to {waiting:,} wait to enter" * (waiting > 0))
-        axes.set_ylabel("Mile")
-        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-        axes.grid(False)
     _mark_closures(roads[FREE], day)
     return image
+
+
+def speed_map(
+    axes: Axes, mph: Floats, fastest: float, hours: tuple[float, float], miles: float
+) -> AxesImage:
+    """`mph` is by time and segment."""
+    axes.set_ylabel("Mile")
+    axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    axes.grid(False)
+    look: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    return axes.imshow(mph.T, _SPEEDS, vmin=0, vmax=fastest, extent=(*hours, 0, miles), **look)
 
 
 def _mark_closures(axes: Axes, day: Day) -> None:

@@ -1,4 +1,4 @@
-"""A benchmark as one HTML file that works offline."""
+"""A benchmark, or a study of designs, as one HTML file that works offline."""
 
 from managed_lanes_bench.report.page import report_html
 

@@ -19,9 +19,14 @@ def tag(name: str, /, *children: str, **attributes: str) -> Markup:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
-    """Each cell carries its column's title, which a narrow screen shows beside it."""
+    """Each cell carries its column's title, which a narrow screen shows beside it.
+
+    A row with one cell is a heading.
+    """
 
     def row(cells: Sequence[str]) -> Markup:
+        if len(cells) == 1 < len(header):
+            return tag("tr", tag("th", *cells, colspan=str(len(header))), class_="heading")
         labelled = (
             tag("td", cell, **{"data-title": title})
             for title, cell in zip(header[1:], cells[1:], strict=True)

@@ -1,9 +1,5 @@
 """What the report says, section by section."""
 
-import platform
-from collections.abc import Iterable
-from importlib.resources import files
-
 import numpy as np
 
 from managed_lanes_bench.evaluation.results import (
@@ -13,7 +9,6 @@ from managed_lanes_bench.evaluation.results import (
     caution,
     estimated_gain,
     rollouts_of,
-    versions,
 )
 from managed_lanes_bench.evaluation.tables import (
     Table,
@@ -27,48 +22,46 @@ from managed_lanes_bench.evaluation.tables import (
 )
 from managed_lanes_bench.plots import comparison
 from managed_lanes_bench.report import charts
+from managed_lanes_bench.report.layout import (
+    bullets,
+    card,
+    definitions,
+    document,
+    provenance,
+    section,
+)
 from managed_lanes_bench.report.markup import Markup, table, tag
 from managed_lanes_bench.simulation import record_day
 from managed_lanes_env.rendering.colours import policy_colours
 from managed_lanes_env.rendering.scene import sketch_of
 from managed_lanes_env.utils.progress import progress
 
-_NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-
 
 def report_html(results: Scores, command: str | None = None, show_progress: bool = True) -> str:
     """The whole page. `command` is the command line that made the results, if one did."""
-    title = f"Toll policies on {subject(results)}"
-    look = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", content=_NOTHING_FROM_OUTSIDE, **{"http-equiv": "Content-Security-Policy"}),
-        tag("title", title),
-        tag("style", Markup(look)),
-    )
-    body = [tag("header", tag("h1", title), tag("p", _finding(results), class_="finding"))]
+    body = []
     if results.roads:
         sections = [_ranking, *[_ratios] * bool(ratio_table(results)[1]), _drivers, _each_road]
     else:
         sections = [_ranking, *[_road] * _is_corridor(results), _hours]
         sections += [*[_one_day] * bool(results.settings.scenario.sketch), _drivers]
     with progress("report", len(sections), show_progress) as advance:
-        for section in sections:
-            body.append(section(results))
+        for part in sections:
+            body.append(part(results))
             advance(1)
     body += [_signs(results)] if results.revenue_by_sign else []
     body.append(_how_played(results))
     body.append(_provenance(results, command))
-    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', *body), lang='en')}\n"
+    return document(f"Toll policies on {subject(results)}", _finding(results), *body)
 
 
 def _finding(results: Scores) -> str:
     best = comparison.ranked_policies(results)[0]
     over = f"Simulated over {comparison.days_played(results)}"
+    over += f" on each of {len(results.roads):,} roads" * (len(results.roads) > 1)
     earns = "earns" if len(results.revenue) == 1 else "earns the most:"
     sentence = f"{over}, {best} {earns} ${results.revenue[best].mean():,.0f} a day"
+    sentence += " on the mean road" * (len(results.roads) > 1)
     gain = estimated_gain(results, results.revenue[best])
     if best == results.reference or gain is None:
         return f"{sentence}."
@@ -100,13 +93,13 @@ def _ranking(results: Scores) -> Markup:
     gains = charts.rows_chart(results, comparison.draw_ranking, "The table's gains, as bars")
     spread = charts.rows_chart(results, comparison.draw_spread, "Histograms of daily revenue")
     pair = (
-        _card("Gain, and how sure it is", gains),
-        _card("The spread of daily revenue", spread),
+        card("Gain, and how sure it is", gains),
+        card("The spread of daily revenue", spread),
     )
     ranked = _ranked_table(results, revenue_table(results))
     lead = "Daily means over the same days for every policy, ± 95% intervals."
     footnote = tag("p", notes, class_="footnote")
-    return _section("Ranking", lead, ranked, footnote, tag("div", *pair, class_="pair"))
+    return section("Ranking", lead, ranked, footnote, tag("div", *pair, class_="pair"))
 
 
 def _ratios(results: Scores) -> Markup:
@@ -114,16 +107,19 @@ def _ratios(results: Scores) -> Markup:
         f"On each road, a policy's revenue is divided by that of {reference_title(results)}. These "
         "are the mean, the median and the lowest of those ratios."
     )
-    return _section("Road by road", notes, _ranked_table(results, ratio_table(results)))
+    return section("Road by road", notes, _ranked_table(results, ratio_table(results)))
 
 
 def _each_road(results: Scores) -> Markup:
-    parts = []
-    for name, road in results.roads.items():
+    names, rows, parts = comparison.ranked_policies(results), [], []
+    for label, road in results.roads.items():
+        rows.append([tag("bdi", label), *(f"${road.revenue[it].mean():,.0f}" for it in names)])
         tables = [revenue_table(road), service_table(road)]
         tables += [sign_table(road)] if road.revenue_by_sign else []
-        parts += [tag("h3", tag("bdi", name)), *(_ranked_table(road, each) for each in tables)]
-    return _section("Each road", "The same tables for each road alone, on the same seeds.", *parts)
+        summary = tag("summary", "All tables for ", tag("bdi", label))
+        parts.append(tag("details", summary, *(_ranked_table(road, each) for each in tables)))
+    notes = "The mean revenue of a day on each road. All roads play the same seeds."
+    return section("Each road", notes, table(["Road", *names], rows), *parts)
 
 
 def _road(results: Scores) -> Markup:
@@ -132,22 +128,22 @@ def _road(results: Scores) -> Markup:
         "Traffic moves upward. The numbers mark the toll signs. Each sign has its own toll, which "
         "pays for the trip to the next exit of the managed lanes."
     )
-    cards = [_card("Signs, ramps and bottlenecks", charts.road_chart(scenario))]
+    cards = [card("Signs, ramps and bottlenecks", charts.road_chart(scenario))]
     if classes := sketch_of(scenario).classes:
-        shares = _definitions((name, f"{share:.1%} of trips") for name, share in classes)
-        cards.append(_card("Drivers, by value of time", tag("dl", *shares)))
-    return _section("The road", notes, tag("div", *cards, class_="pair"))
+        shares = definitions((name, f"{share:.1%} of trips") for name, share in classes)
+        cards.append(card("Drivers, by value of time", shares))
+    return section("The road", notes, tag("div", *cards, class_="pair"))
 
 
 def _hours(results: Scores) -> Markup:
     cards = (
-        _card(_named(results, name), charts.hourly_chart(results, name))
+        card(_named(results, name), charts.hourly_chart(results, name))
         for name in comparison.ranked_policies(results)
     )
     notes = f"{comparison.HOURLY_KEY} Dashes are {reference_title(results)}'s means."
     if len(results.settings.scenario.signs) > 1:
         notes += " Each step's toll is the mean over the drivers who used the managed lanes."
-    return _section("Tolls and revenue by hour", notes, tag("div", *cards, class_="cards"))
+    return section("Tolls and revenue by hour", notes, tag("div", *cards, class_="cards"))
 
 
 def _one_day(results: Scores) -> Markup:
@@ -163,7 +159,7 @@ def _one_day(results: Scores) -> Markup:
     ]
     colours = policy_colours([BOUND, *names])
     cards = (
-        _card(_named(results, day.policy), charts.day_chart(day, colours[day.policy], days))
+        card(_named(results, day.policy), charts.day_chart(day, colours[day.policy], days))
         for day in days
     )
     among = f" among the first {count:,}" * (count < len(results.seeds))
@@ -179,7 +175,7 @@ def _one_day(results: Scores) -> Markup:
         else "A policy can jam and harvest. It charges a high toll until the free lanes jam, and "
         "then sells the time that the managed lanes save."
     )
-    return _section("The same day under each policy", notes, tag("div", *cards, class_="cards"))
+    return section("The same day under each policy", notes, tag("div", *cards, class_="cards"))
 
 
 def _drivers(results: Scores) -> Markup:
@@ -189,53 +185,34 @@ def _drivers(results: Scores) -> Markup:
         "at 45 mph is the share of peak minutes in which the managed lanes kept that speed. Slow "
         "minutes are all the minutes in which they did not."
     )
-    return _section("What drivers get", notes, _ranked_table(results, service_table(results)))
+    return section("What drivers get", notes, _ranked_table(results, service_table(results)))
 
 
 def _signs(results: Scores) -> Markup:
     header, rows = sign_table(results)
     notes = "What drivers paid at each toll sign in a day, ± 95% intervals."
     ranked = _ranked_table(results, (["Policy", *header[1:]], rows))
-    return _section("Revenue by sign", notes, ranked)
+    return section("Revenue by sign", notes, ranked)
 
 
 def _how_played(results: Scores) -> Markup:
     notes = "A setting is assumed if it was not given, and the policy does not record it."
-    lines = (tag("li", line) for line in how_played(results))
-    return _section("How each policy was played", notes, tag("ul", *lines))
+    return section("How each policy was played", notes, bullets(how_played(results)))
 
 
 def _provenance(results: Scores, command: str | None) -> Markup:
     roads = [road.settings.scenario for road in [*results.roads.values()] or [results]]
     seeds = results.seeds
     settings = results.settings.arguments() | {
-        "scenario": ", ".join(f"{it.name} (fingerprint {it.fingerprint()})" for it in roads),
+        "scenario": results.settings.scenario.name,
         "days": f"{len(seeds):,} {results.split}, seeds {seeds[0]} to {seeds[-1]}",
     }
-    software = versions() | {"python": platform.python_version()}
-    lists = (
-        _card(title, tag("dl", *_definitions(facts.items())))
-        for title, facts in (("Settings", settings), ("Versions", software))
-    )
-    return _section(
-        "How this was made",
-        "By this command:" if command else "From Python, by managed_lanes_bench.benchmark.",
-        *([tag("pre", command)] if command else []),
-        tag("div", *lists, class_="pair"),
-        *(
-            tag("details", tag("summary", f"{it.name}, as TOML"), tag("pre", it.to_toml()))
-            for it in roads
-        ),
-    )
+    return provenance("benchmark", command, settings, roads)
 
 
 def _is_corridor(results: Scores) -> bool:
     sketch = results.settings.scenario.sketch
     return bool(sketch and sketch.entrances)
-
-
-def _definitions(facts: Iterable[tuple[str, object]]) -> list[Markup]:
-    return [part for key, value in facts for part in (tag("dt", key), tag("dd", str(value)))]
 
 
 def _ranked_table(results: Scores, content: Table) -> Markup:
@@ -250,11 +227,3 @@ def _ranked_table(results: Scores, content: Table) -> Markup:
 def _named(results: Scores, name: str) -> Markup:
     colour = policy_colours([BOUND, *results.revenue])[name]
     return tag("span", tag("i", style=f"background:{colour}"), tag("bdi", name), class_="policy")
-
-
-def _section(title: str, notes: str, *content: Markup) -> Markup:
-    return tag("section", tag("h2", title), tag("p", notes, class_="notes"), *content)
-
-
-def _card(title: str, content: Markup) -> Markup:
-    return tag("figure", tag("figcaption", title), content)
