@@ -28,15 +28,17 @@ class PlainCorridor:
             self.n[cell] = lanes * traffic.jam_density * miles
             self.ways[cell] = [unpaid, paid]
 
+        entrances = sorted(max(boundary(mile), 1) for mile in road.entrances)
+        exits = sorted(min(boundary(mile), boundary(road.miles) - 2) for mile in road.exits)
         for i in range(boundary(road.miles)):
-            lanes = [each.lanes for each in road.free_lanes if boundary(each.from_mile) <= i][-1]
+            width = [each.lanes for each in road.free_lanes if boundary(each.from_mile) <= i][-1]
+            lanes = width - road.converted_lanes * (entrances[0] <= i <= exits[-1])
             add(("free", i), lanes, ("free", i + 1))
             self.limits["free", i] = [self.q["free", i] * 60 / self.step_minutes] + [
-                each.vehicles_per_hour
+                np.multiply(each.vehicles_per_hour, lanes / width)
                 for each in road.bottlenecks
                 if boundary(each.from_mile) <= i < boundary(each.to_mile)
             ]
-        entrances, exits = (sorted(map(boundary, each)) for each in (road.entrances, road.exits))
         for i in range(entrances[0] + 1, exits[-1]):
             add(("managed", i), road.managed_lanes, ("managed", i + 1))
         for b in entrances:
@@ -62,6 +64,7 @@ class PlainCorridor:
         self.factors = np.array(self.drivers.toll_factors or np.ones(len(self.worth)))
         self.queues = {("in", b) for b in entrances if traffic.entrance_queues}
         may_enter = self.drivers.may_enter or [True] * len(self.worth)
+        may_enter &= (self.factors == 0) | (not self.drivers.carpools_only)
         self.bother = np.where(may_enter, self.drivers.entry_dollars, math.inf)
         self.held = {cell: {to: np.zeros_like(self.worth) for to in self.ends} for cell in self.q}
         self.left = dict.fromkeys(self.q, 0.0)
@@ -143,11 +146,15 @@ class PlainCorridor:
 
     def arriving(self, trip, cost):
         shares, longest = np.array(self.drivers.shares), self.drivers.longest_detour_minutes
-        if trip.carpool_share:
-            free, wanted = self.factors == 0, self.now(trip.carpool_share)
+        if trip.carpool_share or self.drivers.ride_free or self.drivers.carpool_share:
+            free = self.factors == 0
+            wanted = self.now(trip.carpool_share or self.drivers.carpool_share or shares @ free)
+            wanted *= {"3+": self.drivers.three_plus_share, "nobody": 0}.get(
+                self.drivers.ride_free, 1
+            )
             shares[free] *= wanted / shares[free].sum()
             shares[~free] *= (1 - wanted) / shares[~free].sum()
-        vehicles = self.now(trip.vehicles_per_hour) / 60 * shares
+        vehicles = self.scenario.trip_scale * self.now(trip.vehicles_per_hour) / 60 * shares
         first = self.ways[trip.origin][0]
         free_flow = (self.ends[trip.to] - first[1]) * self.step_minutes
         wait = self.total(trip.origin) / max(self.left[trip.origin], 1)
@@ -202,5 +209,9 @@ class PlainCorridor:
         if everything <= self.room(into) + 1e-9:
             return offered
         room = min(self.room(into), (1 - self.scenario.traffic.capacity_drop) * self.q[into])
-        fair = {cell: room * self.q[cell] / sum(map(self.q.get, offered)) for cell in offered}
-        return {c: min(own, max(fair[c], room - (everything - own))) for c, own in offered.items()}
+        granted = {}  # first to those who want the least of their share, and so leave some over
+        for cell in sorted(offered, key=lambda cell: offered[cell] / self.q[cell]):
+            waiting = sum(self.q[each] for each in offered if each not in granted)
+            granted[cell] = min(offered[cell], room * self.q[cell] / waiting)
+            room -= granted[cell]
+        return granted

@@ -37,7 +37,7 @@ def fit_corridor(result: Calibration[Corridor], stations: Stations) -> None:
             )
         rides_free = np.equal(result.base.drivers.toll_factors or 1, 0)
         bother = np.where(rides_free, 0, result.base.drivers.entry_dollars)
-        drivers |= {"may_enter": rides_free, "entry_dollars": bother}
+        drivers |= {"carpools_only": True, "entry_dollars": bother}
     _check_whole_day(stations, log)
     sections = Sections(stations, result.base.replace(drivers=drivers), lanes, options.jam_density)
     managed = sections.managed_road(
@@ -56,6 +56,8 @@ def fit_corridor(result: Calibration[Corridor], stations: Stations) -> None:
         "mileposts": "rising" if stations.direction > 0 else "falling",
     }
     result.scenario = sections.scenario(found, managed | place)
+    if lane:
+        result.scenario = result.scenario.replace(existing=managed)
     _state_assumptions(sections, stations, log)
     _mention_bottlenecks(result.scenario, log)
     _explain(result, stations, sections)
@@ -144,7 +146,10 @@ def _explain(result: Calibration[Corridor], stations: Stations, sections: Sectio
     drivers = f"not from the data, but assumed as in {BASE}, and choosing by the mile"
     if stations.carpool_lane:
         managed = "The managed lane is the carpool lane that was counted, with assumed"
-        drivers += ". Only carpools may enter the managed lane, and entering costs them nothing"
+        drivers += (
+            ". Only carpools may enter the managed lane, and entering costs them nothing. To toll "
+            "the lane, set carpools_only = false"
+        )
     result.assumed = frozenset({"tolls", "drivers"})
     result.sources = {
         "traffic": (

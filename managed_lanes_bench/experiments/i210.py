@@ -59,6 +59,7 @@ def morning_peak(fitted: Corridor) -> Corridor:
         period={"start": f"{FIRST_HOUR:02}:00", "minutes": 60 * (LAST_HOUR - FIRST_HOUR)},
         road={"bottlenecks": bottlenecks},
         tolls=TOLLS,
+        existing={"managed_lanes": 1},
         drivers={"shares": shares.round(6)},
         trips=[
             {"from": origin, "to": to, "vehicles_per_hour": rate.round()}

@@ -26,13 +26,17 @@ def inches(sketch: Sketch) -> float:
 
 
 def draw(axes: Axes, sketch: Sketch, sign_names: Sequence[str]) -> None:
+    if not sketch.lanes[MANAGED]:
+        sketch, sign_names = sketch._replace(entrances=(), exits=(), signs=()), ()
     lanes = np.array(sketch.free_lanes or [sketch.lanes[FREE]])
-    lane = min(_MOST_WIDTHS[FREE] / lanes.max(), _MOST_WIDTHS[MANAGED] / sketch.lanes[MANAGED])
+    lane = min(
+        _MOST_WIDTHS[FREE] / lanes.max(), _MOST_WIDTHS[MANAGED] / max(sketch.lanes[MANAGED], 1)
+    )
     edges = np.linspace(0, sketch.length_miles, len(lanes) + 1)
     kerb, managed = _FREE_EDGE + lane * lanes, _MANAGED_EDGE - lane * sketch.lanes[MANAGED]
     look: dict[str, Any] = {"orientation": "horizontal", "fill": True, "linewidth": 0}
     axes.stairs(kerb, edges, baseline=_FREE_EDGE, color=DEMAND, label="Free lanes", **look)
-    ends = [sketch.entrances[0], sketch.exits[-1]]
+    ends = [*sketch.entrances[:1], *sketch.exits[-1:]]
     axes.fill_betweenx(ends, managed, _MANAGED_EDGE, color=MANAGED_LANES, label="Managed lanes")
 
     def kerb_at(mile: float) -> float:

@@ -139,9 +139,16 @@ class _RoadView:
         return _LEFT + (_RIGHT - _LEFT) * mile / self._sketch.length_miles
 
     def draw(self) -> None:
-        for road, name in ((FREE, "Free"), (MANAGED, "Managed")):
-            self._road(road)
-            self._canvas.text(MARGIN, self._tops[road] + 11, name, 11, bold=True)
+        self._road(FREE, "Free")
+        if self._sketch.lanes[MANAGED]:
+            self._road(MANAGED, "Managed")
+            self._entrances_and_exits()
+        self._closures()
+        self._start_queue()
+        self._ramps_and_bottlenecks()
+        self._mileposts()
+
+    def _entrances_and_exits(self) -> None:
         above, below = self._tops[FREE] - _BETWEEN_ROADS + 1, self._tops[FREE] - 1
         queues = self._scene.now.managed_queues or [0] * len(self._sketch.entrances)
         for x, queue in zip(map(self.x, self._sketch.entrances), map(round, queues), strict=True):
@@ -152,12 +159,8 @@ class _RoadView:
                 self._canvas.text(*place, f"{queue:,} waiting", 9, _QUEUE, bold=True)
         for x in map(self.x, self._sketch.exits):
             self._arrow((x - _SLANT, above), (x + _SLANT, below), INK)
-        self._closures()
-        self._start_queue()
-        self._ramps_and_bottlenecks()
-        self._mileposts()
 
-    def _road(self, road: int) -> None:
+    def _road(self, road: int, name: str) -> None:
         canvas, now, top = self._canvas, self._scene.now, self._tops[road]
         there = np.flatnonzero(self._lanes[road])
         borders = np.linspace(_LEFT, _RIGHT, self._segments + 1)[there[0] : there[-1] + 2]
@@ -174,6 +177,7 @@ class _RoadView:
         inside = np.linspace(borders[0] + 2, borders[-1] - 2, len(borders))
         fullness = now.density[road, there] / self._sketch.jam_density
         panels.vehicles(canvas, inside, fullness, shares, edges, lanes)
+        canvas.text(MARGIN, top + 11, name, 11, bold=True)
 
     def _kerb(self, mile: float) -> float:
         """The lower edge of the free road."""

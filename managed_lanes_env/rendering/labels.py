@@ -26,6 +26,8 @@ def sign_dollars(toll: float) -> str:
 
 def short_minutes(minutes: float) -> str:
     """0.8 min, −4 min or 47 min."""
+    if np.isnan(minutes):  # by lanes that the road does not have
+        return "none"
     return f"{round(minutes, 1 if abs(minutes) < 10 else 0) + 0.0:,g} min".replace("-", "−")
 
 

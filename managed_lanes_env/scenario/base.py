@@ -82,6 +82,7 @@ class BaseScenario(Section):
     _shorthands: ClassVar[tuple[str, ...]] = ("base", "format_version", "model")
     _has_price_lock: ClassVar[bool] = False
     _has_sign_rows: ClassVar[bool] = False  # whether it offers observation="signs"
+    _remarks: ClassVar[tuple[str, ...]] = ()  # keys that tell no two scenarios apart
 
     name: Annotated[str, Field(strict=True, min_length=1, max_length=255)] = "custom"
     tolls: Tolls = Tolls()
@@ -100,9 +101,17 @@ class BaseScenario(Section):
             )
         return self
 
+    def __eq__(self, other: object) -> bool:
+        if self._remarks and type(other) is type(self):
+            return self._values() == other._values()
+        return super().__eq__(other)
+
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, it) for it in type(self).model_fields if it not in self._remarks)
+
     def __hash__(self) -> int:
         try:
-            return hash(tuple(getattr(self, name) for name in type(self).model_fields))
+            return hash(self._values())
         except TypeError:  # a model's own fields may hold lists
             return hash(self.name)
 
@@ -210,7 +219,8 @@ class BaseScenario(Section):
             A short digest of everything but the name.
         """
         # Defaults are left out, so that a key added in a later release changes no fingerprint.
-        content = self._model_key() | self.model_dump(exclude={"name"}, exclude_defaults=True)
+        own = self.model_dump(exclude={"name", *self._remarks}, exclude_defaults=True)
+        content = self._model_key() | own
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
     def _model_key(self) -> dict[str, Any]:

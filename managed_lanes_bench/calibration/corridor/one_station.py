@@ -39,11 +39,12 @@ def fit_station(result: Calibration[Corridor], seen: Observations) -> None:
     _check_usable(seen, miles, options, log)
     assert base.demand
     result.demand = fit_observed_demand(seen, base.demand, options, log)
-    road = base.replace(demand=result.demand.demand)
+    managed = options.managed_lanes or base.road.managed_lanes
+    existing = {"managed_lanes": managed} if seen.hours_of_both_roads else None
+    road = base.replace(demand=result.demand.demand, existing=existing)
     if options.jam_density:
         road = road.replace(traffic={"jam_density": options.jam_density})
     lanes = options.free_lanes or seen.lanes or _lanes(base)
-    managed = options.managed_lanes or base.road.managed_lanes
     passes = _lane_passes(base)
     if seen.points is not None and "speed" in (options.fit or ["speed"]):
         density, mph = seen.points["density"].to_numpy(), seen.points["speed"].to_numpy()

@@ -66,7 +66,7 @@ def fit_trips_of_own_road(
             {"from": a, "to": b, "vehicles_per_hour": (by * in_slices(volumes, minutes)).round(1)}
             for (a, b), volumes in trips.items()
         ]
-        return base.replace(trips=listed, trip_noise=noise)
+        return base.replace(trips=listed, trip_scale=1, trip_noise=noise)
 
     result.scenario = scaled(options.demand_scale or 1)
     _check(result, scaled(1), counts)

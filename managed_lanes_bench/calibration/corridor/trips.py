@@ -37,7 +37,7 @@ def usual_trips(road: Corridor) -> Trips:
     for trip in road.trips:
         own = trip.vehicles_per_hour or [0.0]
         volumes = np.repeat(own, len(span) // len(own)) + (trip.share or 0) * shared[span]
-        trips[trip.origin, trip.to] = volumes
+        trips[trip.origin, trip.to] = road.trip_scale * volumes
     return trips
 
 

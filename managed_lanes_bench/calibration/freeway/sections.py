@@ -218,8 +218,9 @@ class Sections:
     ) -> dict[str, Any]:
         """The [road] keys of the managed lanes. Each mile moves to the nearest place with room."""
         first, last = 1, self.cells - 2
-        # An exit must not feed the same cell as an on-ramp.
-        for_exits = np.setdiff1d(np.arange(first + 2, last + 1), np.subtract(self.cuts, 1))
+        # The exits that we choose do not crowd into the same cell as an on-ramp.
+        anywhere = np.arange(first + 2, last + 1)
+        for_exits = np.setdiff1d(anywhere, np.subtract(self.cuts, 1))
 
         def nearest(miles: Iterable[float], places: Iterable[int]) -> list[int]:
             at = np.array(places)
@@ -233,7 +234,7 @@ class Sections:
             evenly = np.linspace(self.mile(first), end, count + 1)[1:-1]
             with_room = for_exits[for_exits <= max(nearest([end], for_exits)) - 2]
             ways_in = sorted({first, *nearest(evenly if len(with_room) else (), with_room)})
-        ways_out = nearest(exits, for_exits)
+        ways_out = nearest(exits, anywhere)
         if not exits:
             between = nearest(map(self.mile, ways_in[1:]), for_exits)
             ways_out = sorted({*(each for each in between if each >= ways_in[0] + 2), last})

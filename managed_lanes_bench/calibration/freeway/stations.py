@@ -188,8 +188,9 @@ def _placed(
 def has_carpool_lane(road: Corridor) -> bool:
     """Whether only those who ride free may enter the managed lanes, so that no toll matters."""
     drivers = road.drivers
-    classes = zip(drivers.may_enter or (), drivers.toll_factors or (), strict=False)
-    return {factor for may_enter, factor in classes if may_enter} == {0}
+    classes = zip(drivers._entrants, drivers.toll_factors or (), strict=False)
+    factors = {factor for may_enter, factor in classes if may_enter}
+    return factors == {0} and road.road.managed_lanes > 0
 
 
 def _by_quarter_hour(rows: StationRows, log: FitLog) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from managed_lanes_env.jit.compiler import kernel
 from managed_lanes_env.models.corridor import loop
 from managed_lanes_env.models.corridor.layout import FIRST_CELL, State
 from managed_lanes_env.models.corridor.records import Places, new_params, new_scratch, new_state
+from managed_lanes_env.models.corridor.scenario.drivers import NO_CARPOOL_KEYS
 from managed_lanes_env.models.corridor.scenario.scenario import Corridor
 from managed_lanes_env.models.settings import Settings
 from managed_lanes_env.utils.arrays import Floats, Records
@@ -105,7 +106,8 @@ def _with_few_classes(scenario: Corridor, carpools: bool) -> Corridor:
         return [*own, *[others] * (not rides_free.all())]
 
     changes: dict[str, object] = {
-        "drivers": {
+        "drivers": ({} if carpools else NO_CARPOOL_KEYS)
+        | {
             "dollars_per_hour": kept(drivers.dollars_per_hour, 1),
             "shares": kept(drivers.shares, min(np.dot(drivers.shares, ~rides_free), 1)),
             "toll_factors": kept(0, 1),

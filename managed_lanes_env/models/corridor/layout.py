@@ -23,7 +23,7 @@ from managed_lanes_env.jit.memory import CACHE_LINE
 from managed_lanes_env.models.common import contract, detectors, incidents
 from managed_lanes_env.models.corridor.scenario.cells import MAX_CELLS
 from managed_lanes_env.models.corridor.scenario.drivers import MAX_CLASSES
-from managed_lanes_env.models.corridor.scenario.road import MAX_POINTS
+from managed_lanes_env.models.corridor.scenario.road import MAX_POINTS, MAX_STRETCHES
 from managed_lanes_env.models.corridor.scenario.trips import MAX_GROUPS, MAX_TRIPS, MAX_VOLUMES
 from managed_lanes_env.models.paper import demand
 from managed_lanes_env.scenario.incidents import MAX_INCIDENTS
@@ -37,7 +37,7 @@ WINDOW = 5  # minutes over which recent arrivals are taken
 _BY_PLACE = "f8", LINE * ((MAX_CELLS + MAX_POINTS) // LINE + 5)
 _GROUPS = LINE * (MAX_GROUPS // LINE + 1)
 MAX_FORKS, _ENDS = 2 * MAX_POINTS + 1, MAX_POINTS + 1
-_JUNCTIONS, MAX_STRETCHES = 2 * (MAX_FORKS + MAX_POINTS), MAX_FORKS + 10
+_JUNCTIONS = 2 * (MAX_FORKS + MAX_POINTS)
 
 
 def _in_lines(**fields: Any) -> np.dtype[np.void]:
@@ -60,6 +60,7 @@ FORK = record(
 JUNCTION = record(
     upstream="u4",  # the next place is the one ahead
     joining="u4",  # an on-ramp, or the ramp of a fork one boundary back
+    exiting="u4",  # the ramp of an exit one boundary back, if `joining` is an on-ramp
     ramp="u4",  # of the fork here
     fork="u4",
     ramp_is_queue="?",  # it receives without limit
@@ -155,6 +156,7 @@ PARAMS = _in_lines(
     has_demand="?",
     **demand.FIELDS,
     **incidents.FIELDS,
+    closures=("u4", MAX_STRETCHES),  # the place of each `segment`
     # Sensors
     stretch_count="u4",
     stretches=(STRETCH, 2 * MAX_STRETCHES),  # the free ones, then the managed
@@ -172,6 +174,7 @@ _SCRATCH = {
     # By group, and first so that their rows begin cache lines
     "at_fork": ("f8", (MAX_FORKS, _GROUPS)),  # vehicles at this step's start
     "joining": ("f8", (_JUNCTIONS, _GROUPS)),  # the same
+    "exiting": ("f8", (_JUNCTIONS, _GROUPS)),  # the same
     "turning": ("f8", (MAX_FORKS, _GROUPS)),  # the share that takes a fork's ramp in this minute
     "arriving": ("f8", (_ENDS, _GROUPS)),  # vehicles a step at each origin in this minute
     "paid": ("f8", (MAX_FORKS, _GROUPS)),  # those who took a sign's way since the tolls were set

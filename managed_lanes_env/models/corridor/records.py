@@ -143,7 +143,9 @@ def _fill_road(params: Record, scenario: Corridor) -> None:
     _fill_trips(params, scenario, places)
     _fill_slices(params, scenario, places)
     _fill_sensors(params, scenario, places)
-    incidents.fill(params, scenario.incidents, len(scenario.stretches))
+    closures = list(map(places.free, scenario._cells.closures))
+    params["closures"][: len(closures)] = closures
+    incidents.fill(params, scenario.incidents, len(closures))
     contract.fill_limits(params, scenario.tolls)
 
 
@@ -154,7 +156,7 @@ def _fill_places(params: Record, scenario: Corridor, places: Places) -> None:
     lanes = params["lanes"][: places.count + LINE]  # the rest stays unwritten, and takes no memory
     lanes[free] = cells.lanes
     lanes[list(places.ramp.values())] = 1
-    lanes[first : last + 1] = scenario.road.managed_lanes
+    lanes[first : last + 1] = scenario.road.managed_lanes or 1  # which nobody enters
     lanes[places.origins] = cells.origin_lanes
     params["capacity"][: len(lanes)] = lanes * traffic.lane_capacity_per_hour * step_hours
     params["capacity"][free] = np.array(cells.vehicles_per_hour) * step_hours
@@ -224,7 +226,8 @@ def _fill_junctions(params: Record, scenario: Corridor, places: Places) -> None:
             meeting = junction(is_entrance, fork.boundary + 1)
             meeting["joining"], meeting["joining_is_queue"] = places.ramp[fork], is_queue
     for ramp, place in zip(cells.origins[1:], places.origins[1:], strict=True):
-        junction(False, ramp.boundary)["joining"] = place
+        meeting = junction(False, ramp.boundary)
+        meeting["exiting"], meeting["joining"] = meeting["joining"], place
     for d, ramp in enumerate(cells.destinations[:-1]):
         parting = junction(False, ramp.boundary)
         parting["leaving_groups"] = _groups_past(scenario, ramp.boundary - 1) - parting["groups"]
@@ -238,11 +241,11 @@ def _fill_drivers(params: Record, scenario: Corridor) -> None:
     records = params["groups"][:groups]
     records["dollars_a_minute"] = np.resize(drivers.dollars_per_hour, groups) / 60
     records["toll_factor"] = np.resize(drivers.toll_factors or 1, groups)
-    may_enter = np.resize(drivers.may_enter or True, groups)
+    may_enter = np.resize(drivers._entrants & bool(scenario.road.managed_lanes), groups)
     entry_dollars = np.resize(drivers.entry_dollars, groups)
     records["entry_dollars"] = np.where(may_enter, entry_dollars, math.inf)
-    params["class_share"][: len(drivers.shares)] = np.divide(drivers.shares, sum(drivers.shares))
-    params["class_part"][:, : len(drivers.shares)] = scenario._class_parts()
+    params["class_share"][: len(drivers.shares)] = drivers._usual_shares
+    params["class_part"][:, : len(drivers.shares)] = drivers._class_parts
     params["noise_dollars"], params["flexible_share"] = (
         drivers.noise_dollars,
         drivers.flexible_share,
@@ -286,7 +289,8 @@ def _fill_trips(params: Record, scenario: Corridor, places: Places) -> None:
     first_groups = {name: _groups_past(scenario, end) for name, end in ends.items()}
     for record, trip in zip(params["trips"], scenario.trips, strict=False):
         record["origin"], record["end"] = origins.index(trip.origin), places.free(ends[trip.to])
-        record["first_group"], record["share"] = first_groups[trip.to], trip.share or 0
+        record["first_group"] = first_groups[trip.to]
+        record["share"] = scenario.trip_scale * (trip.share or 0)
     noise = scenario.trip_noise
     params["day_sigma"], params["slice_sigma"] = np.sqrt(np.log1p([noise.day**2, noise.slice**2]))
     if scenario.demand:
@@ -307,14 +311,15 @@ def _fill_slices(params: Record, scenario: Corridor, places: Places) -> None:
     trips = list(zip(params["trips"], scenario.trips, strict=False))
     for record, trip in trips:
         if volumes := trip.vehicles_per_hour:
-            record["first_volume"], record["slice_minutes"] = store(np.divide(volumes, 60))
+            by_minute = scenario.trip_scale * np.divide(volumes, 60)
+            record["first_volume"], record["slice_minutes"] = store(by_minute)
     for record, trip in trips:
         if shares := trip.carpool_share:
             record["first_carpool_share"], record["carpool_minutes"] = store(shares)
     step_hours = scenario.traffic.step_seconds / 3600
-    for each, cells in zip(scenario.road.bottlenecks, scenario._cells.bottlenecks, strict=True):
-        if len(each.capacities) > 1:
-            slices = store(np.multiply(each.capacities, step_hours))
+    for cells, capacities in scenario._cells.limits:
+        if len(capacities) > 1:
+            slices = store(np.multiply(capacities, step_hours))
             covered = places.free(cells.start), places.free(cells.stop)
             params["bottlenecks"][params["bottleneck_count"]] = *covered, *slices
             params["bottleneck_count"] += 1

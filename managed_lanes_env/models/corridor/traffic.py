@@ -103,9 +103,17 @@ def _find_junction_flows(
             merging = _queue_offer(params, work, totals, joining)
         for g in range(0, junction.groups, PACK):
             store_at(work.joining[j], g, load_at(groups[joining], g))
+    exiting = 0.0
+    if junction.exiting != NOWHERE:
+        exiting = min(totals[junction.exiting], work.capacity[junction.exiting])
+        for g in range(0, junction.groups, PACK):
+            store_at(work.exiting[j], g, load_at(groups[junction.exiting], g))
     ratio = 1.0  # first in, first out: the smallest of granted to offered
-    if ahead + merging > room(params, work, totals, here + 1) + ROUNDING:
+    if ahead + merging + exiting > room(params, work, totals, here + 1) + ROUNDING:
         granted = _dropped_room(params, work, totals, here + 1)
+        if exiting > 0:
+            exiting = min(exiting, _exits_part(work, junction, granted, ahead, merging))
+            granted -= exiting
         most = _merge(granted, ahead, merging, work.capacity[here], work.capacity[joining])
         if ahead > 0:
             ratio = min(most[0] / ahead, 1.0)
@@ -115,8 +123,28 @@ def _find_junction_flows(
         ratio = min(ratio, _dropped_room(params, work, totals, ramp) / turning)
     work.sent[here], work.sent[joining] = ratio * offer, merging
     work.received[here + 1], work.received[ramp] = ratio * ahead + merging, ratio * turning
+    if junction.exiting != NOWHERE:
+        work.sent[junction.exiting] = exiting
+        work.received[here + 1] += exiting
     if leaving > 0:
         work.reached[junction.destination] += ratio * leaving
+
+
+@inner
+def _exits_part(
+    work: Record, junction: Record, granted: float, main: float, joining: float
+) -> float:
+    """The merge rule for three: the most that an exit may send beside two other offers."""
+    own = work.capacity[junction.exiting]
+    main_capacity, ramp_capacity = work.capacity[junction.upstream], work.capacity[junction.joining]
+    return float(
+        max(
+            granted * own / (own + main_capacity + ramp_capacity),
+            (granted - main) * own / (own + ramp_capacity),
+            (granted - joining) * own / (own + main_capacity),
+            granted - main - joining,
+        )
+    )
 
 
 @inlined
@@ -186,23 +214,29 @@ def _turn_groups(params: Record, work: Record, j: int, groups: Floats) -> None:
     for g in range(junction.groups, junction.groups + junction.leaving_groups):
         ahead[g] = 0.0
     if work.sent[joining] > 0:
-        going = 1 - work.staying[joining]
-        for g in range(0, junction.groups, PACK):
-            store_at(ahead, g, load_at(ahead, g) + load_at(work.joining[j], g) * going)
+        _add_merged(ahead, work.joining[j], junction.groups, 1 - work.staying[joining])
+    if junction.exiting != NOWHERE:
+        _add_merged(ahead, work.exiting[j], junction.groups, 1 - work.staying[junction.exiting])
+
+
+@inlined
+def _add_merged(ahead: Floats, vehicles: Floats, groups: int, going: float) -> None:
+    for g in range(0, groups, PACK):
+        store_at(ahead, g, load_at(ahead, g) + load_at(vehicles, g) * going)
 
 
 @inlined
 def set_capacities(params: Record, work: Record, day: Record) -> None:
-    """Find this minute's Q. A stretch's worst closure lowers it in the last cell."""
+    """Find this minute's Q. A segment's worst closure lowers it."""
     for b in range(params.bottleneck_count):
         for p in range(params.bottlenecks[b].start, params.bottlenecks[b].stop):
             work.capacity[p] = _usual_capacity(params, p, day.minute)
     for index in range(day.incident_count):
-        p = params.stretches[day.incidents[index, SEGMENT] - 1].stop - 1
+        p = params.closures[day.incidents[index, SEGMENT] - 1]
         work.capacity[p] = _usual_capacity(params, p, day.minute)
     for index in range(day.incident_count):
         if is_active(day, index):
-            p = params.stretches[day.incidents[index, SEGMENT] - 1].stop - 1
+            p = params.closures[day.incidents[index, SEGMENT] - 1]
             lane = params.lane_discharge
             lane = lane if lane > 0 else _usual_capacity(params, p, day.minute) / params.lanes[p]
             open_lanes = params.lanes[p] - day.incidents[index, LANES_LOST]

@@ -36,7 +36,7 @@ def _best_tolls(corridor: Corridor, choice_scale: float, is_entrance: bool) -> F
     # Drivers at an exit's sign have entered already.
     entry_dollars = choice_scale * np.array(drivers.entry_dollars) * is_entrance
     factors = np.array(drivers.toll_factors or np.ones(len(drivers.shares)))
-    shares = np.where(drivers.may_enter or True, drivers.shares, 0.0)
+    shares = np.where(drivers._entrants, drivers.shares, 0.0)
     worth = np.outer(_SAVINGS, drivers.dollars_per_hour) / 60 - entry_dollars
 
     def best_of(tolls: Floats) -> Floats:

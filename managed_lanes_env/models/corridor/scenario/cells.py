@@ -6,13 +6,14 @@ Cell i lies between boundaries i and i + 1.
 import functools
 import math
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from managed_lanes_env.models.corridor.scenario.road import (
     END,
+    MAX_POINTS,
     START,
     Bottleneck,
     OffRamp,
@@ -34,24 +35,35 @@ class Point(NamedTuple):
     name: str = ""
 
 
+class Limit(NamedTuple):
+    """A bottleneck, or a part of one, less the share of any converted lanes."""
+
+    cells: range
+    capacities: tuple[float, ...]  # vehicles an hour, by slice of the period
+
+
 class Cells:
     """Every list of points is in the order of the road.
 
     Attributes:
         count: The free cells.
-        lanes: By free cell.
+        lanes: By free cell, without those that are converted.
         vehicles_per_hour: By free cell, the most that it passes at any time.
-        bottlenecks: The free cells of each of the road's bottlenecks.
+        limits: The bottlenecks.
+        moves: A sentence for each entrance or exit that lay too near an end of the road.
         forks: The entrances and exits together, an entrance first. All but the last are signs.
         stretches: The free cells that each detector covers. They break at every fork.
         managed_stretches: Those of them that have managed lanes beside them.
+        closures: The free cell of each `segment` that an incident may name.
     """
 
     def __init__(self, road: Road, traffic: Traffic) -> None:
         self._road, self._traffic = road, traffic
         self.count = self._boundary(road.miles)
-        self.entrances = self._points("entrance", road.entrances)
-        self.exits = self._points("exit", road.exits)
+        self.moves: list[str] = []
+        # Drivers need a free cell before an entrance, and one after an exit's own cell.
+        self.entrances = self._points("entrance", road.entrances, first=1)
+        self.exits = self._points("exit", road.exits, last=max(self.count - 2, 0))
         on_ramps = self._points("on-ramp", road.on_ramps)
         off_ramps = self._points("off-ramp", road.off_ramps)
         self.origins = [Point(0, 0, "the start at mile 0", START), *on_ramps]
@@ -60,15 +72,19 @@ class Cells:
         self.forks = sorted([*self.entrances, *self.exits], key=lambda fork: fork.boundary)
         self._check_size()
         self._check_room([*self.entrances, *on_ramps, *off_ramps])
-        self._check_managed_road()
-        self.lanes = self._lanes()
+        self._check_apart(self.entrances[0], self.exits[0], 2)
+        self._check_apart(self.entrances[-1], self.exits[-1], 2)
+        widths = self._lanes()
+        self.lanes = self._less_converted(widths)
         lanes_by_name = {START: self.lanes[0]} | {each.name: each.lanes for each in road.on_ramps}
         self.origin_lanes = [lanes_by_name[origin.name] for origin in self.origins]
         self.bottlenecks = [self._covered_by(each) for each in road.bottlenecks]
+        self.limits = self._limits(widths)
         self.vehicles_per_hour = self._capacities()
         self.stretches = self._stretches()
         managed = range(self.entrances[0].boundary, self.exits[-1].boundary)
         self.managed_stretches = [each for each in self.stretches if each.start in managed]
+        self.closures = self._closures()
 
     def next_exit(self, fork: Point) -> Point | None:
         """The first that a driver reaches who takes the managed lanes here, or stays on them."""
@@ -93,14 +109,24 @@ class Cells:
     def _boundary(self, mile: float) -> int:
         return math.floor(mile / self._traffic.cell_miles + 0.5 + 1e-9)
 
-    def _points(self, kind: str, given: Iterable[float | OffRamp]) -> list[Point]:
+    def _points(
+        self, kind: str, given: Iterable[float | OffRamp], first: int = 0, last: int | None = None
+    ) -> list[Point]:
+        """Those outside the boundaries `first` to `last` are moved there."""
         points = []
         for each in given:
             mile, name = (each.mile, each.name) if isinstance(each, OffRamp) else (each, "")
             label = f"the {kind} {f'{name!r} ' if name else ''}at mile {mile:g}"
             if mile > self._road.miles:
                 raise InputError(f"{label} lies past the end; road.miles is {self._road.miles:g}")
-            points.append(Point(self._boundary(mile), mile, label, name))
+            nearest = self._boundary(mile)
+            boundary = max(nearest if last is None else min(nearest, last), first)
+            if boundary != nearest:
+                self.moves.append(
+                    f"{label} is too near the {'end' if boundary < nearest else 'start'} of the "
+                    f"road, so it is simulated at mile {boundary * self._traffic.cell_miles:.2f}"
+                )
+            points.append(Point(boundary, mile, label, name))
         for a, b in pairwise(points := sorted(points)):
             if a.boundary == b.boundary:
                 raise InputError(
@@ -122,18 +148,6 @@ class Cells:
         for point in points:
             self._check_apart(start, point, 1)
             self._check_apart(point, end, 1)
-        self._check_apart(self.exits[-1], end, 2)
-
-    def _check_managed_road(self) -> None:
-        self._check_apart(self.entrances[0], self.exits[0], 2)
-        self._check_apart(self.entrances[-1], self.exits[-1], 2)
-        for ramp in self.origins[1:]:
-            for way_out in self.exits:
-                if way_out.boundary + 1 == ramp.boundary:
-                    raise InputError(
-                        f"{way_out.label} and {ramp.label} feed the same cell; "
-                        f"{self.advice(ramp.mile - way_out.mile, 2)}"
-                    )
 
     def _check_apart(self, first: Point, second: Point, cells: int) -> None:
         if second.boundary - first.boundary >= cells:
@@ -157,6 +171,31 @@ class Cells:
         lengths = np.diff([*(change.boundary for change in changes), self.count])
         return list(np.repeat([entry.lanes for entry in entries], lengths).tolist())
 
+    def _less_converted(self, widths: list[int]) -> list[int]:
+        lanes, converted = list(widths), self._road.converted_lanes
+        for cell in range(self.entrances[0].boundary, self.exits[-1].boundary + 1):
+            if lanes[cell] <= converted:
+                raise InputError(
+                    f"road.converted_lanes is {converted}, which leaves no free lane at mile "
+                    f"{cell * self._traffic.cell_miles:.3g}; convert fewer lanes, or a shorter part"
+                )
+            lanes[cell] -= converted
+        return lanes
+
+    def _limits(self, widths: list[int]) -> list[Limit]:
+        limits = []
+        for each in self._road.bottlenecks:
+            covered = self._covered_by(each)
+            for kept, run in groupby(covered, lambda cell: self.lanes[cell] / widths[cell]):
+                cells, capacities = list(run), tuple(kept * it for it in each.capacities)
+                limits.append(Limit(range(cells[0], cells[-1] + 1), capacities))
+        if sum(len(each.capacities) > 1 for each in limits) > MAX_POINTS:
+            raise InputError(
+                f"road.converted_lanes cuts the bottlenecks that change with the time into more "
+                f"than {MAX_POINTS} parts; use fewer bottlenecks"
+            )
+        return limits
+
     def _covered_by(self, bottleneck: Bottleneck) -> range:
         (first,) = self._points("bottleneck's start", [bottleneck.from_mile])
         (last,) = self._points("bottleneck's end", [bottleneck.to_mile])
@@ -165,8 +204,8 @@ class Cells:
 
     def _capacities(self) -> list[float]:
         most = self._traffic.lane_capacity_per_hour * np.array(self.lanes)
-        for each, cells in zip(self._road.bottlenecks, self.bottlenecks, strict=True):
-            most[cells] = most[cells].clip(max=max(each.capacities))
+        for cells, capacities in self.limits:
+            most[cells] = most[cells].clip(max=max(capacities))
         return list(most.tolist())
 
     def _stretches(self) -> list[range]:
@@ -177,6 +216,18 @@ class Cells:
             parts = math.ceil((stop - start) / longest)
             breaks += [start + (stop - start) * part // parts for part in range(1, parts + 1)]
         return [range(*ends) for ends in pairwise(breaks)]
+
+    def _closures(self) -> list[int]:
+        if self._road.closure_miles is None:
+            return [stretch[-1] for stretch in self.stretches]
+        # The last stretch may end up to half a cell past `road.miles`.
+        miles = [
+            min(mile, self._road.miles) if self._boundary(mile) == self.count else mile
+            for mile in self._road.closure_miles
+        ]
+        points = self._points("closure", miles)
+        self._check_apart(self.origins[0], points[0], 1)
+        return [point.boundary - 1 for point in points]
 
 
 def _first_from(points: list[Point], boundary: int) -> Point | None:

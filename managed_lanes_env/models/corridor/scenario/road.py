@@ -17,6 +17,7 @@ from managed_lanes_env.utils.errors import InputError
 
 START, END = "start", "end"
 MAX_POINTS = 50  # of each kind
+MAX_STRETCHES = 2 * MAX_POINTS + 11
 STEP_SECONDS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 
 Name = Annotated[str, Field(strict=True, min_length=1, max_length=100)]
@@ -130,6 +131,7 @@ def _all_the_way(value: Any) -> Any:
 
 
 _SOME, _ANY = up_to(MAX_POINTS, least=1), up_to(MAX_POINTS)
+_AnyLanes = Annotated[Whole, Field(ge=0, le=20)]
 
 
 class Road(Section):
@@ -138,14 +140,26 @@ class Road(Section):
     miles: Annotated[_Mile, Field(gt=0)]
     free_lanes: Annotated[tuple[FreeLanes, ...], _SOME, BeforeValidator(_all_the_way)]
     bottlenecks: Annotated[tuple[Bottleneck, ...], _ANY] = ()
-    managed_lanes: Lanes
+    managed_lanes: _AnyLanes
+    converted_lanes: _AnyLanes = 0  # those of them that are taken from the free lanes
     entrances: Annotated[tuple[_Mile, ...], _SOME]
     exits: Annotated[tuple[_Mile, ...], _SOME]
     on_ramps: Annotated[tuple[OnRamp, ...], _ANY] = ()
     off_ramps: Annotated[tuple[OffRamp, ...], _ANY] = ()
+    # Where each `segment` of an incident lies. None means at the end of each stretch.
+    closure_miles: Annotated[tuple[_Mile, ...], up_to(MAX_STRETCHES, least=1)] | None = None
     # Where the road lies among an agency's mileposts. Only calibration reads these.
     start_milepost: Number | None = None
     mileposts: Literal["rising", "falling"] | None = None
+
+    @model_validator(mode="after")
+    def _converted_lanes_are_managed(self) -> Self:
+        if self.converted_lanes > self.managed_lanes:
+            raise InputError(
+                f"road.converted_lanes is {self.converted_lanes}; it must not exceed "
+                f"road.managed_lanes, {self.managed_lanes}, which includes the converted lanes"
+            )
+        return self
 
     @model_validator(mode="after")
     def _ramps_have_their_own_names(self) -> Self:
@@ -159,4 +173,19 @@ class Road(Section):
                         f"{END!r}"
                     )
                 names.append(ramp.name)
+        return self
+
+
+class Existing(Section):
+    """The real road's managed lanes, whose traffic the trips include. It changes no result."""
+
+    managed_lanes: Lanes
+    # Those of a carpool lane whose traffic was fitted
+    entrances: Annotated[tuple[_Mile, ...], _SOME] | None = None
+    exits: Annotated[tuple[_Mile, ...], _SOME] | None = None
+
+    @model_validator(mode="after")
+    def _has_both_or_neither(self) -> Self:
+        if (self.entrances is None) != (self.exits is None):
+            raise InputError("existing must have both entrances and exits, or neither")
         return self

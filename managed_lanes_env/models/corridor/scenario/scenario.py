@@ -7,12 +7,12 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from managed_lanes_env.models.corridor.scenario import observation
 from managed_lanes_env.models.corridor.scenario.cells import Cells, cells_of
-from managed_lanes_env.models.corridor.scenario.drivers import Drivers
-from managed_lanes_env.models.corridor.scenario.road import END, START, Road, Traffic
+from managed_lanes_env.models.corridor.scenario.drivers import NEEDS_CARPOOLS, Drivers
+from managed_lanes_env.models.corridor.scenario.road import END, START, Existing, Road, Traffic
 from managed_lanes_env.models.corridor.scenario.sketch import sketch_for
 from managed_lanes_env.models.corridor.scenario.trips import (
     MAX_GROUPS,
@@ -24,7 +24,7 @@ from managed_lanes_env.models.corridor.scenario.trips import (
 )
 from managed_lanes_env.scenario.base import BaseScenario, Sketch, deep_merged
 from managed_lanes_env.scenario.demand import Demand, busiest_hours, overload
-from managed_lanes_env.scenario.fields import Section, as_fraction, checked, up_to
+from managed_lanes_env.scenario.fields import Number, Section, as_fraction, checked, up_to
 from managed_lanes_env.scenario.incidents import Incidents
 from managed_lanes_env.scenario.loading import load_scenario
 from managed_lanes_env.scenario.operator import Detectors
@@ -49,10 +49,12 @@ class Corridor(BaseScenario):
         road: The lanes, bottlenecks, ramps, entrances and exits, by milepost.
         drivers: The classes of drivers, with their values of time.
         trips: How many vehicles go from each origin to each destination.
+        trip_scale: The factor by which all trips are multiplied.
         trip_noise: How much those numbers vary at random.
         demand: A total demand of which trips may take shares, or None.
         incidents: Random lane closures. There are none by default.
         detectors: Noise and delay in the observation. There is none by default.
+        existing: The real road's managed lanes, if the trips include their traffic, or None.
 
     Examples:
         >>> from managed_lanes_env import load_scenario
@@ -64,16 +66,28 @@ class Corridor(BaseScenario):
     model: ClassVar[str] = "corridor"
     _has_price_lock: ClassVar[bool] = True
     _has_sign_rows: ClassVar[bool] = True
+    _remarks: ClassVar[tuple[str, ...]] = ("existing",)
 
     period: Period = Period()
     traffic: Traffic = Traffic()
     road: Road
     drivers: Drivers
     trips: Annotated[tuple[Trip, ...], up_to(MAX_TRIPS, least=1)]
+    trip_scale: Annotated[Number, Field(ge=0, le=100)] = 1.0
     trip_noise: TripNoise = TripNoise()
     demand: Demand | None = None
     incidents: Incidents = Incidents()
     detectors: Detectors = Detectors()
+    existing: Existing | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _scale_without_a_demand(cls, content: Any) -> Any:
+        """On a road that has no [demand], `demand.scale` can only mean that of its trips."""
+        demand = content.get("demand") if isinstance(content, dict) else None
+        if isinstance(demand, dict) and demand.keys() == {"scale"}:
+            return content | {"demand": None, "trip_scale": demand["scale"]}
+        return content
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
@@ -85,7 +99,7 @@ class Corridor(BaseScenario):
             self.period._check_meets(
                 earliest, latest + max(self.incidents.duration_minutes), "incidents"
             )
-            first, last = self.incidents.segment or (1, len(self.stretches))
+            first, last = self.incidents.segment or (1, len(self._cells.closures))
             for segment in range(first, last + 1):
                 self._check_closure(segment, max(self.incidents.lanes_lost), "incidents")
         return self
@@ -185,10 +199,7 @@ class Corridor(BaseScenario):
         return observation.sensors_by_sign(self._cells)
 
     def _class_parts(self) -> Floats:
-        """Each class's part of the carpools, and in a second row its part of the other drivers."""
-        carpools = np.array(self.drivers._carpools)
-        shares = np.array([carpools, ~carpools]) * self.drivers.shares
-        return np.asarray(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300))
+        return self.drivers._class_parts
 
     def _mileposts(self, stretches: Iterable[range]) -> tuple[tuple[float, float], ...]:
         miles = self.traffic.cell_miles
@@ -208,7 +219,7 @@ class Corridor(BaseScenario):
             part = sum(trip.share or 0 for trip in self.trips) * self.demand._minute_shares()
             mean[during] += (part * np.repeat(self.demand.hourly_mean(), 60))[during]
             variance[during] += (part * np.repeat(self.demand.hourly_sd(), 60))[during] ** 2
-        return mean, np.sqrt(variance)
+        return self.trip_scale * mean, self.trip_scale * np.sqrt(variance)
 
     def _usual_trips(self) -> tuple[Floats, Floats]:
         """By trip: 1 in each free cell on its way, and its mean vehicles an hour in each minute."""
@@ -221,7 +232,15 @@ class Corridor(BaseScenario):
             volumes = trip.vehicles_per_hour or (0,)
             routes[t, origins[trip.origin] : ends[trip.to]] = 1
             rates[t] = np.repeat(volumes, len(span) // len(volumes)) + (trip.share or 0) * whole
-        return routes, rates
+        return routes, self.trip_scale * rates
+
+    def _carpool_share(self) -> float:
+        """Of all the trips of a usual day, whether those carpools ride free or not."""
+        usual, minutes = self.drivers._usual_carpools, self.period.minutes
+        shares = [trip.carpool_share or (usual,) for trip in self.trips]
+        by_minute = [np.repeat(each, minutes // len(each)) for each in shares]
+        rates = self._usual_trips()[1]
+        return float(np.average(by_minute, weights=rates)) if rates.any() else usual
 
     def _check_routes(self) -> None:
         cells, seen = self._cells, set()
@@ -252,11 +271,16 @@ class Corridor(BaseScenario):
         for trip in self.trips:
             if trip.share is not None and self.demand is None:
                 raise InputError(f"{trip.label} has a share, but the scenario has no demand")
-            if trip.carpool_share and not self._class_parts().sum(axis=1).all():
+            if trip.carpool_share and not self.drivers._has_carpools_and_others:
                 raise InputError(
-                    f"{trip.label} has a carpool_share, so [drivers] needs a class whose toll "
-                    "factor is 0 and a class that pays, each with a share above 0"
+                    f"{trip.label} has a carpool_share, so {NEEDS_CARPOOLS}. To make carpools "
+                    'pay, keep their class and write ride_free = "nobody"'
                 )
+        if self.drivers.carpool_share is not None and all(it.carpool_share for it in self.trips):
+            raise InputError(
+                "drivers.carpool_share would change nothing, because every trip has its own; "
+                "leave it out"
+            )
         if self.demand and all(trip.share is None for trip in self.trips):
             raise InputError("demand is given, but no trip has a share of it")
         if self.trip_noise != TripNoise() and not any(t.vehicles_per_hour for t in self.trips):
@@ -268,6 +292,8 @@ class Corridor(BaseScenario):
             for key in ("vehicles_per_hour", "carpool_share")
             for trip in self.trips
         ]
+        count = sum(len(values) for _, _, values in lists)
+        count += sum(len(it.capacities) for it in self._cells.limits if len(it.capacities) > 1)
         lists += [
             (f"the bottleneck at mile {each.from_mile:g}", "vehicles_per_hour", each.capacities)
             for each in self.road.bottlenecks
@@ -279,24 +305,24 @@ class Corridor(BaseScenario):
                     f"{label} has {len(values)} values of {key}; they must divide the "
                     f"period's {self.period.minutes} minutes into slices of whole minutes"
                 )
-        if (count := sum(len(values) for _, _, values in lists)) > MAX_VOLUMES:
+        if count > MAX_VOLUMES:
             raise InputError(
                 f"trips and bottlenecks have {count:,} values by time of day; the limit is "
                 f"{MAX_VOLUMES:,}, so use longer slices"
             )
 
     def _check_closure(self, segment: int, lanes_lost: int, field: str) -> None:
-        stretches = self._cells.stretches
-        if segment > len(stretches):
+        closures = self._cells.closures
+        if segment > len(closures):
             raise InputError(
-                f"{field}.segment is {segment}; it must be 1 to {len(stretches)}, the number of a "
+                f"{field}.segment is {segment}; it must be 1 to {len(closures)}, the number of a "
                 "stretch of road"
             )
-        if lanes_lost >= (lanes := self._cells.lanes[stretches[segment - 1][-1]]):
+        if lanes_lost >= (lanes := self._cells.lanes[closures[segment - 1]]):
+            mile = (closures[segment - 1] + 1) * self.traffic.cell_miles
             raise InputError(
                 f"{field}.lanes_lost is {lanes_lost}; it must be below the {lanes} free lanes at "
-                f"mile {self.stretches[segment - 1][1]:.3g}, where segment {segment} ends, so that "
-                "a lane stays open"
+                f"mile {mile:.3g}, where segment {segment} ends, so that a lane stays open"
             )
 
     def _advice(self, files: Iterable[dict[str, Any]]) -> str | None:
@@ -321,7 +347,7 @@ class Corridor(BaseScenario):
                 f"drivers.toll_factors makes a class pay {factor:g} times the toll. "
                 + as_fraction(factor)
             )
-        return doubts or self._overload()
+        return [*self._cells.moves, *(doubts or self._overload())]
 
     def _overload(self) -> list[str]:
         """The warning for the origin or the cell with the most demand for each lane."""

@@ -31,7 +31,7 @@ def sketch_for(road: Road, traffic: Traffic, drivers: Drivers, cells: Cells) -> 
         off_ramps=named(cells.destinations[:-1]),
         bottlenecks=tuple((rounded(it.from_mile), rounded(it.to_mile)) for it in road.bottlenecks),
         free_lanes=tuple(cells.lanes),
-        closure_places=tuple(stretch.stop * traffic.cell_miles for stretch in cells.stretches),
+        closure_places=tuple((cell + 1) * traffic.cell_miles for cell in cells.closures),
         classes=_classes(drivers),
     )
 
@@ -39,9 +39,10 @@ def sketch_for(road: Road, traffic: Traffic, drivers: Drivers, cells: Cells) -> 
 def _classes(drivers: Drivers) -> tuple[tuple[str, float], ...]:
     factors = drivers.toll_factors or [1] * len(drivers.shares)
     notes = [{1.0: "", 0.0: ", no toll"}.get(each, f", toll ×{each:.3g}") for each in factors]
-    may_enter = drivers.may_enter or [True] * len(notes)
     names = (
         f"${dollars:,.2f}/h".replace(".00", "") + (note if enters else ", stays out")
-        for dollars, note, enters in zip(drivers.dollars_per_hour, notes, may_enter, strict=True)
+        for dollars, note, enters in zip(
+            drivers.dollars_per_hour, notes, drivers._entrants, strict=True
+        )
     )
-    return tuple(zip(names, (each / sum(drivers.shares) for each in drivers.shares), strict=True))
+    return tuple(zip(names, drivers._usual_shares.tolist(), strict=True))

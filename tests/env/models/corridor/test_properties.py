@@ -23,7 +23,8 @@ def random_corridor(seed, demand=1.0):
     last = int(rng.integers(count // 2 + 1, count - 1))
     entrances, cell = miles(1, last - 2, 3, 1), seconds / 60
     exits = sorted({*miles(round(entrances[0] / cell) + 2, last, 2), last * seconds / 60})
-    on = [m for m in miles(1, count - 1, 3) if not np.isclose(m - cell, exits).any()]
+    beside_exits = [round(mile / cell + 1) * seconds / 60 for mile in exits if rng.random() < 0.4]
+    on = sorted({*miles(1, count - 1, 3), *beside_exits})
     origins = {"start": 0} | {f"on {i}": mile for i, mile in enumerate(on)}
     off = {f"off {i}": mile for i, mile in enumerate(miles(1, count - 1, 3))}
     classes = (1, 2, 3, 7, 9)[rng.integers(5)]  # more than 8 groups need a second cache line
@@ -89,7 +90,21 @@ def random_corridor(seed, demand=1.0):
         )
     if seed % 5 < 2:
         scenario = _changing_with_the_time(scenario, rng)
+    if seed % 7 < 3:
+        scenario = _as_a_design(scenario, rng)
     return scenario, tolls
+
+
+def _as_a_design(scenario, rng):
+    """It has other traffic, a converted lane, and other rules for any carpools."""
+    lanes = [each.model_dump() | {"lanes": each.lanes + 1} for each in scenario.road.free_lanes]
+    road, drivers = {"free_lanes": lanes, "converted_lanes": 1}, {}
+    if 0 < scenario.drivers.toll_factors.count(0) < len(scenario.drivers.shares):
+        ride_free = rng.choice(["2+", "3+", "nobody"])
+        drivers = {"ride_free": ride_free, "carpools_only": ride_free == "2+"}
+        if not all(trip.carpool_share for trip in scenario.trips):
+            drivers["carpool_share"] = rng.choice([None, 0.3])
+    return scenario.replace(road=road, drivers=drivers, demand={"scale": rng.uniform(0.5, 1.5)})
 
 
 def _changing_with_the_time(scenario, rng):
@@ -195,4 +210,4 @@ def test_each_vehicle_leaves_by_its_own_ramp(seed):
     reached = run(scenario, tolls, toll_interval=60)["throughput_by_destination"].sum(axis=0)
     for name, vehicles in zip(scenario.destinations, reached, strict=True):
         volumes = [trip.vehicles_per_hour for trip in scenario.trips if trip.to == name]
-        assert vehicles == pytest.approx(np.sum(volumes) / 6)
+        assert vehicles == pytest.approx(scenario.trip_scale * np.sum(volumes) / 6)

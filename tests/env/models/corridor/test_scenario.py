@@ -81,16 +81,15 @@ SHORTER = "a cell is 0.361 miles long, so move one of them, or use a shorter tra
             {"road": {"off_ramps": ramps(5, 5.1)}},
             "'R0' at mile 5 and the off-ramp 'R1' at mile 5.1",
         ),
-        ({"road": {"on_ramps": ramps(11.2)}}, "mile 11 and the on-ramp 'R0' at mile 11.2 feed the"),
-        ({"road": {"entrances": [0.1]}}, "no room between the start at mile 0 and the entrance at"),
         (
-            {"road": {"entrances": [0]}},
-            "the entrance at mile 0, which must be a cell apart; a cell is 0.361 miles long",
+            {"road": {"on_ramps": ramps(0)}},
+            "the on-ramp 'R0' at mile 0, which must be a cell apart; a cell is 0.361 miles long",
         ),
-        (
-            {"road": {"exits": [11.7]}},
-            "the exit at mile 11.7 and the end at mile 12, which must be",
-        ),
+        ({"road": {"converted_lanes": 3}}, "it must not exceed road.managed_lanes, 2"),
+        ({"road": {"converted_lanes": 2, "free_lanes": 2}}, "leaves no free lane at mile 1.08"),
+        ({"drivers": {"ride_free": "3+"}}, "ride_free is given, so [drivers] needs a class whose"),
+        ({"drivers": {"ride_free": 3}}, "ride_free is 3; it must be '2+', '3+' or 'nobody'"),
+        ({"existing": {"exits": [4]}}, "existing must have both entrances and exits, or neither"),
         (
             {"road": {"exits": [0.5, 11]}},
             "entrance at mile 1 must come before the exit at mile 0.5",
