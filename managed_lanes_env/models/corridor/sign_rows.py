@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from managed_lanes_env.jit.compiler import inlined, inner, kernel
 from managed_lanes_env.models.common.detectors import squash
 from managed_lanes_env.models.common.road_records import RoadRecords
-from managed_lanes_env.models.corridor.layout import MAX_FORKS, MAX_STRETCHES
+from managed_lanes_env.models.corridor.layout import MAX_FORKS
 from managed_lanes_env.models.corridor.scenario import observation
-from managed_lanes_env.models.corridor.scenario.road import MAX_POINTS
+from managed_lanes_env.models.corridor.scenario.road import MAX_POINTS, MAX_STRETCHES
 from managed_lanes_env.models.corridor.scenario.scenario import Corridor
 from managed_lanes_env.models.corridor.scenario.sign_facts import SLOT_MINUTES, SignFacts
 from managed_lanes_env.models.corridor.sensors import SURPRISE, TOLLS

@@ -30,7 +30,8 @@ class SignFacts:
         self._ways = [
             range(it.boundary, (cells.next_exit(it) or it).boundary) for it in self._signs
         ]
-        self._managed_capacity = corridor.road.managed_lanes * (
+        managed_lanes = corridor.road.managed_lanes or 1  # as they are simulated
+        self._managed_capacity = managed_lanes * (
             traffic.managed_lane_capacity_per_hour or traffic.lane_capacity_per_hour
         )
         self._routes, self._rates = corridor._usual_trips()
@@ -49,7 +50,7 @@ class SignFacts:
             full * np.mean(cells.lanes[it.start : it.stop]) / self._free_capacity[it].min()
             for it in cells.stretches
         ]
-        managed = full * corridor.road.managed_lanes / self._managed_capacity
+        managed = full * managed_lanes / self._managed_capacity
         self.jam_loads += [managed] * len(cells.managed_stretches)
         self.columns = self._road_columns() | self._queue_columns() | self._drivers_columns()
 
@@ -76,8 +77,8 @@ class SignFacts:
         """The attribute, and each free cell's highest."""
         span, cells = self._corridor.episode_minutes, self._cells
         capacity = np.repeat(self._free_capacity[:, np.newaxis], len(span), axis=1)
-        for each, covered in zip(self._corridor.road.bottlenecks, cells.bottlenecks, strict=True):
-            limits = np.repeat(each.capacities, len(span) // len(each.capacities))
+        for covered, capacities in cells.limits:
+            limits = np.repeat(capacities, len(span) // len(capacities))
             capacity[covered] = np.minimum(capacity[covered], limits)
         loads = self._routes.T @ self._rates / capacity
         slots = np.array(span) // SLOT_MINUTES
@@ -149,7 +150,7 @@ class SignFacts:
 
     def _drivers_columns(self) -> dict[str, ArrayLike]:
         corridor, drivers = self._corridor, self._corridor.drivers
-        shares = self._mean_class_shares() * np.array(drivers.may_enter or True)
+        shares = self._mean_class_shares() * drivers._entrants
         is_free, scales = np.array(drivers._carpools), np.array(corridor.choice_scales)
         paying = shares[~is_free]
         # Someone who pays half the toll chooses as if time were worth twice as much.
@@ -170,12 +171,12 @@ class SignFacts:
     def _mean_class_shares(self) -> Floats:
         """Over all trips, as a trip may have its own share of carpools."""
         corridor, minutes = self._corridor, self._rates.shape[1]
-        usual = np.divide(corridor.drivers.shares, sum(corridor.drivers.shares))
+        usual = corridor.drivers._usual_shares
         vehicles = 1e-9 * usual  # so that a road with no traffic has the usual shares
         for trip, rates in zip(corridor.trips, self._rates, strict=True):
             if shares := trip.carpool_share:
                 carpools = rates @ np.repeat(shares, minutes // len(shares))
-                vehicles += [carpools, rates.sum() - carpools] @ corridor._class_parts()
+                vehicles += [carpools, rates.sum() - carpools] @ corridor.drivers._class_parts
             else:
                 vehicles += rates.sum() * usual
         return np.asarray(vehicles / vehicles.sum())
