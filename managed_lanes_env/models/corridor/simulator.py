@@ -157,6 +157,8 @@ class CorridorSimulator(Simulator):
         step_minutes = traffic.step_seconds / 60
         minutes, density = np.full((2, cells.count), np.nan), np.zeros((2, cells.count))
         for road, at in enumerate([np.arange(cells.count), beside]):
+            if road and not scenario.road.managed_lanes:
+                break
             place = FIRST_CELL + at + road * places.to_managed
             minutes[road, at] = step_minutes + self._scratch["lateness"][0, place]
             lane_miles = params["lanes"][place] * traffic.cell_miles
@@ -165,7 +167,7 @@ class CorridorSimulator(Simulator):
         ramps = [places.ramp[each] for each in cells.entrances] if traffic.entrance_queues else []
         waiting = np.maximum(totals[ramps] - params["capacity"][ramps], 0)
         if ramps:
-            lane_miles = scenario.road.managed_lanes * traffic.cell_miles
+            lane_miles = params["lanes"][ramps[0]] * traffic.cell_miles
             density[1, beside[0]] -= waiting[0] / lane_miles
         return Snapshot(
             int(self.state.days["minute"][day]),
