@@ -1,4 +1,4 @@
-"""One day under one policy, minute by minute."""
+"""One policy's day, minute by minute, and its tolls as a schedule."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -14,12 +14,15 @@ from managed_lanes_bench.evaluation.rollouts import PolicySetup
 from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env.envs.wrappers import simulator_of
 from managed_lanes_env.models.settings import refuse_list
+from managed_lanes_env.rendering.labels import clock
 from managed_lanes_env.seam import Floats, ScenarioLike
 from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.files import PathLike, csv_text
+from managed_lanes_env.utils.progress import progress
 
 FORMAT_VERSION = 1
 _ROADS = ("free", "managed")
+_MOST_SCHEDULE_DAYS = 1000
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -114,14 +117,62 @@ def simulate(
         (1440,)
     """
     others = {"wrapper": wrapper, "vec_normalize": vec_normalize, "weekday": weekday}
-    given = read_arguments([policy], scenario, env_arguments, None, tuned_for=tuned_for, **others)
+    setup, options = _set_up(
+        policy, scenario, options, tuned_for=tuned_for, **others, **env_arguments
+    )
+    return record_day(setup, checks.whole("seed", seed, 0), options)
+
+
+def toll_schedule(
+    policy: Any, scenario: Any = None, *, days: int = 1, seed: int = 0, **arguments: Any
+) -> str:
+    """Write the tolls that a policy posts as a schedule, which is itself a policy.
+
+    Args:
+        policy: Anything that `benchmark` takes as one policy.
+        scenario: A scenario or an environment, as in `benchmark`.
+        days: How many days to play, up to 1,000. Each toll is the median over those days.
+        seed: The first day.
+        **arguments: Other arguments of `simulate`.
+
+    Returns:
+        CSV text with a column for each sign, and a row for each time at which a toll changes.
+
+    Raises:
+        InputError: If the policy cannot be loaded, or does not fit the environment.
+
+    Examples:
+        >>> from managed_lanes_bench import toll_schedule
+        >>> print(toll_schedule("posted", "sr91-eastbound").splitlines()[:3])
+        ['time,toll', '00:00,1.85', '06:00,2.80']
+    """
+    setup, options = _set_up(policy, scenario, **arguments)
+    first, road = checks.whole("seed", seed, 0), setup.road
+    seeds = range(first, first + checks.whole("days", days, 1, _MOST_SCHEDULE_DAYS))
+    with progress("simulate", days) as advance:
+        posted = cast(Floats, play(setup, seeds, advance, options, keep_tolls=True).tolls)
+    cents = np.minimum(
+        np.round(100 * np.median(posted, axis=0)), int(100 * road.tolls.max_dollars + 1e-6)
+    )
+    changes = np.flatnonzero(np.diff(cents, axis=0, prepend=-1).any(axis=1))
+    minutes = road.episode_minutes[:: setup.settings.toll_interval]
+    rows = ([clock(minutes[at]), *(f"{each / 100:.2f}" for each in cents[at])] for at in changes)
+    return csv_text(["time", *(road.signs if len(road.signs) > 1 else ["toll"])], rows)
+
+
+def _set_up(
+    policy: Any, scenario: Any, options: dict[str, Any] | None = None, **arguments: Any
+) -> tuple[PolicySetup, dict[str, Any] | None]:
+    """The policy on one road, and the options that are left once that road is chosen."""
+    own = ("tuned_for", "wrapper", "vec_normalize", "weekday")
+    others = {key: arguments.pop(key, None) for key in own}
+    given = read_arguments([policy], scenario, arguments, None, **others)
     if given.settings.is_list and isinstance(options, Mapping) and "scenario" in options:
         options, roads = dict(options), given.settings.roads
         index = checks.whole("the option scenario", options.pop("scenario"), 0, len(roads) - 1)
         given = given.on_road(roads[index])
     refuse_list(given.settings, "simulate")
-    setup = set_up_policy(name_of(policy), policy, given)
-    return record_day(setup, checks.whole("seed", seed, 0), options)
+    return set_up_policy(name_of(policy), policy, given), options
 
 
 def record_day(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from managed_lanes_baselines.catalog import POLICIES, catalog_for
+from managed_lanes_baselines.policies import toll_table
 from managed_lanes_baselines.policies.base import Policy, SchedulePolicy
 from managed_lanes_baselines.policies.parameters import PolicyDefinition
 from managed_lanes_baselines.tuned_files import (
@@ -50,7 +51,8 @@ def load(
     Args:
         name_or_path: One of "myopic", "time-of-use", "lap", "joint-lap", "fixed", "density",
             "tuned-density", "feedback" and "posted". It can also be what `tune` returned, the
-            .json file that `tune` wrote, or a table of times and tolls such as a .csv file.
+            .json file that `tune` wrote, or a table such as a .csv file, with tolls by time,
+            by density or by volume.
         env: One of our environments, single or vector. The policy does not know about wrappers,
             so you get a warning if one may change the observations or the actions. On a list
             of roads, only fixed tolls and schedules that are the same for every road can be loaded.
@@ -293,6 +295,8 @@ def _refuse_unknown(name: str, known: Collection[str], parameters: dict[str, Any
 
 def _schedule(path: Path, settings: Settings, parameters: dict[str, Any]) -> Policy:
     _refuse_unknown("a schedule", ("day",), parameters)
+    if by_traffic := toll_table.from_file(path, settings, parameters.get("day")):
+        return by_traffic
     scenario = settings.scenario
     signs = scenario.signs if len(scenario.signs) > 1 else None
     tolls = read_schedule(path, scenario.tolls.max_dollars, signs, day=parameters.get("day"))

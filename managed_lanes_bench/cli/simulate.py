@@ -36,12 +36,22 @@ def simulate(
         Path | None, Option(help="Draw the day in this .png, .svg or .pdf file.")
     ] = None,
     gif: Annotated[Path | None, Option(help="Animate the day in this .gif file.")] = None,
+    schedule: Annotated[
+        Path | None, Option(help="Write the tolls to this .csv file, as a schedule for --policy.")
+    ] = None,
+    schedule_days: Annotated[
+        int | None,
+        Option(help="Give the schedule the median tolls of so many days, from --seed on."),
+    ] = None,
 ) -> None:
     """Play one day, and give it minute by minute as CSV, as a picture or as an animation.
 
     The CSV goes to standard output when no file is asked for.
     """
-    check_outputs([policy, str(vec_normalize or "")], scenario or "", csv=csv, plot=plot, gif=gif)
+    inputs = [policy, str(vec_normalize or "")]
+    check_outputs(inputs, scenario or "", csv=csv, plot=plot, gif=gif, schedule=schedule)
+    if schedule_days is not None and not schedule:
+        raise InputError("--schedule-days is for a schedule; name its file with --schedule")
     if gif and gif.suffix.lower() != ".gif":
         raise InputError(f"cannot write {gif}: an animation must end in .gif")
     if plot or gif:
@@ -49,24 +59,26 @@ def simulate(
         from managed_lanes_env.rendering import style
     if plot:
         style.check_picture_path(plot)
+    arguments = options.given(
+        seed=seed,
+        tuned_for=tuned_for,
+        wrapper=wrapper,
+        vec_normalize=vec_normalize,
+        weekday=weekday,
+        toll_interval=toll_interval,
+        observation=observation,
+        action=action,
+        vehicles=vehicles,
+        delay_price=delay_price,
+        slow_minute_price=slow_minute_price,
+    )
     with options.playing():
-        day = simulation.simulate(
-            policy,
-            scenario,
-            seed=seed,
-            tuned_for=tuned_for,
-            wrapper=wrapper,
-            vec_normalize=vec_normalize,
-            weekday=weekday,
-            **options.given(
-                toll_interval=toll_interval,
-                observation=observation,
-                action=action,
-                vehicles=vehicles,
-                delay_price=delay_price,
-                slow_minute_price=slow_minute_price,
-            ),
-        )
+        if schedule:
+            days = options.given(days=schedule_days)
+            write_or_show(schedule, simulation.toll_schedule(policy, scenario, **days, **arguments))
+            if not (csv or plot or gif):
+                return
+        day = simulation.simulate(policy, scenario, **arguments)
     write_each(
         (csv, lambda path: write_or_show(path, day.to_csv())),
         (plot, lambda path: style.save(plots.day(day), path)),

@@ -78,7 +78,6 @@ class Cells:
         self.lanes = self._less_converted(widths)
         lanes_by_name = {START: self.lanes[0]} | {each.name: each.lanes for each in road.on_ramps}
         self.origin_lanes = [lanes_by_name[origin.name] for origin in self.origins]
-        self.bottlenecks = [self._covered_by(each) for each in road.bottlenecks]
         self.limits = self._limits(widths)
         self.vehicles_per_hour = self._capacities()
         self.stretches = self._stretches()

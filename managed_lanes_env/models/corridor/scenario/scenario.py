@@ -198,9 +198,6 @@ class Corridor(BaseScenario):
     def _sensors_by_sign(self) -> dict[str, list[range]]:
         return observation.sensors_by_sign(self._cells)
 
-    def _class_parts(self) -> Floats:
-        return self.drivers._class_parts
-
     def _mileposts(self, stretches: Iterable[range]) -> tuple[tuple[float, float], ...]:
         miles = self.traffic.cell_miles
         return tuple((each.start * miles, each.stop * miles) for each in stretches)
