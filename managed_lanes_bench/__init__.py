@@ -2,6 +2,14 @@
 
 from managed_lanes_bench.adapters.policy_spec import PerSignPolicy, PolicySpec
 from managed_lanes_bench.benchmarking import Results, benchmark
-from managed_lanes_bench.simulation import Day, simulate
+from managed_lanes_bench.simulation import Day, simulate, toll_schedule
 
-__all__ = ["Day", "PerSignPolicy", "PolicySpec", "Results", "benchmark", "simulate"]
+__all__ = [
+    "Day",
+    "PerSignPolicy",
+    "PolicySpec",
+    "Results",
+    "benchmark",
+    "simulate",
+    "toll_schedule",
+]
