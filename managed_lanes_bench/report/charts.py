@@ -9,8 +9,9 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from managed_lanes_bench.designs.results import Column
 from managed_lanes_bench.evaluation.results import Scores
-from managed_lanes_bench.plots import comparison, days, road_map
+from managed_lanes_bench.plots import comparison, days, designs, road_map
 from managed_lanes_bench.report.markup import Markup, tag
 from managed_lanes_bench.simulation import Day
 from managed_lanes_env.rendering.scene import sketch_of
@@ -53,6 +54,21 @@ def road_chart(scenario: BaseScenario) -> Markup:
     figure = new_figure(_NARROW_INCHES, road_map.inches(sketch))
     road_map.draw(figure.subplots(), sketch, scenario.signs)
     return tag("img", src=_address(figure), alt="The road, with its signs, ramps and bottlenecks")
+
+
+@styled
+def design_sketch(scenario: BaseScenario, most_lanes: tuple[int, int]) -> Markup:
+    figure = new_figure(_NARROW_INCHES, designs.SKETCH_INCHES)
+    designs.draw_sketch(figure.subplots(), sketch_of(scenario), most_lanes)
+    return tag("img", src=_address(figure), alt="The lanes, entrances and exits, along the road")
+
+
+@styled
+def design_chart(column: Column, baseline: Column, peers: Sequence[Column]) -> Markup:
+    figure = new_figure(_NARROW_INCHES, designs.DAY_INCHES)
+    designs.draw_day(figure, column, baseline, peers)
+    about = f"Travel times, tolls and speeds through the day on {column.name}"
+    return tag("img", src=_address(figure), alt=about)
 
 
 def _address(figure: Figure) -> str:

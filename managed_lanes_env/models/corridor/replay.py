@@ -119,10 +119,9 @@ def _waits(queue: Floats, left: Floats, interval: int) -> Floats:
     """For the middle of each interval, the minutes until the queue of that moment has left."""
     ahead = (queue + np.append(0, queue[:-1])) / 2
     counts, edges = np.append(0, left.cumsum()), np.arange(len(left) + 1)
-    gone = np.interp(
-        np.minimum(counts[1:] - left / 2 + ahead, counts[-1] - _NO_VEHICLES), counts, edges
-    )
-    return np.where(ahead > _NO_VEHICLES, gone - edges[1:] + 0.5, 0).clip(0) * interval
+    turn = np.minimum(counts[1:] - left / 2 + ahead, counts[-1] - _NO_VEHICLES)
+    intervals = np.interp(turn, counts, edges) - (edges[1:] - 0.5)
+    return np.asarray(np.where(ahead > _NO_VEHICLES, intervals, 0).clip(0) * interval)
 
 
 def _driven(cell_minutes: Floats, waits: Floats, interval: int) -> Floats:
@@ -131,7 +130,7 @@ def _driven(cell_minutes: Floats, waits: Floats, interval: int) -> Floats:
     clock = middles + waits
     for minutes in cell_minutes.T:
         clock += np.interp(clock, middles, minutes)
-    return clock - middles
+    return np.asarray(clock - middles)
 
 
 def _small_saving_dollars(
@@ -153,7 +152,7 @@ def _small_saving_dollars(
             between = range(places.managed(first + 1), places.managed(last))
             taken = minutes[:, [places.ramp[entrance], *between, places.ramp[way_out]]].sum(axis=1)
             saved = minutes[:, places.free(first) : places.free(last + 1)].sum(axis=1) - taken
-            staying, toll = 0.0, 0.0
+            staying = toll = np.zeros(len(saved))
             if way_out != cells.forks[-1]:
                 arriving = np.maximum(moved[:, between[-1]], _NO_VEHICLES)
                 staying, toll = (vehicles[:, sign] / arriving).clip(max=1), each_paid[:, sign]
