@@ -22,7 +22,10 @@ from managed_lanes_env.utils.files import reason_of
 from managed_lanes_env.utils.importing import IMPORT_PATH
 
 USERS_BUG, BAD_INPUT, OUR_BUG = 1, 2, 70  # exit statuses; 70 is EX_SOFTWARE in sysexits.h
-_COMMANDS = ("benchmark", "simulate", "tune", "train", "reproduce", "study", "calibrate", "speed")
+_COMMANDS = (
+    *("benchmark", "simulate", "tune", "train", "reproduce", "study"),
+    *("calibrate", "compare", "speed"),
+)
 
 
 def _show_version(asked: bool) -> None:
