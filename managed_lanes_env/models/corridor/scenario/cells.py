@@ -5,6 +5,7 @@ Cell i lies between boundaries i and i + 1.
 
 import functools
 import math
+from collections import deque
 from collections.abc import Iterable
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -233,6 +234,14 @@ def _first_from(points: list[Point], boundary: int) -> Point | None:
     return next((point for point in points if point.boundary >= boundary), None)
 
 
-@functools.lru_cache(maxsize=2048)
+_equal_cells = functools.lru_cache(maxsize=2048)(Cells)
+_latest: deque[tuple[Road, Traffic, Cells]] = deque(maxlen=1)
+
+
 def cells_of(road: Road, traffic: Traffic) -> Cells:
-    return Cells(road, traffic)
+    """A policy asks at every step, and comparing two fitted roads takes longer than the step."""
+    for same_road, same_traffic, cells in tuple(_latest):
+        if road is same_road and traffic is same_traffic:
+            return cells
+    _latest.append((road, traffic, cells := _equal_cells(road, traffic)))
+    return cells
