@@ -1,7 +1,10 @@
 """What the single and the vector environment have in common."""
 
 import dataclasses
-from typing import Any, SupportsIndex
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, SupportsIndex, TypeVar, cast
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -25,6 +28,7 @@ from managed_lanes_env.utils.warning import warn
 PRICES = ("reward_scale", "delay_price", "slow_minute_price")
 _WORDS = ("action", "observation", "vehicles")
 _OWN = "_own_"
+Init = TypeVar("Init", bound=Callable[..., None])
 
 
 class _Argument:
@@ -63,6 +67,22 @@ class _Argument:
 
 def fixed_argument(name: str) -> str:
     return f"cannot set {name}, because only {', '.join(PRICES)} may change; make a new environment"
+
+
+def taking_env_config(init: Init) -> Init:
+    """RLlib passes a class its `env_config` as one dict. No scenario has only such keys."""
+    names = inspect.signature(init).parameters.keys()
+
+    @functools.wraps(init)
+    def either_way(self: Any, *arguments: Any, **keywords: Any) -> None:
+        config = arguments[0] if len(arguments) == 1 else None
+        if isinstance(config, Mapping) and (
+            hasattr(config, "worker_index") or config.keys() <= names
+        ):
+            arguments, keywords = (), {**keywords, **config}
+        init(self, *arguments, **keywords)
+
+    return cast(Init, either_way)
 
 
 class BaseEnv:

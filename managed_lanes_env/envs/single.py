@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
 from managed_lanes_env._compat import is_called_by_torchrl
-from managed_lanes_env.envs.base import BaseEnv
+from managed_lanes_env.envs.base import BaseEnv, taking_env_config
 from managed_lanes_env.envs.renderer import LOGGED
 from managed_lanes_env.envs.vector import ManagedLaneVectorEnv, Seeds, forks_of
 from managed_lanes_env.envs.watching import Use
@@ -98,6 +98,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 12}  # noqa: RUF012
     _numpy_info = _was_closed = False
 
+    @taking_env_config
     def __init__(
         self,
         scenario: ScenarioLike = "sr91-eastbound",

@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from managed_lanes_env.envs.base import BaseEnv
+from managed_lanes_env.envs.base import PRICES, BaseEnv, fixed_argument, taking_env_config
 from managed_lanes_env.envs.renderer import LOGGED
 from managed_lanes_env.envs.watching import Use
 from managed_lanes_env.models.corridor.scenario.generated_sets import with_roads
@@ -32,7 +32,7 @@ from managed_lanes_env.utils.supervision import current_supervisor, supervised_b
 
 Array = NDArray[np.float32]
 Seeds = int | Sequence[int] | NDArray[np.integer] | None
-_SEVERAL = list | tuple | range | np.ndarray
+_SEVERAL = (list, tuple, range, np.ndarray)
 
 
 class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
@@ -80,6 +80,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         "render_fps": 12,
     }
 
+    @taking_env_config
     def __init__(
         self,
         num_envs: int = 1,
@@ -222,6 +223,61 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
     def render(self) -> tuple[Any, ...]:
         """A frame for each environment."""
         return self._frames(bool(self._generators))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Read an attribute of each environment, as Gymnasium's `SyncVectorEnv` does.
+
+        Args:
+            name: The attribute's name, such as "scenario".
+
+        Returns:
+            Its value in each environment.
+        """
+        return tuple(attribute_of(self, index, name) for index in range(self.num_envs))
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Change the reward in all the environments.
+
+        Args:
+            name: "reward_scale", "delay_price" or "slow_minute_price".
+            values: One value, or a list with the same value for each environment.
+
+        Raises:
+            AttributeError: If the name is any other.
+            InputError: If the values differ, or are not allowed.
+        """
+        if name not in PRICES:
+            raise AttributeError(fixed_argument(name))
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(each) != self.num_envs or len({checks.amount(name, it) for it in each}) > 1:
+            allowed = f"the same in all {self.num_envs} environments, which share one simulator"
+            raise InputError(checks.refusal(name, values, allowed))
+        setattr(self, name, each[0])
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a method of each environment, as Gymnasium's `SyncVectorEnv` does.
+
+        Args:
+            name: "render", "read_observation", "toll_to_action", or the name of an attribute.
+            *args: The method's arguments.
+            **kwargs: Its keyword arguments.
+
+        Returns:
+            The result, or the attribute's value, for each environment.
+
+        Raises:
+            NotImplementedError: For any other method.
+        """
+        if name == "render":
+            return self.render(*args, **kwargs)
+        if not callable(method := getattr(self, name)):
+            return self.get_attr(name)
+        if name not in ("read_observation", "toll_to_action"):
+            raise NotImplementedError(
+                f"cannot call {name} on each environment, because they all run in one "
+                "simulator; only render, read_observation and toll_to_action can be called"
+            )
+        return tuple(method(*args, **kwargs) for _ in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
         self._release()
