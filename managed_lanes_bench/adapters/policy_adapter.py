@@ -33,6 +33,10 @@ _FORMS = (
     "an object with predict(), a function of one observation, or a function of `env` that returns "
     "one of these"
 )
+_LIBRARIES = {
+    "ray.rllib.": ("RLlib", "the module's forward_inference"),
+    "skrl.": ("skrl", "the agent's act"),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,6 +71,7 @@ def as_policy(name: str, policy: Any) -> Any:
     if not inspect.isclass(policy):
         if hasattr(policy, "predict"):
             return policy
+        _refuse_other_libraries(name, policy)
         if (
             is_module(policy)
             and getattr(policy.forward, "__name__", "") == "_forward_unimplemented"
@@ -78,6 +83,22 @@ def as_policy(name: str, policy: Any) -> Any:
         if callable(policy) and (takes(policy, None) or takes(policy, None, state=None)):
             return Function(policy)
     raise InputError(checks.refusal(f"policy {name!r}", policy, f"a name, a path, {_FORMS}"))
+
+
+def _refuse_other_libraries(name: str, policy: Any) -> None:
+    """Their objects may look like functions of an observation, but they take other arguments."""
+    act = policy if inspect.ismethod(policy) else getattr(policy, "forward", policy)
+    modules = [kind.__module__ for kind in type(owner_of(policy)).__mro__]
+    is_users = inspect.ismethod(act) and not act.__module__.startswith((*_LIBRARIES, "torch."))
+    if is_users or getattr(act, "__name__", "") == "compute_single_action":  # RLlib's old API
+        return
+    for prefix, (library, call) in _LIBRARIES.items():
+        if any(module.startswith(prefix) for module in modules):
+            raise InputError(
+                f"policy {name!r} is an object of {library}, which does not take a plain "
+                "observation. Pass a function from one observation to its action, which calls "
+                f'{call}. The page "Other RL libraries" of the manual has these few lines'
+            )
 
 
 def owner_of(policy: Any) -> Any:
