@@ -15,7 +15,7 @@ import numpy as np
 
 from managed_lanes_bench.experiments.speed import timing
 from managed_lanes_bench.experiments.speed.timing import TURNS, Measure, Workload
-from managed_lanes_env import ManagedLaneVectorEnv, load_scenario
+from managed_lanes_env import ManagedLaneEnv, ManagedLaneVectorEnv, load_scenario
 from managed_lanes_env.envs.wrappers import simulator_of
 from managed_lanes_env.models.paper.simulator import PaperSimulator
 
@@ -44,6 +44,7 @@ def measure(rounds: int, scale: float = 1.0) -> list[Measure]:
         "long": _vector_days(few, scenario=long_road),
         "light": _vector_days(few, turns_a_day=1, scenario=light),
         "long_light": _vector_days(few, scenario=long_light),
+        **_forks(few),
         "many": _vector_days(many),
         "threads": _vector_days(many, threads=2),
     }
@@ -56,6 +57,11 @@ def measure(rounds: int, scale: float = 1.0) -> list[Measure]:
             "vector_rate",
             f"Steps a second, {few} environments / CartPole's",
             t["cartpole"] / t["few"],
+        ),
+        (
+            "fork_time",
+            f"Making {few} forks / playing them for four hours",
+            t["forks"] / t["played"],
         ),
         ("threads", f"Two threads / one, {many:,} environments", t["many"] / t["threads"]),
         ("processes", "  two separate processes / one", t["many"] / t["processes"]),
@@ -86,6 +92,30 @@ def _warm_starts() -> Workload:
 def _vector_days(num_envs: int, turns_a_day: int = TURNS, **arguments: Any) -> Workload:
     envs = gym.make_vec(_ID, num_envs, **arguments)
     return timing.vector_days(envs, JAM_AND_HARVEST, turns_a_day)
+
+
+def _forks(count: int) -> dict[str, Workload]:
+    """Each turn forks a day at 14:00, as its jam begins, and then plays the forks until 18:00."""
+    env, first, last = ManagedLaneEnv(_ID), _STEPS * 14 // 24, _STEPS * 18 // 24
+    env.reset(seed=0)
+    for toll in JAM_AND_HARVEST[:first]:
+        env.step(env.toll_to_action(toll))
+    made = [env.fork(count, seed=0)]
+    actions = timing.vector_actions(made[0], JAM_AND_HARVEST)[first:last]
+
+    def making() -> Workload:
+        while True:
+            made.append(env.fork(count, seed=0))
+            yield 1
+
+    def playing() -> Workload:
+        while True:
+            forks = made.pop()
+            for action in actions:
+                forks.step(action)
+            yield 1
+
+    return {"forks": making(), "played": playing()}
 
 
 @contextmanager
