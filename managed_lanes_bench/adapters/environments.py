@@ -10,6 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from managed_lanes_baselines.policies.planner import Planner
 from managed_lanes_bench.adapters import sb3_checks
 from managed_lanes_bench.adapters.policy_adapter import (
     as_policy,
@@ -55,7 +56,8 @@ def choose_environment(name: str, policy: Any, given: UserChoices) -> PolicySetu
     if recorded and loaded_for(policy):
         given = dataclasses.replace(given, settings=_as_loaded(name, recorded, given))
         if not hasattr(owner, "get_env"):  # scripted, or an agent of ours
-            return PolicySetup(name, policy, given.settings, how=how)
+            env = owner.env if isinstance(owner, Planner) else None
+            return PolicySetup(name, policy, given.settings, env, how)
         recorded = given.settings
     if own_env is not None and any(offered is layer for layer in wrappers.layers(own_env)):
         offered = None  # the model's own environment holds it, and perhaps more

@@ -9,11 +9,12 @@ import managed_lanes_agents
 import managed_lanes_baselines
 from managed_lanes_agents import registry as agents
 from managed_lanes_baselines import registry as baselines
+from managed_lanes_baselines.policies.planner import MPC
 from managed_lanes_bench.adapters.policy_adapter import loaded_for, owner_of
 from managed_lanes_bench.adapters.policy_spec import UserChoices
 from managed_lanes_bench.adapters.training_settings import warn_of_interval
 from managed_lanes_bench.evaluation.rollouts import HowPlayed, PolicySetup
-from managed_lanes_env import Corridor
+from managed_lanes_env import Corridor, ManagedLaneEnv
 from managed_lanes_env.models.settings import toll_intervals_of
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import checks
@@ -51,6 +52,7 @@ def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
     view = {} if given.settings.is_list else own_view(given.settings)
     settings, tuned_for = adapted({}), given.tuned_for
     policy: Any
+    env = None
     if text.startswith("fixed="):
         policy = managed_lanes_baselines.load("fixed", settings, toll=_fixed_toll(text, settings))
     elif text == agents.SHIPPED:
@@ -60,6 +62,9 @@ def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
         is_corridor = settings.scenario.model == Corridor.model  # if not, `load` says why not
         settings = adapted({"observation": "signs"} if is_corridor else {})
         policy = managed_lanes_agents.load(text, settings)
+    elif text == MPC:
+        env = ManagedLaneEnv(**settings.arguments())
+        policy = managed_lanes_baselines.load(text, env, tuned_for=tuned_for)
     elif suffix == ".py":
         raise InputError(checks.refusal("policy", text, f"like {path.stem}:my_policy"))
     elif is_schedule(text):
@@ -80,7 +85,7 @@ def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
             f"policy is {text!r}; it must be one of {names}, a file or run folder that exists, "
             "or module:callable"
         )
-    return PolicySetup(name, policy, settings, how=how)
+    return PolicySetup(name, policy, settings, env, how)
 
 
 def _fixed_toll(text: str, settings: Settings) -> float:

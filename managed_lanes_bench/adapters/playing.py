@@ -8,6 +8,7 @@ import numpy as np
 
 from managed_lanes_agents import Agent
 from managed_lanes_baselines import Policy
+from managed_lanes_bench.adapters.look_ahead import ForksItsOwnEnv, noting_look_ahead
 from managed_lanes_bench.adapters.multi_agent import adapter_for
 from managed_lanes_bench.adapters.policy_adapter import needs_single_env
 from managed_lanes_bench.adapters.training_settings import training_env
@@ -31,18 +32,21 @@ def play(
     """The tolls of a user's policy are always kept, as it may not post the same ones twice."""
     if setup.settings.is_list:
         options, keep_tolls = {**(options or {}), "scenario": setup.road_index}, True
-    if setup.env is None and not needs_single_env(setup.policy):
-        keep_tolls = keep_tolls or not isinstance(setup.policy, Policy | Agent)
-        totals = _side_by_side(setup, seeds, options, advance, keep_tolls)
-    else:
-        try:
-            totals = _in_its_own_loop(setup, seeds, options, advance)
-        except UnplayableError as fault:
-            # A model's own wrappers may be a curriculum. Those that the caller gives are meant.
-            if setup.env is None or setup.env is not training_env(setup.policy):
-                raise
-            leave_out(setup.env, setup.settings, fault, setup.how)
-            return play(dataclasses.replace(setup, env=None), seeds, advance, options, keep_tolls)
+    try:
+        with noting_look_ahead(setup):
+            if setup.env is None and not needs_single_env(setup.policy):
+                keep_tolls = keep_tolls or not isinstance(setup.policy, Policy | Agent)
+                totals = _side_by_side(setup, seeds, options, advance, keep_tolls)
+            else:
+                totals = _in_its_own_loop(setup, seeds, options, advance)
+    except ForksItsOwnEnv as found:
+        return play(dataclasses.replace(setup, env=found.env), seeds, advance, options, keep_tolls)
+    except UnplayableError as fault:
+        # A model's own wrappers may be a curriculum. Those that the caller gives are meant.
+        if setup.env is None or setup.env is not training_env(setup.policy):
+            raise
+        leave_out(setup.env, setup.settings, fault, setup.how)
+        return play(dataclasses.replace(setup, env=None), seeds, advance, options, keep_tolls)
     # Results are of one road. They outlive the user's environment, and may be pickled.
     alone = dataclasses.replace(setup.settings, scenario=setup.road)
     return Rollouts(dataclasses.replace(setup, settings=alone, env=None, road_index=0), *totals)
