@@ -12,6 +12,7 @@ from managed_lanes_baselines.catalog import POLICIES, catalog_for
 from managed_lanes_baselines.policies import toll_table
 from managed_lanes_baselines.policies.base import Policy, SchedulePolicy
 from managed_lanes_baselines.policies.parameters import PolicyDefinition
+from managed_lanes_baselines.policies.planner import MPC, Planner, PlannerParameters
 from managed_lanes_baselines.tuned_files import (
     Tuned,
     chosen_parameters,
@@ -32,7 +33,7 @@ from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike, users_path
 from managed_lanes_env.utils.warning import warn
 
-NAMES = tuple(POLICIES)
+NAMES = (*POLICIES, MPC)
 _TRIED_OBSERVATIONS = 1000
 
 
@@ -50,9 +51,9 @@ def load(
 
     Args:
         name_or_path: One of "myopic", "time-of-use", "lap", "joint-lap", "fixed", "density",
-            "tuned-density", "feedback" and "posted". It can also be what `tune` returned, the
-            .json file that `tune` wrote, or a table such as a .csv file, with tolls by time,
-            by density or by volume.
+            "tuned-density", "feedback", "posted" and "mpc". It can also be what `tune` returned,
+            the .json file that `tune` wrote, or a table such as a .csv file, with tolls by time, by
+            density or by volume.
         env: One of our environments, single or vector. The policy does not know about wrappers,
             so you get a warning if one may change the observations or the actions. On a list
             of roads, only fixed tolls and schedules that are the same for every road can be loaded.
@@ -77,6 +78,8 @@ def load(
         >>> print(f"{action[0]:.2f}")
         1.85
     """
+    if isinstance(name_or_path, str) and name_or_path == MPC:
+        return _planner(env, tuned_for, **parameters)
     every = all_settings_of(env)
     warn_of_wrappers("a scripted policy", env)
     policy, *others = (_load(name_or_path, each, tuned_for, parameters) for each in every)
@@ -84,6 +87,17 @@ def load(
         _refuse_unlike(policy, other)
     policy.loaded_for = tuple(every)
     return policy
+
+
+def _planner(
+    env: Any, tuned_for: ScenarioLike | None, base: PathLike | Tuned = "joint-lap", **others: Any
+) -> Planner:
+    _refuse_unknown(MPC, ["base", *PlannerParameters.model_fields], others)
+    try:
+        policy = load(base, env, tuned_for=tuned_for)
+    except InputError as error:
+        raise InputError(f"{MPC} cannot load its base policy (base= in Python): {error}") from None
+    return Planner(env, policy, others)
 
 
 def _load(
@@ -173,7 +187,7 @@ def available(settings: Settings) -> list[str]:
 def own_interval(name_or_path: PathLike | Tuned) -> int | None:
     """The toll interval that a policy is made for, or None if any will do."""
     if isinstance(name_or_path, str) and name_or_path in NAMES:
-        return POLICIES[name_or_path].toll_interval
+        return None if name_or_path == MPC else POLICIES[name_or_path].toll_interval
     tuned = _as_tuned(name_or_path)
     if tuned is None:
         return None
