@@ -13,6 +13,7 @@ from managed_lanes_bench.adapters.policies import (
     unique,
     with_names,
 )
+from managed_lanes_bench.evaluation.federal_rule import read_peaks
 from managed_lanes_bench.evaluation.results import Scores, caution, overall
 from managed_lanes_bench.evaluation.tables import as_text
 from managed_lanes_env.seam import ScenarioLike
@@ -73,6 +74,7 @@ def benchmark(
     wrapper: Callable[[Any], Any] | str | None = None,
     vec_normalize: PathLike | None = None,
     weekday: str | None = None,
+    peak_hours: str | None = None,
     show_progress: bool = True,
     **env_arguments: Any,
 ) -> Results:
@@ -104,6 +106,8 @@ def benchmark(
         vec_normalize: The file from `VecNormalize.save`, for each of your own policies that has
             none of its own. It is a pickle, and can run code.
         weekday: The day to play, such as "tue", from schedules that have several.
+        peak_hours: The morning and the evening peak for the federal 45 mph rule, in whole hours.
+            The default is "6-9,15-18".
         show_progress: Whether to show progress on standard error.
         **env_arguments: Arguments of `ManagedLaneEnv`, such as `toll_interval` or `delay_price`.
 
@@ -129,6 +133,7 @@ def benchmark(
     )
     settings, roads = given.settings, given.settings.roads
     seeds = seeds_for(split, _days_for(days, len(roads)))
+    peaks = read_peaks(peak_hours, (road.episode_minutes for road in roads))
     checks.one_of("bound", bound, (None, True, False))
     if policies is None:
         policies = default_policies(settings, given.tuned_for)
@@ -145,6 +150,7 @@ def benchmark(
         results = by_road[unique(road.name, by_road)] = Results(
             alone, split, seeds, rollouts, bounds
         )
+        results._peaks = peaks
     if settings.is_list:
         results = overall(settings, by_road)
     if too_few := caution(results):

@@ -9,6 +9,7 @@ from typer import Context, Option
 from managed_lanes_bench import benchmarking
 from managed_lanes_bench.cli import options
 from managed_lanes_bench.cli.outputs import check_outputs, command_line, write_each
+from managed_lanes_bench.evaluation.federal_rule import PEAK_HOURS_HELP
 from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import write_text
 
@@ -51,6 +52,7 @@ def benchmark(
     weekday: options.WeekdayOption = None,
     delay_price: options.DelayPriceOption = None,
     slow_minute_price: options.SlowMinutePriceOption = None,
+    peak_hours: Annotated[str | None, Option(help=PEAK_HOURS_HELP)] = None,
     bound: Annotated[
         bool | None,
         Option(
@@ -89,6 +91,7 @@ def benchmark(
             wrapper=wrapper,
             vec_normalize=vec_normalize,
             weekday=weekday,
+            peak_hours=peak_hours,
             **options.given(
                 toll_interval=toll_interval,
                 observation=observation,

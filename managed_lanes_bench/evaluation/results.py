@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from managed_lanes_bench.evaluation import statistics
+from managed_lanes_bench.evaluation import federal_rule, statistics
 from managed_lanes_bench.evaluation.rollouts import INTERFACE, MeanRollouts, Rollouts
 from managed_lanes_env.seam import Floats, Settings
 from managed_lanes_env.utils.errors import InputError
@@ -23,6 +23,8 @@ AnyScores = TypeVar("AnyScores", bound="Scores")
 
 class Scores:
     """All of `Results` but its tables and report, which are made from these."""
+
+    _peaks = federal_rule.read_peaks()  # unless the user chose others
 
     def __init__(
         self,
@@ -92,6 +94,7 @@ class Scores:
                 **{key: each.as_json() for key, each in reward(self, played).items()},
                 "average_toll_paid": toll_paid(played),
                 "slow_minutes": statistics.mean(played.daily("cost")).as_json(),
+                "federal_rule": (found := verdict(self, name)) and found.as_json(),
                 **_sign_summary(played),
                 **_road_summary(self, name),
                 "played": {
@@ -264,6 +267,15 @@ def reward(scores: Scores, played: Rollouts) -> dict[str, statistics.Estimate]:
     if not is_priced(scores):
         return {}
     return {"reward_dollars": statistics.mean(played.reward_dollars(scores.settings))}
+
+
+def verdict(scores: Scores, name: str) -> federal_rule.Verdict | None:
+    """None on a list of roads, since the rule is for one road, and for a road with no such lane."""
+    road = scores.settings.scenario
+    if scores.roads or (road.sketch and not road.sketch.lanes[1]):
+        return None
+    slow_minutes = scores._played[name].hourly["cost"]
+    return federal_rule.judge(slow_minutes, road.episode_minutes, scores._peaks)
 
 
 def versions() -> dict[str, str]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from managed_lanes_bench import text_table
 from managed_lanes_bench.evaluation import statistics
+from managed_lanes_bench.evaluation.federal_rule import WEEKDAYS, share_text
 from managed_lanes_bench.evaluation.results import (
     BOUND,
     EXTRAS,
@@ -19,14 +20,15 @@ from managed_lanes_bench.evaluation.results import (
     service,
     share_of_bound,
     toll_paid,
+    verdict,
 )
-from managed_lanes_bench.evaluation.rollouts import PolicySetup
+from managed_lanes_bench.evaluation.rollouts import PolicySetup, Rollouts
 
 Table = tuple[list[str], list[list[str]]]  # a header and rows
 
 
 def as_text(scores: Scores) -> str:
-    tables = [revenue_table(scores), service_table(scores)]
+    tables = [revenue_table(scores), service_table(scores), rule_table(scores)]
     tables += [sign_table(scores)] if scores.revenue_by_sign else []
     tables += [ratio_table(scores), road_table(scores)] if scores.roads else []
     lines = [f"- {text_table.one_line(line)}" for line in how_played(scores)]
@@ -98,9 +100,15 @@ def road_table(scores: Scores) -> Table:
             revenue = road.revenue[name]
             gain = None if name == road.reference else estimated_gain(road, revenue)
             row = [label, name, statistics.mean(revenue).dollars(), gain.percent() if gain else ""]
-            at_speed = played.peak_share_at_45_mph().mean()
-            rows.append([*row, f"{played.delay_hours().mean():,.0f}", f"{at_speed:.1%}"])
-    return [*header, "Delay, veh-h", "Peak at 45 mph"], rows
+            row += [f"{played.delay_hours().mean():,.0f}", _at_speed(played)]
+            rows.append([*row, found.text() if (found := verdict(road, name)) else ""])
+    return [*header, "Delay, veh-h", "Peak at 45 mph", "Periods that fail"], rows
+
+
+def _at_speed(played: Rollouts) -> str:
+    if (sketch := played.setup.settings.scenario.sketch) and not sketch.lanes[1]:
+        return ""
+    return share_text(statistics.mean(played.peak_share_at_45_mph()))
 
 
 def service_table(scores: Scores) -> Table:
@@ -108,15 +116,24 @@ def service_table(scores: Scores) -> Table:
     header += [EXTRAS[key] for key in EXTRAS if key in rollouts_of(scores)[scores.reference].hourly]
     rows = []
     for name, played in rollouts_of(scores).items():
-        *counts, at_speed = (each.mean() for each in service(played).values())
+        *counts, _ = (each.mean() for each in service(played).values())
         paid = toll_paid(played)
         row = [name, *(f"{count:,.0f}" for count in counts)]
-        row += ["" if paid is None else f"${paid:.2f}", f"{at_speed:.1%}"]
+        row += ["" if paid is None else f"${paid:.2f}", _at_speed(played)]
         row.append(f"{played.daily('cost').mean():,.1f}")
         rewards = [each.dollars().replace("$-", "−$") for each in reward(scores, played).values()]
         rows.append(row + rewards)
     header += ["Toll paid", "Peak at 45 mph", "Slow minutes", *["Reward"] * is_priced(scores)]
     return header, rows
+
+
+def rule_table(scores: Scores) -> Table:
+    """It has no rows where the rule cannot be judged."""
+    found = {name: each for name in scores.revenue if (each := verdict(scores, name))}
+    peaks = dict.fromkeys(peak for each in found.values() for peak in each.shares)
+    header = ["Federal rule", *(f"At 45 mph, {peak}" for peak in peaks)]
+    rows = [[name, *map(share_text, it.shares.values()), it.text()] for name, it in found.items()]
+    return [*header, f"Periods of {WEEKDAYS} weekdays that fail"], rows
 
 
 def sign_table(scores: Scores) -> Table:

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator, PercentFormatter, StrMethodFormatter
 
+from managed_lanes_bench.evaluation.federal_rule import REQUIRED_SHARE
 from managed_lanes_bench.evaluation.statistics import Estimate
-from managed_lanes_bench.experiments.studies.compliance import REQUIRED_SHARE
 from managed_lanes_bench.experiments.studies.delay import PRICED
 from managed_lanes_bench.experiments.studies.finding import ADAPTIVE, Finding
 from managed_lanes_bench.experiments.studies.robustness import UNCHANGED
@@ -141,7 +141,7 @@ def compliance(finding: Finding) -> Figure:
         axis.set_major_locator(MultipleLocator(0.05))
         axis.set_major_formatter(PercentFormatter(1, 0))
     axes.set(xlabel="Share of the peak at 45 mph or more", ylabel="Delay, against the lowest toll")
-    axes.set_title("The best policy is the lowest one to the right of the dashed line")
+    axes.set_title("A policy on the dashed line fails about half of all periods of 180 days")
     figure.legend(loc="outside right center")
     figure.suptitle("Delay against the 45 mph rule on I-210")
     return figure

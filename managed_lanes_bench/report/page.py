@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from managed_lanes_bench.evaluation import federal_rule
 from managed_lanes_bench.evaluation.results import (
     BOUND,
     MYOPIC,
@@ -16,6 +17,7 @@ from managed_lanes_bench.evaluation.tables import (
     ratio_table,
     reference_title,
     revenue_table,
+    rule_table,
     service_table,
     sign_table,
     subject,
@@ -49,6 +51,7 @@ def report_html(results: Scores, command: str | None = None, show_progress: bool
         for part in sections:
             body.append(part(results))
             advance(1)
+    body += [_federal_rule(results)] if rule_table(results)[1] else []
     body += [_signs(results)] if results.revenue_by_sign else []
     body.append(_how_played(results))
     body.append(_provenance(results, command))
@@ -115,6 +118,7 @@ def _each_road(results: Scores) -> Markup:
     for label, road in results.roads.items():
         rows.append([tag("bdi", label), *(f"${road.revenue[it].mean():,.0f}" for it in names)])
         tables = [revenue_table(road), service_table(road)]
+        tables += [rule] if (rule := rule_table(road))[1] else []
         tables += [sign_table(road)] if road.revenue_by_sign else []
         summary = tag("summary", "All tables for ", tag("bdi", label))
         parts.append(tag("details", summary, *(_ranked_table(road, each) for each in tables)))
@@ -182,10 +186,16 @@ def _drivers(results: Scores) -> Markup:
     notes = (
         "These are daily means. Delay is in vehicle-hours, and throughput in vehicles. The toll "
         "paid is the mean over all drivers in the managed lanes, including any who ride free. Peak "
-        "at 45 mph is the share of peak minutes in which the managed lanes kept that speed. Slow "
-        "minutes are all the minutes in which they did not."
+        "at 45 mph is the share of the busiest hours in which the managed lanes kept that speed. "
+        "Slow minutes are all the minutes in which they did not."
     )
     return section("What drivers get", notes, _ranked_table(results, service_table(results)))
+
+
+def _federal_rule(results: Scores) -> Markup:
+    header, rows = rule_table(results)
+    ranked = _ranked_table(results, (["Policy", *header[1:]], rows))
+    return section("The federal 45 mph rule", federal_rule.EXPLANATION, ranked)
 
 
 def _signs(results: Scores) -> Markup:

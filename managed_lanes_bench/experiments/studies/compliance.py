@@ -7,13 +7,13 @@ from managed_lanes_baselines.registry import NAMES
 from managed_lanes_baselines.tuned_files import shipped_prices
 from managed_lanes_bench.adapters.playing import play_each
 from managed_lanes_bench.adapters.policies import set_up_policy
+from managed_lanes_bench.evaluation.federal_rule import judge, read_peaks, share_text
 from managed_lanes_bench.evaluation.rollouts import PolicySetup
-from managed_lanes_bench.evaluation.statistics import Estimate, daily_gains, mean
+from managed_lanes_bench.evaluation.statistics import daily_gains, mean
 from managed_lanes_bench.experiments.studies.finding import Finding
 from managed_lanes_env import load_scenario
 from managed_lanes_env.seam import Settings
 
-REQUIRED_SHARE = 0.9  # of the peak, at 45 mph or more
 LOWEST_TOLL = "lowest toll"
 
 
@@ -33,13 +33,6 @@ def _setups() -> list[PolicySetup]:
     return setups
 
 
-def keeps_the_rule(share: Estimate) -> str:
-    """The answer is unclear while the interval of the mean share includes the required one."""
-    if share.margin is None or abs(share.value - REQUIRED_SHARE) < share.margin:
-        return "unclear"
-    return "yes" if share.value >= REQUIRED_SHARE else "no"
-
-
 def study(seeds: Sequence[int]) -> Finding:
     played = play_each("compliance", _setups(), seeds)
     delay = {name: days.delay_hours() for name, days in played.items()}
@@ -52,13 +45,14 @@ def study(seeds: Sequence[int]) -> Finding:
             "revenue": mean(days.daily("revenue")),
         }
         share, hours, added, revenue = own.values()
-        at_speed = [share.percent().removeprefix("+"), keeps_the_rule(share)]
+        verdict = judge(days.hourly["cost"], days.setup.road.episode_minutes, read_peaks())
+        at_speed = [share_text(share), verdict.text() if verdict else ""]
         added_text = "" if name == LOWEST_TOLL else added.percent()
         rows.append([name, *at_speed, hours.number(), added_text, revenue.dollars()])
-    header = ["Policy", "Peak at 45 mph", "Keeps the rule", "Delay, veh-h", "Over the lowest toll"]
+    header = ["Policy", "Peak at 45 mph", "Periods that fail", "Delay, veh-h"]
     title = (
         f"I-210 over {len(seeds):,} test days, ± 95% intervals\n"
         "The hours after a policy's name are the delay that its reward accepts to avoid one slow "
         "minute"
     )
-    return Finding(title, estimates, [*header, "Revenue"], rows)
+    return Finding(title, estimates, [*header, "Over the lowest toll", "Revenue"], rows)

@@ -7,6 +7,7 @@ from managed_lanes_agents.registry import shipped_delay_prices
 from managed_lanes_baselines.policies.paper.rules import POLICIES
 from managed_lanes_bench.adapters.playing import play_each
 from managed_lanes_bench.adapters.policies import set_up_policy
+from managed_lanes_bench.evaluation.federal_rule import share_text
 from managed_lanes_bench.evaluation.results import MYOPIC
 from managed_lanes_bench.evaluation.statistics import mean
 from managed_lanes_bench.experiments.studies.finding import EASTBOUND, Finding
@@ -39,7 +40,7 @@ def study(seeds: Sequence[int]) -> Finding:
         }
         dollars, hours = own["added_revenue"].value, own["added_delay_hours"].value
         trade = f"${dollars / hours:.2f}" if dollars > 0 and hours > 0 else ""
-        at_speed = f"{own['peak_share_at_45_mph'].value:.1%}"
+        at_speed = share_text(own["peak_share_at_45_mph"])
         rows.append([name, own["revenue"].dollars(), own["delay_hours"].number(), trade, at_speed])
     header = ["Policy", "Revenue", "Delay, veh-h", "Gain for each added hour", "Peak at 45 mph"]
     title = f"Revenue and delay in a day, over {len(seeds):,} test days, ± 95% intervals"

@@ -1,9 +1,12 @@
 """The 45 mph rule, against the binomial distribution."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.stats import binom
 
+from managed_lanes_bench import simulate
 from managed_lanes_bench.evaluation.federal_rule import judge, read_peaks
 
 DAY = range(1440)
@@ -49,3 +52,13 @@ def test_unclear_peaks_are_refused(text):
 def test_peaks_outside_the_period_are_refused():
     with pytest.raises(ValueError, match="within the period, 04:00 to 11:00"):
         read_peaks("15-18", [range(240, 660)])
+
+
+def test_the_benchmark_judges_the_peaks_that_it_is_given(cli):
+    flags = "--policy", "fixed=2", "--days", 1, "--peak-hours", "13-15"
+    found = json.loads(cli("benchmark", *flags, "--json").out)
+    slow = simulate("fixed=2", seed=found["first_seed"]).minutes["cost"][13 * 60 : 15 * 60].mean()
+    shares = found["policies"]["fixed=2"]["federal_rule"]["share_at_45_mph"]
+    assert shares["13:00-15:00"]["mean"] == pytest.approx(1 - slow)
+    assert 0 < slow < 1
+    assert "At 45 mph, 13:00-15:00" in cli("benchmark", *flags).out

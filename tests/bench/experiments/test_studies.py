@@ -6,9 +6,7 @@ import pytest
 import managed_lanes_baselines
 from days import EASTBOUND
 from managed_lanes_bench import benchmark
-from managed_lanes_bench.evaluation.statistics import Estimate
 from managed_lanes_bench.experiments.studies import waves
-from managed_lanes_bench.experiments.studies.compliance import keeps_the_rule
 
 DAYS = 4
 
@@ -77,17 +75,3 @@ def test_compliance_has_the_agent_and_the_rules_for_the_operators_problem(study)
     hours = lowest["free_delay"]["mean"] + lowest["managed_delay"]["mean"]
     assert found["lowest toll"]["delay_hours"] == pytest.approx(hours)
     assert {"density", "fixed", "feedback", "ppo"} < {name.partition(",")[0] for name in found}
-
-
-@pytest.mark.parametrize(
-    ("share", "margin", "answer"),
-    [
-        (0.92, 0.01, "yes"),
-        (0.88, 0.01, "no"),
-        (0.905, 0.01, "unclear"),
-        (0.895, 0.01, "unclear"),
-        (1.0, None, "unclear"),
-    ],
-)
-def test_the_rule_is_kept_only_if_the_whole_interval_keeps_it(share, margin, answer):
-    assert keeps_the_rule(Estimate(share, margin)) == answer
