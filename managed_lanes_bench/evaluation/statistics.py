@@ -1,6 +1,7 @@
-"""Means and paired gains across days, with confidence intervals."""
+"""Means and paired gains across days, and scores across training runs, with their intervals."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ ENOUGH_DAYS = 200
 # tests/bench/evaluation/interval_coverage.py.
 _REPEATS, _REPEATS_BETWEEN_RIVALS = 3.0, 2.0
 _DAYS_FOR_NO_REPEATS = 1000
+_RESAMPLES = 2000
 
 
 class Estimate(NamedTuple):
@@ -67,3 +69,42 @@ def daily_gains(values: Floats, reference: Floats) -> Floats:
     base = np.mean(reference)
     ratio = np.mean(values) / base
     return np.asarray(ratio - 1 + (values - ratio * reference) / base)
+
+
+def plain_mean(scores: Floats) -> Floats:
+    """Like the next two statistics, it reduces the last two axes: the task, and the seed."""
+    return np.asarray(scores.mean(axis=(-2, -1)))
+
+
+def interquartile_mean(scores: Floats) -> Floats:
+    """The mean of all but the lowest and the highest quarter, each rounded down."""
+    ordered = np.sort(scores.reshape(*scores.shape[:-2], -1))
+    cut = ordered.shape[-1] // 4
+    return np.asarray(ordered[..., cut : ordered.shape[-1] - cut].mean(axis=-1))
+
+
+def chance_to_beat(scores: Floats, others: Floats) -> Floats:
+    """The share of pairs of runs on one task that the first wins. A tie counts as half."""
+    signs = [np.sign(scores - others[..., [seed]]) for seed in range(others.shape[-1])]
+    return (1 + np.mean([plain_mean(each) for each in signs], axis=0)) / 2  # type: ignore[no-any-return]
+
+
+def stratified_bootstrap(
+    statistic: Callable[..., Floats], *samples: Sequence[Floats]
+) -> tuple[float, list[float] | None]:
+    """A statistic and its percentile interval, as in Agarwal and others (2021).
+
+    A sample is a list of strata, and each stratum has scores by task and seed. The seeds are drawn
+    again within each stratum. One seed gives no interval.
+    """
+    value = float(statistic(*map(np.vstack, samples)))
+    if all(strata[0].shape[1] == 1 for strata in samples):
+        return value, None
+    random = np.random.default_rng(0)
+
+    def drawn(stratum: Floats) -> Floats:
+        seeds = stratum.shape[1]
+        return stratum[:, random.integers(seeds, size=(_RESAMPLES, seeds))].swapaxes(0, 1)
+
+    values = statistic(*(np.concatenate([*map(drawn, strata)], axis=1) for strata in samples))
+    return value, np.quantile(values, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
