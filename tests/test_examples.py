@@ -11,6 +11,8 @@ from paths import PROJECT
 pytestmark = pytest.mark.slow
 
 EXAMPLES = PROJECT / "examples"
+# Those of the suite are tested with it.
+SCRIPTS = sorted(path for path in EXAMPLES.rglob("*.py") if path.parent.name != "suite")
 SHORTENED = {
     "100_000": "400",
     "300_000": "400",
@@ -38,7 +40,7 @@ PRINTS = {
 
 
 @pytest.mark.filterwarnings("ignore:.*Overriding environment Bridge-v0")
-@pytest.mark.parametrize("path", sorted(EXAMPLES.rglob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.name)
 def test_an_example_prints_its_results(path, tmp_path, monkeypatch, capsys):
     name, source = path.name, path.read_text(encoding="utf-8")
     if path.parent.name == "libraries":

@@ -23,7 +23,7 @@ from managed_lanes_env.utils.importing import IMPORT_PATH
 
 USERS_BUG, BAD_INPUT, OUR_BUG = 1, 2, 70  # exit statuses; 70 is EX_SOFTWARE in sysexits.h
 _COMMANDS = (
-    *("benchmark", "simulate", "tune", "train", "reproduce", "study"),
+    *("benchmark", "suite", "simulate", "tune", "train", "reproduce", "study"),
     *("calibrate", "compare", "speed"),
 )
 
