@@ -52,23 +52,27 @@ ROAD = load_scenario("corridor-metro-v1").replace(
 
 
 @functools.cache
-def _days(count):
-    """By day, five minutes and cell: the speeds, and the vehicles an hour."""
+def _day(seed):
+    """By five minutes and cell: the speeds, and the vehicles an hour."""
     env, readings = ManagedLaneEnv(ROAD, toll_interval=1), []
-    for day in range(count):
-        env.reset(seed=day)
-        for _ in range(1440):
-            env.step(np.ones(1, np.float32))
-            now = env._simulator.snapshot(0)
-            readings.append([now.mph[0] * now.density[0], now.density[0]])
-    flow, density = np.reshape(readings, (count, 288, 5, 2, -1)).mean(axis=2).transpose(2, 0, 1, 3)
+    env.reset(seed=seed)
+    for _ in range(1440):
+        env.step(np.ones(1, np.float32))
+        now = env._simulator.snapshot(0)
+        readings.append([now.mph[0] * now.density[0], now.density[0]])
+    flow, density = np.reshape(readings, (288, 5, 2, -1)).mean(axis=1).transpose(1, 0, 2)
     mph = np.divide(flow, density, out=np.full_like(flow, 60.0), where=density > 0)
     return mph[..., : len(MILES)], LANES * flow[..., : len(MILES)]
 
 
 def rows(days=5):
     """Five-minute counts and speeds, on weekdays from Monday 11 March 2024."""
-    mph, flow = _days(days)
+    return _rows(days).copy()
+
+
+@functools.cache
+def _rows(days):
+    mph, flow = np.stack([_day(seed) for seed in range(days)], axis=1)
     dates = pd.bdate_range("2024-03-11", periods=days).to_numpy()
     times = (dates[:, None] + np.arange(288) * np.timedelta64(5, "m")).ravel()
     columns = {

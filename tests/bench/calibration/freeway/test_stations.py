@@ -1,16 +1,22 @@
 """Station lists and rows as agencies export them, and the stations that cannot be trusted."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from made_up_freeway import MILES, NAMES, ROAD, rows, station_list
+import made_up_freeway
+from made_up_freeway import MILES, NAMES, ROAD, station_list
 from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.freeway.sections import Sections
 from managed_lanes_bench.calibration.freeway.stations import read_stations
 from managed_lanes_bench.calibration.options import Options
 from managed_lanes_bench.calibration.readers import many_stations
 from managed_lanes_env import InputError, load_scenario
+
+DAYS = 2
+rows = functools.partial(made_up_freeway.rows, DAYS)
 
 
 @pytest.fixture
@@ -85,7 +91,7 @@ LAYOUTS = {
     },
     "an empty file": lambda t: {"a.csv": t, "b.csv": t[:0]},
     "shuffled": lambda t: {"a.csv": t.sample(frac=1, random_state=0)},
-    "overlapping files": lambda t: {"a.csv": t[:12_000], "b.csv": t[9_000:]},
+    "overlapping files": lambda t: {"a.csv": t[:4800], "b.csv": t[3600:]},
     "by quantity": lambda t: {f"{n}.csv": t.drop(columns=n) for n in ("volume", "speed_mph")},
     "by station": lambda t: {
         f"vds_{n}.csv": g.drop(columns="station") for n, g in t.groupby("station")
@@ -117,7 +123,7 @@ def test_a_pems_list_with_hov_stations_and_strangers(read):
     assert stations.miles == pytest.approx(MILES - MILES[0])
     assert stations.direction == -1
     assert "SR1-S" in stations.direction_reason
-    assert stations.hov == {"900": pytest.approx(first.volume.sum() / 5)}
+    assert stations.hov == {"900": pytest.approx(first.volume.sum() / DAYS)}
     assert log.dropped["stations that are not in the list: '999'"] == 1
 
 
@@ -174,12 +180,13 @@ def test_ramp_counts_set_how_many_join_and_leave(read):
         road = sections.scenario(sections.first_guess, sections.managed_road(1, (), ()))
         return sum(trip.vehicles_per_hour[48] for trip in road.trips if trip.origin == "on 4.0")
 
-    ramp = rows().query("station == '401'").assign(station="700", speed_mph=np.nan)
+    week = made_up_freeway.rows(5)
+    ramp = week.query("station == '401'").assign(station="700", speed_mph=np.nan)
     ramp["volume"] = 99 + 2 * (ramp.time.dt.minute % 30 == 0) + (ramp.time.dt.minute % 15 == 5)
     listed = pd.concat([station_list(), pd.DataFrame([{"station": 700, "mile": 4, "type": "OR"}])])
     noon = 12 * ramp.set_index("time").between_time("12:00", "12:10").volume.mean()
-    assert joining(read(pd.concat([rows(), ramp]), listed)[0]) == pytest.approx(noon, abs=3)
-    assert joining(read(rows())[0]) < 0.8 * noon
+    assert joining(read(pd.concat([week, ramp]), listed)[0]) == pytest.approx(noon, abs=3)
+    assert joining(read(week)[0]) < 0.8 * noon
 
 
 @pytest.mark.parametrize(
@@ -401,6 +408,6 @@ def test_limits_are_found_before_the_rest_is_read(read, monkeypatch):
     files = {"a.csv": rows(), "b.csv": rows().assign(volume="unreadable")}
     with pytest.raises(InputError, match=r"the stations span 1\.25 miles"):
         read(files, max_milepost=1.3)
-    monkeypatch.setattr(many_stations, "MOST_STATION_DAYS", 69)
-    with pytest.raises(InputError, match="14 stations on 5 days"):
+    monkeypatch.setattr(many_stations, "MOST_STATION_DAYS", 14 * DAYS - 1)
+    with pytest.raises(InputError, match=f"14 stations on {DAYS} days"):
         read(files)
