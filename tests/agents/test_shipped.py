@@ -6,8 +6,10 @@ from managed_lanes_agents.sb3 import ManagedLaneVecEnv, load_ppo
 from managed_lanes_agents.training.ppo import tensors_of
 from managed_lanes_agents.training.recipe import recipe_for
 from managed_lanes_bench import benchmark
+from managed_lanes_bench.evaluation.scoring import score
 from managed_lanes_env import ManagedLaneEnv
 from managed_lanes_env.seam import Settings
+from managed_lanes_env.utils.seeds import seeds_for
 
 SHIPPED = [
     each.description for each in registry.shipped() if each.description.observation != "signs"
@@ -40,9 +42,9 @@ def test_numpy_and_torch_agree_all_day(description):
 def test_an_agent_still_earns_what_it_was_chosen_for(description):
     # This fails when the simulator changes under an agent, which must then be trained again.
     settings = settings_for(description)
-    days = recipe_for(settings.scenario).validation_days
-    results = benchmark("ppo", settings, days=days, split="validation", bound=False)
-    assert results.revenue["ppo"].mean() == pytest.approx(description.validation_revenue, rel=1e-3)
+    seeds = seeds_for("validation", recipe_for(settings.scenario).validation_days)
+    revenue = score(load("ppo", settings).predict, settings, seeds).hourly["revenue"].sum(axis=1)
+    assert revenue.mean() == pytest.approx(description.validation_revenue, rel=1e-3)
 
 
 @pytest.mark.slow

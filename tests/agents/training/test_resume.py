@@ -1,5 +1,6 @@
 """A run folder that was edited, lost a file or met a full disk, and what fine-tuning keeps."""
 
+import copy
 import dataclasses
 import errno
 import itertools
@@ -9,6 +10,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
 
@@ -35,6 +37,23 @@ AGENT, CHECKPOINT = "seed-0/agent.safetensors", "seed-0/checkpoint.safetensors"
 def _no_picture():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("managed_lanes_bench.plots.training.save_learning_curve", lambda _: None)
+        yield
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _each_round_once():
+    """A round with the same arguments has the same result, which `test_train.py` checks."""
+    real, results = loop.train_round, {}
+
+    def remembered(settings, recipe, work, seed, before):
+        road = settings.arguments() | {"scenario": settings.scenario.fingerprint()}
+        key = joblib.hash((repr((road, recipe, work, seed)), before))
+        if key not in results:
+            results[key] = real(settings, recipe, work, seed, before)
+        return copy.deepcopy(results[key])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(loop, "train_round", remembered)
         yield
 
 

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
@@ -7,10 +9,15 @@ from managed_lanes_baselines import load
 from managed_lanes_env import ManagedLaneEnv, load_scenario
 
 
-def myopic_toll(scenario, interval, minute, saving):
+@functools.cache
+def myopic_for(scenario, interval):
     env = ManagedLaneEnv(scenario, toll_interval=interval, action="dollars", observation="paper")
+    return load("myopic", env)
+
+
+def myopic_toll(scenario, interval, minute, saving):
     observation = np.array([minute / 720 - 1, saving / (abs(saving) + 30)], np.float32)
-    return load("myopic", env).predict(observation)[0].item()
+    return myopic_for(scenario, interval).predict(observation)[0].item()
 
 
 def revenue_per_arrival(scenario, interval, minute, saving):

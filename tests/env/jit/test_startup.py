@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -48,13 +49,29 @@ def python(*arguments, **variables):
     )
 
 
+def write_program(folder):
+    (folder / "elsewhere").mkdir()
+    (folder / "elsewhere/callee.py").write_text(CALLEE.format(1))
+    (folder / "limits.py").write_text("FACTOR = 1")
+    (folder / "program.py").write_text(KERNEL)
+    return folder / "program.py"
+
+
 @pytest.fixture
 def program(tmp_path):
-    (tmp_path / "elsewhere").mkdir()
-    (tmp_path / "elsewhere/callee.py").write_text(CALLEE.format(1))
-    (tmp_path / "limits.py").write_text("FACTOR = 1")
-    (tmp_path / "program.py").write_text(KERNEL)
-    return tmp_path / "program.py"
+    return write_program(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compiled")
+    return folder, python(write_program(folder))
+
+
+@pytest.fixture
+def compiled(first_run, tmp_path):
+    """A copy of the program, with the cache that its first run left."""
+    return shutil.copytree(first_run[0], tmp_path / "copy") / "program.py"
 
 
 def test_stepping_loads_no_heavy_library():
@@ -69,15 +86,15 @@ def test_stepping_loads_no_heavy_library():
     assert python("-c", script).stdout.split() == []
 
 
-def test_compiling_is_announced_cached_and_redone_when_a_callee_changes(program):
-    first, second = python(program), python(program)
+def test_compiling_is_announced_cached_and_redone_when_a_callee_changes(first_run, compiled):
+    first, second = first_run[1], python(compiled)
     assert (first.stdout, second.stdout) == ("1\n", "1\n")
     assert "compiling the simulator" in first.stderr
     assert second.stderr == ""
-    (program.parent / "elsewhere/callee.py").write_text(CALLEE.format(2))
-    assert python(program).stdout == "2\n"
-    program.with_name("limits.py").write_text("FACTOR = 5")
-    assert python(program).stdout == "10\n"
+    (compiled.parent / "elsewhere/callee.py").write_text(CALLEE.format(2))
+    assert python(compiled).stdout == "2\n"
+    compiled.with_name("limits.py").write_text("FACTOR = 5")
+    assert python(compiled).stdout == "10\n"
 
 
 def test_the_simulators_key_follows_each_file_and_constant_of_the_physics(monkeypatch):
@@ -104,11 +121,10 @@ def test_the_simulators_key_follows_each_file_and_constant_of_the_physics(monkey
 
 
 @pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
-def test_a_truncated_cache_file_is_compiled_again(program, suffix):
-    python(program)
-    (damaged,) = program.parent.glob(f"__pycache__/*{suffix}")
+def test_a_truncated_cache_file_is_compiled_again(compiled, suffix):
+    (damaged,) = compiled.parent.glob(f"__pycache__/*{suffix}")
     damaged.write_bytes(damaged.read_bytes()[:40])
-    again, later = python(program), python(program)
+    again, later = python(compiled), python(compiled)
     assert (again.stdout, later.stdout, later.stderr) == ("1\n", "1\n", "")
 
 
