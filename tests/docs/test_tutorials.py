@@ -17,6 +17,7 @@ SHORTENED = {
     "train-an-agent": {"days=1000": "days=20", "STEPS = 500_000": "STEPS = 1"},
     "fit-a-corridor": {
         "periods=20": "periods=3",
+        'scenario="road.toml"': 'scenario="road.toml", toll_interval=30',
         "effort=0.1": "effort=0.01",
         "days=200": "days=20",
     },

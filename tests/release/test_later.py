@@ -96,7 +96,9 @@ def test_pickled_policies_earn_what_they_did(stored, env_id):
 
 
 @pytest.mark.slow
-def test_pickled_results_days_and_fits_open_whole(stored):
+def test_pickled_results_days_and_fits_open_whole(stored, monkeypatch):
+    # The report makes dozens of charts from the stored results. Writing them out reads no more.
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     objects, expected = unpickled("objects"), stored["objects"]
     for name, days in expected["revenue"].items():
         assert objects["results"].revenue[name].tolist() == days

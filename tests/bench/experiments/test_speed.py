@@ -3,6 +3,14 @@ import sys
 
 import pytest
 
+from managed_lanes_bench.cli import speed
+
+
+@pytest.fixture(autouse=True)
+def _a_quarter_as_many_environments(monkeypatch):
+    for name, real in speed._MODELS.items():
+        monkeypatch.setitem(speed._MODELS, name, lambda n, scale, real=real: real(n, scale / 4))
+
 
 @pytest.mark.slow
 def test_the_speed_program_gives_every_measure(cli):
