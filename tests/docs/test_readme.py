@@ -14,7 +14,8 @@ EXAMPLE = "".join(code for language, code in FENCED.findall(README) if language 
 
 
 @pytest.mark.slow
-def test_the_readmes_table_is_the_benchmarks_first(cli):
+def test_the_readmes_table_is_the_benchmarks_first(cli, monkeypatch):
+    monkeypatch.setattr("managed_lanes_env.envs.playing.core_count", lambda: 2)  # as for a user
     printed = next(part for part in cli("benchmark").out.split("\n\n") if part.startswith("|"))
     assert len(printed.splitlines()) > 5
     assert printed in README
