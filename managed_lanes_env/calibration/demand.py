@@ -1,5 +1,6 @@
 """Equation 1 by least squares, its starting hours, and the five-minute shares."""
 
+import functools
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -247,7 +248,12 @@ def simulated_days(demand: Demand, count: int) -> Floats:
 
 
 def simulated_and_observed(fit: DemandFit) -> tuple[Profile, Profile]:
-    return profile(simulated_days(fit.demand, _SIMULATED_DAYS)), profile(fit.observed)
+    return _simulated_profile(fit.demand), profile(fit.observed)
+
+
+@functools.lru_cache(maxsize=4)  # the checks, the report and the picture all ask for it
+def _simulated_profile(demand: Demand) -> Profile:
+    return profile(simulated_days(demand, _SIMULATED_DAYS))
 
 
 def worst_errors(fit: DemandFit) -> tuple[float, float]:

@@ -144,13 +144,13 @@ def merged_detectors(
     merged = []
     for name, plural in _PLURALS.items():
         if tables := {
-            each.source: each.detector[[name]] for each in group if name in each.detector
+            each.source: each.detector[name].to_frame() for each in group if name in each.detector
         }:
             merged.append(_one_for_each_time(tables, plural, log))
     if not merged:
         return pd.DataFrame()
     frame = in_date_range(pd.concat(merged, axis=1).sort_index(), options, log)
-    if "flow" in frame:
+    if "flow" in frame and (frame["flow"] == 0).any():
         dead = frame["flow"].groupby(frame.index.to_numpy() // DAY).transform("max") == 0
         log.drop(dead.sum(), "rows on days when the detector counted nothing")
         frame = frame[~dead]
@@ -166,6 +166,8 @@ def _one_for_each_time(tables: dict[str, pd.DataFrame], what: str, log: FitLog) 
     rows = every.dropna()
     why = "lack a toll or a time saving (for choice)" if "toll" in every else _EMPTY
     log.drop(len(every) - len(rows), f"{what} that {why}")
+    if rows.index.is_unique:
+        return rows.sort_index()
     repeated = rows.assign(time=rows.index).duplicated().to_numpy()
     log.drop(repeated.sum(), f"{what} that repeat an earlier row's time and value")
     if "flow" in rows:

@@ -155,6 +155,8 @@ def _unfold_days(table: Table, options: Options, log: FitLog) -> Unfolded | None
     names = list(map(tidy, table.names))
     # A plain number may be a station, unless it is a date such as 20240311.
     days = [i for i, name in enumerate(names) if is_stamp(name) and not re.fullmatch(_NUMBER, name)]
+    if len(days) < 2:
+        return None
     others = [index for index in range(len(names)) if index not in days]
     clocks = [
         index
@@ -163,7 +165,7 @@ def _unfold_days(table: Table, options: Options, log: FitLog) -> Unfolded | None
         and sum(clock_start(cell) is not None for cell in cells) > len(cells) / 2
         and (re.search(r"\b(time|hour|hr|interval|period)\b", words(names[index])) or not index)
     ]
-    if len(days) < 2 or not clocks or any(is_stamp(cell) for cell in table.examples(clocks[0])):
+    if not clocks or any(is_stamp(cell) for cell in table.examples(clocks[0])):
         return None
     others.remove(clocks[0])
 

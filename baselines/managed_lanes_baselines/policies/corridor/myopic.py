@@ -7,6 +7,8 @@ import numpy as np
 from managed_lanes_env import Corridor
 from managed_lanes_env.jit.compiler import kernel
 from managed_lanes_env.models.corridor.choice import paying_share
+from managed_lanes_env.models.corridor.scenario.drivers import Drivers
+from managed_lanes_env.scenario.operator import Tolls
 from managed_lanes_env.seam import Floats
 from managed_lanes_env.utils.scaling import HALF_TIME_SAVING, unsquash
 
@@ -24,14 +26,13 @@ def myopic_tolls(corridor: Corridor, time_savings: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=64)
 def _tolls_by_sign(corridor: Corridor) -> list[Floats]:
-    terms = list(zip(corridor.choice_scales, corridor.is_entrance, strict=True))
-    tolls = {each: _best_tolls(corridor, *each) for each in set(terms)}
-    return [tolls[each] for each in terms]
+    signs = zip(corridor.choice_scales, corridor.is_entrance, strict=True)
+    return [_best_tolls(corridor.drivers, corridor.tolls, *each) for each in signs]
 
 
-def _best_tolls(corridor: Corridor, choice_scale: float, is_entrance: bool) -> Floats:
+@functools.lru_cache(maxsize=256)  # the variants of a road mostly share these
+def _best_tolls(drivers: Drivers, terms: Tolls, choice_scale: float, is_entrance: bool) -> Floats:
     """For each of `_SAVINGS`. Revenue may have a peak for each class, so each one is searched."""
-    drivers, terms = corridor.drivers, corridor.tolls
     noise = max(choice_scale * drivers.noise_dollars, _LEAST_NOISE_DOLLARS)
     # Drivers at an exit's sign have entered already.
     entry_dollars = choice_scale * np.array(drivers.entry_dollars) * is_entrance
