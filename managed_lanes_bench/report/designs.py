@@ -11,7 +11,7 @@ from managed_lanes_env.utils.progress import progress
 
 def study_html(study: Findings, command: str | None = None) -> str:
     """The whole page. `command` is the command line that made the study, if one did."""
-    body = [_in_brief(study), *[_cautions(study)] * bool(study.warnings), _sketches(study)]
+    body = [*[_cautions(study)] * bool(study.warnings), _in_brief(study), _sketches(study)]
     with progress("report", len(study.policies)) as advance:
         for policy in study.policies:
             body += [_figures(study, policy), _through_the_day(study, policy)]
