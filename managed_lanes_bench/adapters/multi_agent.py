@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from managed_lanes_agents import sb3_traces
+from managed_lanes_baselines.policies.planner import Planner
 from managed_lanes_bench.adapters import sb3_checks
 from managed_lanes_bench.adapters.environments import (
     choose_environment,
@@ -298,6 +299,8 @@ def _our_agent(name: str, spec: PolicySpec, given: UserChoices, env: Any, how: H
     given = dataclasses.replace(given, own=own, weekday=spec.weekday or given.weekday)
     set_up = load_named if isinstance(spec.policy, str) else choose_environment
     setup = set_up(name, spec.policy, given)
+    if isinstance(setup.policy, Planner):
+        raise InputError(f"policy {name!r} plans the tolls of all signs, so pass it on its own")
     how.weekday = _with_item(how.weekday, setup.how.weekday)
     how.notes += setup.how.notes
     return _Agent(name, setup.policy, settings.action_space(), sees_all=True)

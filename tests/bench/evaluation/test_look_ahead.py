@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from managed_lanes_baselines import load
-from managed_lanes_bench import PolicySpec, benchmark
+from managed_lanes_bench import PerSignPolicy, PolicySpec, benchmark
 from managed_lanes_env import InputError, ManagedLaneEnv, ManagedLanesWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::managed_lanes_bench.benchmarking.FewDaysWarning")
@@ -127,3 +127,5 @@ def test_mpc_names_what_it_needs():
         load("mpc", env, horizon=60)
     with pytest.raises(InputError, match="one observation at a time"):
         load("mpc", env).predict([env.reset()[0]] * 2)
+    with pytest.raises(InputError, match="pass it on its own"):
+        scored(PerSignPolicy("mpc"), "corridor-lbj")
