@@ -11,6 +11,7 @@ from managed_lanes_bench.calibration import calibrate, check
 from managed_lanes_bench.calibration.freeway import measures, search
 from managed_lanes_bench.calibration.freeway.measures import DayProfile
 from managed_lanes_env import ManagedLaneEnv, ManagedLanesWarning, load_scenario
+from managed_lanes_env.models.corridor.scenario import designs
 
 
 @pytest.fixture(scope="module")
@@ -132,6 +133,9 @@ def test_a_carpool_lane_carries_its_counts_in_the_environment(tmp_path):
         [1 / 11, 1 / 6], abs=0.015
     )
     assert sum(each["revenue"] for each in hours) == 0
+    converted = fit.scenario.replace(drivers={"carpools_only": False}, road={"managed_lanes": 2})
+    assert designs.is_tolled(converted)
+    assert designs.nothing_built(converted).fingerprint() == fit.scenario.fingerprint()
 
 
 def test_virtual_stations_agree_with_a_plain_loop():
