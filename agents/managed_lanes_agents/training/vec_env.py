@@ -134,16 +134,8 @@ class ManagedLaneVecEnv(VecEnv):
         if method_name == "set_wrapper_attr":
             self.set_attr(given["name"], given["value"], which)
             return [True] * len(which)
-        if method_name == "render":
-            frames = self._native.render()
-            return [frames[index] for index in which]
-        if method_name not in ("read_observation", "toll_to_action"):
-            raise NotImplementedError(
-                f"cannot call {method_name} on each environment, because they all run in one "
-                "simulator; only render, read_observation and toll_to_action can be called"
-            )
-        method = getattr(self._native, method_name)
-        return [method(*args, **kwargs) for _ in which]
+        answers = self._native.call(method_name, *args, **kwargs)
+        return [answers[index] for index in which]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
