@@ -95,7 +95,8 @@ def test_the_shipped_agents_are_seed_0_of_the_default_recipe():
 )
 def test_an_agent_beats_the_best_rule_and_needs_no_free_entrance(name, rule):
     road, days = load_scenario(name), {"days": 60, "split": "validation"}
-    usual = benchmark([rule, "ppo"], road, **days)
+    usual = benchmark([rule, "ppo"], road, reference=rule, **days)
     assert usual.gain("ppo", over=rule)["low"] > 0
-    floor = benchmark("ppo", road.replace(tolls={"min_dollars": 1}), tuned_for=name, **days)
+    dearer = road.replace(tolls={"min_dollars": 1})
+    floor = benchmark("ppo", dearer, tuned_for=name, reference="ppo", **days)
     assert floor.revenue["ppo"].sum() > 0.9 * usual.revenue["ppo"].sum()

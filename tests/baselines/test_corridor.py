@@ -200,7 +200,7 @@ def test_a_shipped_form_earns_more_than_the_one_that_it_extends(road):
 def test_what_ships_is_as_good_as_a_known_narrow_summit(road, name, summit):
     env = ManagedLaneEnv(road)
     policies = {"shipped": name, "summit": load(name, env, **summit)}
-    revenue = benchmark(policies, env, days=30, split="validation").revenue
+    revenue = benchmark(policies, env, days=30, split="validation", reference="summit").revenue
     assert revenue["shipped"].mean() > 0.99 * revenue["summit"].mean()
 
 

@@ -1,6 +1,5 @@
 """A run folder that was edited, lost a file or met a full disk, and what fine-tuning keeps."""
 
-import copy
 import dataclasses
 import errno
 import itertools
@@ -10,7 +9,6 @@ import shlex
 import shutil
 from pathlib import Path
 
-import joblib
 import numpy as np
 import pytest
 
@@ -23,6 +21,7 @@ from managed_lanes_bench.cli import main
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import files
 from paths import PROJECT
+from remembering import remembered
 
 pytestmark = pytest.mark.slow
 
@@ -43,17 +42,12 @@ def _no_picture():
 @pytest.fixture(autouse=True, scope="module")
 def _each_round_once():
     """A round with the same arguments has the same result, which `test_train.py` checks."""
-    real, results = loop.train_round, {}
 
-    def remembered(settings, recipe, work, seed, before):
+    def key(settings, recipe, work, seed, before):
         road = settings.arguments() | {"scenario": settings.scenario.fingerprint()}
-        key = joblib.hash((repr((road, recipe, work, seed)), before))
-        if key not in results:
-            results[key] = real(settings, recipe, work, seed, before)
-        return copy.deepcopy(results[key])
+        return repr((road, recipe, work, seed)), before
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(loop, "train_round", remembered)
+    with remembered(loop, "train_round", key):
         yield
 
 

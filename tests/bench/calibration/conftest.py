@@ -7,7 +7,15 @@ from made_up import EASTBOUND
 from managed_lanes_bench.calibration.fit_log import FitLog
 from managed_lanes_bench.calibration.options import Options
 from managed_lanes_bench.calibration.readers.observations import read_observations
+from managed_lanes_env.calibration import speed
 from managed_lanes_env.calibration.demand import fit_hours
+from remembering import remembered
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _each_search_for_a_breakpoint_once():
+    with remembered(speed, "_search_breakpoint"):
+        yield
 
 
 @pytest.fixture
