@@ -179,11 +179,12 @@ def _kept_warnings() -> Iterator[list[str]]:
 
 
 def _set_up(name: str, policy: Any, road: Corridor, tuned_for: ScenarioLike | None) -> PolicySetup:
+    interval = max(each for each in toll_intervals_of(road) if each <= Settings.toll_interval)
     if name == NO_TOLLS:
-        interval = max(each for each in toll_intervals_of(road) if each <= Settings.toll_interval)
         return set_up_policy(name, "fixed=0", Settings(road, interval))
     others = {"tuned_for": tuned_for, "wrapper": None, "vec_normalize": None, "weekday": None}
-    setup = set_up_policy(name, policy, read_arguments([policy], road, {}, None, **others))
+    unusual = {} if interval == Settings.toll_interval else {"toll_interval": interval}
+    setup = set_up_policy(name, policy, read_arguments([policy], road, unusual, None, **others))
     if not (isinstance(text := as_spec(policy).policy, str) and text == DENSITY):
         return setup
     cap = road.tolls.max_dollars

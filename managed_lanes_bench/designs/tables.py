@@ -63,7 +63,7 @@ def as_text(findings: Findings) -> str:
 
 
 def title(findings: Findings) -> str:
-    return f"Express lane designs for {findings.name}"
+    return f"Express lane designs for “{findings.name}”"
 
 
 def basis(findings: Findings) -> str:

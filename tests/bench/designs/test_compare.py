@@ -221,6 +221,12 @@ def test_designs_with_one_name_are_told_apart(tmp_path):
     assert names == ["nothing built (2)", *map(str, files), "road", "nothing built"]
 
 
+def test_a_period_with_no_peak_and_no_five_minute_steps_is_measured_whole():
+    row = compare([QUEUE.replace(period={"start": "10:11", "minutes": 48})], days=1).summary()[1]
+    assert row["period_free_minutes"] > row["period_managed_minutes"] == pytest.approx(10)
+    assert row["meets_45_mph_rule"] is None
+
+
 def test_your_own_hourly_policy_is_measured_like_ours(study):
     hourly = PolicySpec(lambda _: 3.0, action="dollars", toll_interval=60)
     mine, ours = compare([ROAD], hourly).summary()[1], by_name(study)["road"]
