@@ -42,6 +42,7 @@ nav:
       - benchmark.md
       - training.md
       - libraries.md
+      - planning.md
       - tuning.md
       - your-corridor.md
       - any-road.md
