@@ -10,7 +10,6 @@ from managed_lanes_bench import benchmarking
 from managed_lanes_bench.cli import options
 from managed_lanes_bench.cli.outputs import check_outputs, command_line, write_each
 from managed_lanes_bench.evaluation.federal_rule import PEAK_HOURS_HELP
-from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import write_text
 
 
@@ -63,9 +62,7 @@ def benchmark(
     csv: Annotated[
         Path | None, Option(help="Write a row for each road, policy and day to this file.")
     ] = None,
-    report: Annotated[
-        Path | None, Option(help="Write tables and charts to this self-contained .html file.")
-    ] = None,
+    report: options.ReportOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Compare policies with a reference policy on the same days.
@@ -75,8 +72,6 @@ def benchmark(
     inputs = [*(policy or []), reference or "", str(vec_normalize or "")]
     for each in scenario or [""]:
         check_outputs(inputs, each, csv=csv, report=report)
-    if report and report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"cannot write {report}: a report must end in .html")
     with options.playing():
         if not as_json:  # the tables say so themselves
             warnings.simplefilter("ignore", benchmarking.FewDaysWarning)
