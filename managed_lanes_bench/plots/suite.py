@@ -43,7 +43,9 @@ def suite_scores(*results: SuiteResult) -> Figure:
         _draw_scores(panels[0], summary, rows, 0.7 * ((index + 0.5) / len(results) - 0.5), look)
         if has_curves:
             _draw_curve(panels[1], result, colour)
-    _label_scores(panels[0], rows, results[0].protocol.split)
+    _label_scores(panels[0], rows)
+    intervals = ", with 95% intervals" * any(each.seeds > 1 for each in results)
+    panels[0].set_title(f"Scores on {results[0].protocol.split} days{intervals}")
     if has_curves:
         panels[1].axhline(1, color=INK, linewidth=0.8)
         panels[1].set_title("Interquartile mean on validation days")
@@ -66,14 +68,13 @@ def _draw_scores(
             axes.plot(estimate["score"], height, "o", markersize=4 + 2 * (row == OVERALL), **look)
 
 
-def _label_scores(axes: Axes, rows: list[str], split: str) -> None:
+def _label_scores(axes: Axes, rows: list[str]) -> None:
     axes.axvline(1, color=INK, linewidth=0.8, zorder=1.5)
     axes.set_yticks(range(len(rows)), [row.removeprefix("ManagedLanes-") for row in rows])
     axes.get_yticklabels()[-1].set_fontweight("bold")
     for first_of_its_kind in (sum(row in TASKS for row in rows), len(rows) - 1):
         axes.axhline(first_of_its_kind - 0.5, color=INK, linewidth=0.4)
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_title(f"Scores on {split} days, with 95% intervals")
     axes.set_xlabel("Revenue over that of Joint LAP")
 
 

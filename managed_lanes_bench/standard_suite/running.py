@@ -109,12 +109,13 @@ def suite(
     trainings = dict.fromkeys(TASKS[task].training for task in asked)
     left = [(it, seed) for seed in range(seeds) for it in trainings if (it, seed) not in done]
     calls, source = [(train, *each, protocol) for each in left], _digest_of(function)
+    reported: set[str | None] = set()
     with progress(result.learner, len(calls), show_progress and bool(calls)) as advance:
         for index, run in run_apart(train_and_score, calls, **where):
             if isinstance(run, JobsLostError):
                 run = Run(training=left[index][0], seed=left[index][1], error=str(run))
             if show_progress and run.error:
-                _report(run, result)
+                _report(run, reported)
             marks = tuple(sorted({*run.marks, *uses.used}))
             result = result._with(run.model_copy(update={"source": source, "marks": marks}))
             if path:
@@ -167,7 +168,9 @@ def _resumed(new: SuiteResult, path: Path, resume: bool) -> SuiteResult:
     return old.model_copy(update={"tasks": tasks, "seeds": max(old.seeds, new.seeds)})
 
 
-def _report(failed: Run, so_far: SuiteResult) -> None:
-    is_new = all(run.error != failed.error for run in so_far.runs)
+def _report(failed: Run, reported: set[str | None]) -> None:
+    """Each error's traceback is shown once."""
+    is_new = failed.error not in reported
+    reported.add(failed.error)
     details = failed.traceback if is_new and failed.traceback else f"{failed.error}\n"
     print(f"{failed.training} failed with seed {failed.seed}:\n{details}", file=sys.stderr)
