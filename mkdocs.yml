@@ -40,6 +40,7 @@ nav:
   - Guides:
       - environments/index.md
       - benchmark.md
+      - suite.md
       - training.md
       - libraries.md
       - planning.md
