@@ -172,6 +172,7 @@ def _kinds(export: Export) -> Codes:
         if (is_named or column is lane or {MAINLINE, HOV} <= set(kinds)) and {*kinds} & {
             *_KINDS[1:]
         }:
+            export.unused = [it for it in export.unused if it != column.distinct.name]
             places = [_KINDS.index(kind) if kind in _KINDS else 0 for kind in kinds]
             return np.asarray(np.array(places, np.uint8)[column.codes])
     return np.zeros(export.rows, np.uint8)

@@ -241,6 +241,16 @@ def test_an_hov_lane_among_the_rows_is_kept_apart(read, marks):
     assert stations.carpool_lane.vehicles_per_hour == pytest.approx(stations.mean[1])
 
 
+def test_the_column_that_marks_an_hov_lane_is_not_reported_as_unused(tmp_path):
+    table = pd.concat(
+        [in_lanes(rows()).assign(lane_type="GP"), rows().assign(lane=4, lane_type="HOV")]
+    )
+    table.assign(remark="x").to_csv(tmp_path / "rows.csv", index=False)
+    station_list().to_csv(tmp_path / "list.csv", index=False)
+    _, files = read_stations([tmp_path / "rows.csv"], tmp_path / "list.csv", Options(), FitLog())
+    assert files[0]["other_columns"] == ["remark"]
+
+
 @pytest.mark.parametrize("spoilt", [-1, 0, np.nan, 255])
 def test_a_dead_lane_is_named_and_made_up_for(read, spoilt):
     dead = rows().assign(lane=3, volume=spoilt, speed_mph=spoilt)
