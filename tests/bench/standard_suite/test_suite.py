@@ -67,7 +67,7 @@ def plain_loop(policy, env, **options):
     return dollars
 
 
-@pytest.mark.parametrize("split", ["test"])
+@pytest.mark.parametrize("split", ["test", "validation"])
 def test_every_road_of_every_task_has_its_own_joint_lap(split):
     for task in tasks.TASKS.values():
         for road in roads_of(task.roads(split)):
