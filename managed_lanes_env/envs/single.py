@@ -25,7 +25,7 @@ from managed_lanes_env.utils.arrays import MINUTES_A_DAY, Floats
 from managed_lanes_env.utils.seeds import next_keys
 
 Array = NDArray[np.float32]
-_FLOAT32 = np.dtype(np.float32)
+_ARRAY, _FLOAT32 = np.ndarray, np.dtype(np.float32)  # numpy's names are slow to look up
 
 
 class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
@@ -180,7 +180,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         if self._minute is None or self._minute == self._end_minute:
             raise self._needs_reset("step")
         # The usual action skips the general check, which costs more than the step itself.
-        usual = type(action) is np.ndarray and action.dtype is _FLOAT32
+        usual = type(action) is _ARRAY and action.dtype is _FLOAT32
         usual = usual and action.shape == self._action_shape
         if usual and self._sign_count == 1 and math.isfinite(value := action.item()):
             self._action[0] = value
@@ -277,7 +277,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
                 info[key] = column.item(row)
             for key, rows in self._extra_arrays:
                 info[key] = column[rows]
-        observation = self._observation.flatten()
+        observation = self._observation[0].copy()
         if self._is_general:
             observation = observation.reshape(self._shape)
             if self._road_indices is not None:
