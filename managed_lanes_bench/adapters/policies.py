@@ -45,6 +45,7 @@ from managed_lanes_env.models.settings import all_settings_of, refuse_list, refu
 from managed_lanes_env.scenario.road_list import RoadList
 from managed_lanes_env.seam import BaseScenario, ScenarioLike, Settings, settings_of
 from managed_lanes_env.utils.errors import InputError
+from managed_lanes_env.utils.warning import keeping_warnings
 
 FIXED = "fixed"
 DEFAULT_SCENARIO = "sr91-eastbound"
@@ -282,7 +283,9 @@ def set_up_policy(
     if isinstance(policy, PerSignPolicy):
         setup = set_up_signs(name, policy, given)
     elif isinstance(policy, str) and is_ours(policy):
-        setup = load_named(name, policy, given)
+        with keeping_warnings(said := list[str]()):
+            setup = load_named(name, policy, given)
+        setup.how.notes += [each for each in said if each not in setup.how.notes]
     else:
         setup = choose_environment(name, policy, given)
     if scales:

@@ -30,6 +30,7 @@ _CLOCK = r"(start |clock |local )?time( of( the)? day)?( hh mm)?|start|from|begi
 T = TypeVar("T")
 
 _TOLL = (r"\b(toll|price)s?\b", r"\b(rate|fee|charge|fare|dollars|usd|cents)\b")
+_NOT_A_WHOLE_TOLL = r"\b(per (mi|mile|km|kilomet\w+)|increments?|increase|delta|change)\b"
 _PLAIN_TOLL = r"^(toll|price)( dollars| usd)?$"
 _DRESSING = re.compile(r"(?i)(?<![a-z])(tolls?|prices?|dollars|usd|cents)(?![a-z])|[_()\[\]$]")
 _NUMBERED = re.compile(r"((?P<kind>sign|gantry|entrance)( no| number)? )?(?P<number>\d+)")
@@ -161,6 +162,11 @@ def _check_one_day(table: Table, lines: Sequence[int], where: dict[int, list[str
 
 
 def _dollars(column: Column, max_dollars: float) -> NDArray[np.float64]:
+    if re.search(_NOT_A_WHOLE_TOLL, words(column.name)):
+        warn(
+            f"{quoted(column.name)} is charged as it stands, as the whole toll from a sign to the "
+            "next exit. If it is a rate by distance or a change in the toll, convert it first"
+        )
     dollars = read_numbers(column, may_be_empty=False) / (
         100 if "cents" in words(column.name).split() else 1
     )

@@ -20,7 +20,7 @@ _VOLUME = r"\b(volumes?|vol|flows?|vph(pl|l)?|veh|vehicles per)\b"
 _UPPER = r"\b(to|max|maximum|upper|high|until|below|under|end)\b"
 _ALL_LANES = r"\b(total|(all|both) lanes)\b"
 _CLOCK = r"\b(time|hour|hr|h|minutes?|min|start|from|begin|clock|period)\b"
-_BAND = re.compile(r"(?P<lower>.*?\d)\s*(?:-|to)\s*<?(?P<upper>\d.*)")
+_BAND = re.compile(r"(?:[>≥]=?\s*)?(?P<lower>.*?\d)\s*(?:-|to)\s*<?(?P<upper>\d.*)")
 _UP_TO = re.compile(r"(?:[<≤]=?|under|below|up to|less than)\s*(?P<upper>.+)")
 _FROM = re.compile(r"(?:[>≥]=?|over|above|more than)?\s*(?P<lower>.*?)\s*(\+|(or|and) \w+)?")
 _KM_A_MILE = 1.609344
@@ -120,6 +120,7 @@ def _hourly_by_lane(volumes: Floats, source: str, name: str, lanes: int) -> Floa
             f"{source}: {quoted(name)} could be for each of the {lanes} managed lanes or for all "
             "together; add 'per lane' or 'total' to that name"
         )
+    said = re.sub(r"\bhalf (an )?hour", "30 min", re.sub(r"\bquarter( hour)?", "15 min", said))
     period = re.search(r"\b(?:per |([1-9]\d*) )min(ute)?s?\b", said)
     hourly = volumes * (60 / int(period[1] or 1) if period else 1) / (1 if is_by_lane else lanes)
     if 0 < hourly.max() < _LEAST_HOURLY_TOP:

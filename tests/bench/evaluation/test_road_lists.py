@@ -136,7 +136,8 @@ def test_the_command_takes_several_roads_and_reports_each(cli, tmp_path):
     assert "(2 roads): daily means over 2 test days on each road" in outcome.out
     assert "| ppo" not in outcome.out  # it ships for only one of them
     assert "| general-ppo" in outcome.out
-    assert "'corridor-lbj' lies far outside" in outcome.err
+    for text in (outcome.err, outcome.out, page.read_text()):
+        assert "lies far outside" in text
     alone = benchmark("myopic", LBJ, days=2).revenue["myopic"].mean()
     for text in (outcome.out, page.read_text()):
         assert f"${alone:,.0f}" in text

@@ -5,7 +5,7 @@ import pytest
 
 from corridors import METRO_V1, SR91_V1
 from managed_lanes_baselines import load
-from managed_lanes_bench import simulate
+from managed_lanes_bench import benchmark, simulate
 from managed_lanes_env import ManagedLaneEnv, ManagedLanesWarning, load_scenario
 from managed_lanes_env.tables.toll_table import read_toll_table
 
@@ -108,3 +108,26 @@ def test_a_policys_schedule_posts_the_same_tolls(cli, tmp_path):
     )
     again = simulate(str(path), road).minutes["toll_by_sign"]
     assert again == pytest.approx(np.median([own, *days], axis=0), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "thresholds"),
+    [
+        ("volume per quarter hour,toll\n0,1\n420,2", [0, 1680]),
+        ("Half-hour volume,toll\n0,1\n800,2", [0, 1600]),
+        ("LOS,density,toll\nA,0-11,1\nB,>11-18,2\nC,>18,3", [0, 11, 18]),
+    ],
+)
+def test_intervals_in_words_and_levels_of_service(tmp_path, text, thresholds):
+    (path := tmp_path / "tolls.csv").write_text(text)
+    assert read_toll_table(path, 10, ["sign"], 1).thresholds.tolist() == thresholds
+
+
+@pytest.mark.parametrize(
+    "header", ["density,toll per mile", "density,toll increment", "hour,Toll ($/mi)"]
+)
+def test_what_is_no_whole_toll_is_warned_of_in_the_results(tmp_path, header):
+    (path := tmp_path / "tolls.csv").write_text(f"{header}\n0,0.1\n20,0.3")
+    with pytest.warns(ManagedLanesWarning, match="as the whole toll"):
+        results = benchmark(str(path), "corridor-sr91-v1", days=1)
+    assert "as the whole toll" in str(results)
