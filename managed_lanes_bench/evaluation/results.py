@@ -1,6 +1,7 @@
 """A benchmark's scores: as numbers, JSON and CSV."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from typing import Any, NamedTuple, Self, TypeVar
@@ -90,7 +91,10 @@ class Scores:
                 "toll_interval": played.setup.settings.toll_interval,
                 "observation": played.setup.settings.observation,
                 **self._earnings(self.revenue[name]),
-                **{key: statistics.mean(each).as_json() for key, each in service(played).items()},
+                **{
+                    key: None if np.isnan(each[0]) else statistics.mean(each).as_json()
+                    for key, each in service(played).items()
+                },
                 **{key: each.as_json() for key, each in reward(self, played).items()},
                 "average_toll_paid": toll_paid(played),
                 "slow_minutes": statistics.mean(played.daily("cost")).as_json(),
@@ -169,7 +173,8 @@ class Scores:
             columns |= {f"revenue_{sign}": dollars for sign, dollars in _by_sign(played).items()}
             for day, seed in enumerate(self.seeds):
                 values = {key: round(column[day].item(), 4) for key, column in columns.items()}
-                yield {"policy": name, "seed": seed, **values}
+                known = {key: "" if math.isnan(it) else it for key, it in values.items()}
+                yield {"policy": name, "seed": seed, **known}
 
     def _earnings(self, revenue: Floats) -> dict[str, Any]:
         gain = estimated_gain(self, revenue)

@@ -114,6 +114,9 @@ class Rollouts:
         return np.asarray(np.cumsum([first, *minutes[minutes > 0]]) / 60)
 
     def peak_share_at_45_mph(self) -> Floats:
+        """NaN on a road with no managed lane."""
+        if (sketch := self.setup.road.sketch) and not sketch.lanes[1]:
+            return np.full(len(self.hourly["cost"]), np.nan)
         peak = self.setup.settings.scenario.peak_hours()
         minutes = _minutes_by_hour(self.setup.settings)[peak].sum()
         return np.asarray(1 - self.hourly["cost"][:, peak].sum(axis=1) / minutes)
@@ -142,7 +145,8 @@ class MeanRollouts(Rollouts):
         return cls(setup, hourly, roads=roads)
 
     def peak_share_at_45_mph(self) -> Floats:
-        return np.asarray(np.mean([each.peak_share_at_45_mph() for each in self.roads], axis=0))
+        shares = [each.peak_share_at_45_mph() for each in self.roads]
+        return np.asarray(np.mean([it for it in shares if not np.isnan(it[0])] or shares, axis=0))
 
 
 def _minutes_by_hour(settings: Settings) -> NDArray[np.intp]:

@@ -106,9 +106,8 @@ def road_table(scores: Scores) -> Table:
 
 
 def _at_speed(played: Rollouts) -> str:
-    if (sketch := played.setup.settings.scenario.sketch) and not sketch.lanes[1]:
-        return ""
-    return share_text(statistics.mean(played.peak_share_at_45_mph()))
+    shares = played.peak_share_at_45_mph()
+    return "" if np.isnan(shares[0]) else share_text(statistics.mean(shares))
 
 
 def service_table(scores: Scores) -> Table:
