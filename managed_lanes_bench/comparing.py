@@ -1,10 +1,9 @@
 """Compare designs of one road on the same days."""
 
-import contextlib
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import managed_lanes_baselines
@@ -36,7 +35,7 @@ from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.jobs import run_jobs
 from managed_lanes_env.utils.progress import progress
 from managed_lanes_env.utils.seeds import seeds_for
-from managed_lanes_env.utils.warning import warn
+from managed_lanes_env.utils.warning import keeping_warnings, warn
 
 USUAL_DAYS, USUAL_DAYS_A_YEAR = statistics.ENOUGH_DAYS, 250
 _MOST_DAYS, _DAYS_A_JOB = 10_000, 100
@@ -118,7 +117,7 @@ def compare(
     if not named:
         raise InputError("policies is empty; name at least one, or leave it out")
     # All are set up before any plays, so that a mistake costs no time.
-    with _kept_warnings() as said:
+    with keeping_warnings(said := list[str]()):
         name, loaded = load_designs(designs)
         period = loaded[0].road.episode_minutes
         peaks = federal_rule.read_peaks(peak_hours, [period])
@@ -127,8 +126,11 @@ def compare(
             for design in loaded
             for label, policy in (named if is_tolled(design.road) else {NO_TOLLS: None}).items()
         }
-        if 1 < days < USUAL_DAYS and loaded[0].road.days_differ:
-            warn(f"{days} days are too few for 95% intervals; play {USUAL_DAYS} or more")
+        if days < USUAL_DAYS and loaded[0].road.days_differ:
+            warn(
+                f"too few days were played ({days}) for 95% intervals, percentiles and the 45 mph "
+                f"rule; play {USUAL_DAYS} or more"
+            )
     by_name = {design.name: design for design in loaded}
 
     def varied(key: Key, factors: Factors) -> PolicySetup:
@@ -149,7 +151,7 @@ def compare(
             for key in tolled
         }
         ranges = _ranges(run, varied, usual, [seeds[day] for day in few])
-    minutes = _peak_minutes(peaks, period)
+    minutes = peaks.minutes_within(period) or {"period": period}
     columns = []
     for key, each in played.items():
         design, verdict = by_name[key[0]], None
@@ -163,19 +165,6 @@ def compare(
     return Comparison(
         columns, minutes, name, seeds, days_a_year, [*named] if tolled else [NO_TOLLS], said
     )
-
-
-@contextlib.contextmanager
-def _kept_warnings() -> Iterator[list[str]]:
-    """Keep our warnings for the report, and give each of them once."""
-    said: list[str] = []
-    try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            yield said
-    finally:
-        for each in {str(it.message): it for it in caught or ()}.values():
-            said += [str(each.message)] * issubclass(each.category, ManagedLanesWarning)
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 def _set_up(name: str, policy: Any, road: Corridor, tuned_for: ScenarioLike | None) -> PolicySetup:
@@ -249,12 +238,3 @@ def _ranges(
     ends = ((key, end) for key in usual for end in (LOW, HIGH))
     together = ratios({(key, end): RevenueRange(alone[key], {}).factors(end) for key, end in ends})
     return {key: RevenueRange(alone[key], together[key]) for key in usual}
-
-
-def _peak_minutes(peaks: federal_rule.Peaks, period: range) -> dict[str, range]:
-    """The part of each peak that lies in the period, or else the whole period."""
-    parts = {
-        name: range(max(60 * hours.start, period.start), min(60 * hours.stop, period.stop))
-        for name, hours in peaks._asdict().items()
-    }
-    return {name: minutes for name, minutes in parts.items() if minutes} or {"period": period}

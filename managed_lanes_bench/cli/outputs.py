@@ -35,6 +35,8 @@ def check_outputs(
                 raise InputError(
                     f"{first} and --{option} both name {path}; give each of them a different file"
                 )
+    if csv and csv.suffix.lower() == ".toml":  # it may be the base of a scenario
+        raise InputError(f"cannot write {csv}: that names a scenario, so end the name in .csv")
 
 
 def _identity(path: Path) -> object:

@@ -16,6 +16,8 @@ from managed_lanes_env.utils.warning import warn
 NOTHING_BUILT = "nothing built"
 MAX_DESIGNS = 12
 _DEMAND = ("trips", "demand", "trip_scale")
+_FREE_ROAD = {"free_lanes": "free lanes", "bottlenecks": "bottlenecks"}
+_FREE_ROAD |= {"on_ramps": "on-ramps", "off_ramps": "off-ramps"}
 _ASSUMED = (
     *("dollars_per_hour", "shares", "entry_dollars", "noise_dollars", "reference_miles"),
     *("flexible_share", "longest_detour_minutes", "carpool_share", "three_plus_share"),
@@ -30,6 +32,7 @@ class Design(NamedTuple):
     baseline: str  # the name of the road with nothing built and the same demand
     occupancies: Floats  # people in a vehicle, by class
     class_shares: Floats
+    remarks: list[str]  # how it stands to its baseline, and to the other files
 
 
 def load_designs(sources: Any) -> tuple[str, list[Design]]:
@@ -39,16 +42,19 @@ def load_designs(sources: Any) -> tuple[str, list[Design]]:
     for road in roads.values():
         _refuse_other_road(road, first)
         _warn_of_other_drivers(road, first)
+        _warn_of_lanes(road, first)
     _warn_of_false_results(roads)
     today, groups = _with_closures(designs.nothing_built(first), first), dict[str, list[Corridor]]()
+    prints = {}
     for road in (_with_closures(each, first) for each in roads.values()):
+        prints[road.name] = road.fingerprint()
         baseline = today.replace(**road.model_dump(include=set(_DEMAND)))
         if (key := baseline.fingerprint()) not in groups:
             taken = [*roads, *(group[0].name for group in groups.values())]
             groups[key] = [baseline.replace(name=unique(_baseline_name(road, first), taken))]
-        if road.fingerprint() != key:  # a carpool lane as it was fitted is its own baseline
+        if prints[road.name] != key:  # a carpool lane as it was fitted is its own baseline
             groups[key].append(road)
-    return first.name, [_design(road, group[0]) for group in groups.values() for road in group]
+    return first.name, [_design(it, group[0], prints) for group in groups.values() for it in group]
 
 
 def _with_closures(road: Corridor, first: Corridor) -> Corridor:
@@ -59,11 +65,15 @@ def _with_closures(road: Corridor, first: Corridor) -> Corridor:
     return road.replace(name=road.name, road={"closure_miles": places})
 
 
-def _design(road: Corridor, baseline: Corridor) -> Design:
+def _design(road: Corridor, baseline: Corridor, prints: Mapping[str, str]) -> Design:
     # A carpool is known by its toll factor of 0, but keeps its passengers if a design charges it.
     same_people = road.replace(drivers={"toll_factors": baseline.drivers.toll_factors})
     people = designs.occupancies(same_people), designs.class_shares(same_people)
-    return Design(road.name, road, baseline.name, *people)
+    ours, theirs, own = road.road, baseline.road, road.fingerprint()
+    changed = (it for key, it in _FREE_ROAD.items() if getattr(ours, key) != getattr(theirs, key))
+    twins = (name for name, each in prints.items() if each == own and name != road.name)
+    remarks = [*(f"other {it}" for it in changed), *(f"the same as “{it}”" for it in twins)]
+    return Design(road.name, road, baseline.name, *people, remarks)
 
 
 def _named_roads(sources: Any) -> dict[str, Corridor]:
@@ -136,6 +146,23 @@ def _warn_of_other_drivers(road: Corridor, first: Corridor) -> None:
         )
 
 
+def _warn_of_lanes(design: Corridor, first: Corridor) -> None:
+    """Two designs that are easy to write, and do not do what they seem to."""
+    road, usual, existing = design.road, first.road, design.existing
+    if road.free_lanes != usual.free_lanes and road.bottlenecks == usual.bottlenecks != ():
+        warn(
+            f"{design.name!r} has other free lanes than {first.name!r}, but the same limits at its "
+            "bottlenecks. Change road.bottlenecks too. To toll a lane, use road.converted_lanes"
+        )
+    added = road.managed_lanes - road.converted_lanes
+    if existing and road.converted_lanes and added < existing.managed_lanes:
+        warn(
+            f"{design.name!r} has fewer lanes than the road has today. road.converted_lanes takes "
+            "free lanes, so road.managed_lanes must count both those and the existing ones. To "
+            "toll a carpool lane, write only drivers.carpools_only = false"
+        )
+
+
 def _warn_of_false_results(roads: Mapping[str, Corridor]) -> None:
     tolled = {name: road for name, road in roads.items() if designs.is_tolled(road)}
     if names := [repr(name) for name, road in tolled.items() if not road.drivers.reference_miles]:
@@ -149,4 +176,11 @@ def _warn_of_false_results(roads: Mapping[str, Corridor]) -> None:
             f"the trips of {name!r} include the traffic of a lane that exists, and "
             f'"{NOTHING_BUILT}" closes that lane. It is a false baseline, with far too much delay. '
             "For a true one, fit the road with calibrate --hov"
+        )
+    elif first.existing:
+        warn(
+            f"the carpools of {name!r} are {first._carpool_share():.0%} of its vehicles. They were "
+            "fitted to fill its carpool lane, and are probably too many. That overstates the "
+            "people carried and the free trips. On busy days they crowd the lane, which then has "
+            "too little room to sell, and fails the 45 mph rule too often"
         )

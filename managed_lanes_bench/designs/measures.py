@@ -21,6 +21,7 @@ from managed_lanes_env.seam import Floats
 DENSITY = "density"  # the operator's rule
 ROUTES = ("free", "managed")
 REVENUE, DELAY = "revenue", "delay_vehicle_hours"
+TIME_SAVING_REVENUE = "time_saving_revenue"  # from the trips that saved a minute or more
 _PERCENTILE, _NEARBY = 0.95, 0.025
 
 
@@ -56,7 +57,7 @@ def play_design(design: Design, setup: PolicySetup, seeds: Sequence[int]) -> Day
         "paying_trips": entries[:, ~is_free].sum(axis=1),
         "free_trips": entries[:, is_free].sum(axis=1),
         REVENUE: played.daily("revenue"),
-        "small_saving_revenue": small_saving,
+        TIME_SAVING_REVENUE: (played.daily("revenue") - small_saving).clip(0),
     }
     return Days(totals, played.hourly["cost"], travel_minutes, tolls, cell_minutes)
 
@@ -81,7 +82,9 @@ def measures_of(
             found[f"{peak}_{route}_minutes"] = trips.mean(axis=1)
             found[f"{peak}_{route}_minutes_p95"] = daily_percentiles(trips)
     found |= days.totals
-    revenue, small_saving = found[REVENUE], found.pop("small_saving_revenue")
+    revenue, small_saving = found[REVENUE], found[REVENUE] - found[TIME_SAVING_REVENUE]
+    if design.road.road.managed_lanes:
+        found["usable_share"] = np.full(len(revenue), designs.usable_share(design.road))
     found["annual_revenue"] = days_a_year * revenue
     if revenue.any():
         found["mean_toll"] = 1 + statistics.daily_gains(revenue, found["paying_trips"])

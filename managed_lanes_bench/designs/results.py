@@ -2,12 +2,11 @@
 
 import dataclasses
 import itertools
-import json
 from collections.abc import Mapping
 from typing import Any
 
 from managed_lanes_bench.designs.loading import Design
-from managed_lanes_bench.designs.measures import DELAY, REVENUE, Days
+from managed_lanes_bench.designs.measures import DELAY, REVENUE, TIME_SAVING_REVENUE, Days
 from managed_lanes_bench.designs.revenue_range import ALONE, ASSUMPTIONS, HIGH, LOW, RevenueRange
 from managed_lanes_bench.evaluation import statistics
 from managed_lanes_bench.evaluation.federal_rule import Verdict
@@ -15,9 +14,7 @@ from managed_lanes_bench.evaluation.results import versions
 from managed_lanes_bench.evaluation.statistics import Estimate
 from managed_lanes_env.rendering.labels import clock
 from managed_lanes_env.seam import Floats
-from managed_lanes_env.utils import checks
-from managed_lanes_env.utils.errors import InputError
-from managed_lanes_env.utils.files import csv_text
+from managed_lanes_env.utils.files import csv_text, json_text
 
 FORMAT_VERSION = 1
 CLOSE = 0.02  # two designs that differ by less are not ranked, whatever the interval
@@ -59,7 +56,9 @@ class Column:
         return statistics.mean(self.measures[key] - other.measures[key], rivals=True)
 
     def in_case(self, key: str, case: Any) -> float:
-        """`case` is `LOW`, `HIGH` or one of `ALONE`."""
+        """`case` is `LOW`, `HIGH`, `TIME_SAVING_REVENUE` or one of `ALONE`."""
+        if case == TIME_SAVING_REVENUE:
+            return self.mean(case)
         if (found := self.revenue_range) is None:
             return self.mean(key)
         ratios = found.ratios(case) if case in (LOW, HIGH) else found.alone[case]
@@ -102,32 +101,6 @@ class Findings:
         keys = measure_keys(self)
         return [self._entry(column, keys) for column in self._columns]
 
-    def difference(
-        self, key: str, design: str, other: str, policy: str | None = None
-    ) -> dict[str, float | None]:
-        """Subtract one design's figure from another's, day by day.
-
-        Args:
-            key: A figure that has a margin in `summary`, such as "revenue".
-            design: The name of a design.
-            other: The name of the design whose figure is subtracted.
-            policy: The policy of both. The default is the first.
-
-        Returns:
-            The `mean`, and the `low` and `high` ends of its paired 95% interval.
-
-        Raises:
-            InputError: If a name is unknown, or a design lacks that figure.
-        """
-        checks.one_of("policy", policy := policy or self.policies[0], self.policies)
-        columns = {column.name: column for column in columns_under(self, policy)}
-        for field, name in (("design", design), ("other", other)):
-            checks.one_of(field, name, columns)
-            checks.one_of(f"key, for {name!r},", key, columns[name].measures)
-        if change := columns[design].change(key, columns[other]):
-            return change.as_json()
-        raise InputError(f"design and other are both {design!r}; name two designs")
-
     def to_json(self) -> str:
         """Write the study as JSON.
 
@@ -146,7 +119,6 @@ class Findings:
             for order in orders_under(self, policy, key)
         ]
         content = {
-            "format_version": FORMAT_VERSION,
             "days": len(self.seeds),
             "first_seed": self.seeds[0],
             "period": hours(self._columns[0].design.road.episode_minutes),
@@ -157,7 +129,7 @@ class Findings:
             "warnings": self.warnings,
             "versions": versions(),
         }
-        return json.dumps(content, indent=2, allow_nan=False) + "\n"
+        return json_text("compare", FORMAT_VERSION, content)
 
     def to_csv(self) -> str:
         """Write the table as CSV.
@@ -241,7 +213,7 @@ def orders_under(findings: Findings, policy: str, key: str) -> list[Order]:
     """One for each demand that has several tolled designs."""
     orders, sign = [], 1 if key == REVENUE else -1
     # The low and the high case are those of revenue, and may differ between designs.
-    cases = [*ALONE, *[LOW, HIGH] * (key == REVENUE)]
+    cases = [*ALONE, *[LOW, HIGH, TIME_SAVING_REVENUE] * (key == REVENUE)]
     for baseline in dict.fromkeys(each.design.baseline for each in findings._columns):
         ranked = sorted(_rivals(findings, policy, baseline), key=lambda it: -sign * it.mean(key))
         order = Order([each.name for each in ranked], [], {})

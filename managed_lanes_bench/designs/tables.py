@@ -1,5 +1,6 @@
 """A study's findings as tables and sentences, for the terminal and the report."""
 
+import itertools
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -10,7 +11,13 @@ from managed_lanes_agents.registry import GENERAL
 from managed_lanes_bench import text_table
 from managed_lanes_bench.designs import revenue_range
 from managed_lanes_bench.designs.loading import Design
-from managed_lanes_bench.designs.measures import DELAY, DENSITY, REVENUE, ROUTES
+from managed_lanes_bench.designs.measures import (
+    DELAY,
+    DENSITY,
+    REVENUE,
+    ROUTES,
+    TIME_SAVING_REVENUE,
+)
 from managed_lanes_bench.designs.results import (
     CLOSE,
     NO_TOLLS,
@@ -184,12 +191,15 @@ def _groups(findings: Findings) -> Iterator[tuple[str, list[tuple[str, Cell]]]]:
     ]
     yield f"Traffic {a_day(findings)}", rows
     rows = [
+        ("Share of all miles that could use them", plain("usable_share", ".0%")),
         ("Paying trips", if_tolled(plain("paying_trips"))),
         ("Free trips", if_built(plain("free_trips"))),
         ("Mean toll of a paying trip", plain("mean_toll", ",.2f", "$")),
         ("Revenue", if_tolled(plain(REVENUE, unit="$", with_margin=True))),
         (from_first, change(REVENUE, unit="$", over=first_rival)),
-        ("  from trips that saved under a minute", plain("small_saving_share", ".0%")),
+        ("Its share from trips that saved under a minute", plain("small_saving_share", ".0%")),
+        ("Revenue without those trips", if_tolled(plain(TIME_SAVING_REVENUE, unit="$"))),
+        (from_first, change(TIME_SAVING_REVENUE, unit="$", over=first_rival)),
     ]
     yield f"Managed lanes {a_day(findings)}", rows
     rows = [
@@ -203,7 +213,8 @@ def _groups(findings: Findings) -> Iterator[tuple[str, list[tuple[str, Cell]]]]:
         ("Periods of 180 days that fail", lambda it: it.verdict.text() if it.verdict else ""),
         ("Share of the worse peak at 45 mph", _at_speed),
     ]
-    yield "The federal 45 mph rule", rows
+    which = f", {hours(*peaks.values())} only" if len(peaks := findings._peaks) == 1 else ""
+    yield f"The federal 45 mph rule{which}", rows
 
 
 def _figure(estimate: Estimate | None, form: str, unit: str, signed: bool = False) -> str:
@@ -262,11 +273,16 @@ def order_sentences(findings: Findings, policy: str) -> list[str]:
 
 def _firmness(order: Order) -> str:
     def when(case: Any) -> str:
+        if case == TIME_SAVING_REVENUE:
+            return "without the trips that saved under a minute"
         if case in (LOW, HIGH):
             return f"at the {case} figures"
         return f"if {ASSUMPTIONS[case[0]].words} is {'lower' if case[1] < 1 else 'higher'}"
 
-    said = [f"{_and(_quoted(pair))} are too close to rank." for pair in order.ties]
+    said = [
+        f"“{name}” is too close to rank against {_and(_quoted(other for _, other in pairs))}."
+        for name, pairs in itertools.groupby(order.ties, lambda pair: pair[0])
+    ]
     said += [
         f"The order changes: “{worse}” beats “{better}” {', or '.join(map(when, cases))}."
         for (better, worse), cases in order.reversals.items()
@@ -329,13 +345,16 @@ def definitions(findings: Findings) -> list[str]:
     said = [
         f"Minutes to drive are for all {milepost(road.sketch.length_miles)} miles of the road, and "
         "include any wait to get onto it. A trip in the managed lanes takes them from the first "
-        "entrance to the last exit. The mean and the 95th percentile are over all departure times "
+        "entrance to the last exit. So a queue before that entrance delays it, but does not count "
+        "against the 45 mph rule. The mean and the 95th percentile are over all departure times "
         "in those hours, on all days.",
         "Delay is the time beyond that of free flow. It includes the queues at ramps, the rest of "
         "the trips that have not ended when the period does, and the time lost by drivers who took "
         "another route. Those drivers are not counted as carried.",
         "Trips in the managed lanes are counted at the entrances, so a driver who leaves them and "
-        "enters again makes two.",
+        "enters again makes two. The miles that could use those lanes lie between the first "
+        "entrance and the last exit that a trip passes. Each sign charges its own toll, so under "
+        "one rule, a design with more signs charges more for a mile.",
         "A change is found day by day, and compares designs that have the same demand. Intervals "
         "cover only how days differ, and not the errors of the fit or of the assumptions. Two "
         f"designs are too close to rank if they differ by less than that, or than {CLOSE:.0%}.",
@@ -405,4 +424,4 @@ def description(design: Design) -> str:
         rides_free = design.class_shares[designs.rides_free(road)].any()
         parts.append(f"{who} ride free" if rides_free else "everyone pays")
     parts += [f"demand ×{growth:g}"] if (growth := designs.growth(road)) != 1 else []
-    return ", ".join(parts)
+    return ", ".join([*parts, *design.remarks])

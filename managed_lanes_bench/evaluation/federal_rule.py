@@ -37,15 +37,20 @@ class Peaks(NamedTuple):
     morning: range
     evening: range
 
+    def minutes_within(self, episode: range) -> dict[str, range]:
+        """The part of each peak that an episode reaches, in minutes since midnight."""
+        parts = {
+            name: range(max(60 * hours.start, episode.start), min(60 * hours.stop, episode.stop))
+            for name, hours in self._asdict().items()
+        }
+        return {name: minutes for name, minutes in parts.items() if minutes}
+
     def within(self, episode_minutes: range) -> dict[str, range]:
-        """The hours of each peak that an episode reaches, by the times that it covers."""
-        found = {}
-        for hours in self:
-            start = max(60 * hours.start, episode_minutes.start)
-            stop = min(60 * hours.stop, episode_minutes.stop)
-            if start < stop:
-                found[f"{clock(start)}-{clock(stop)}"] = range(start // 60, -(-stop // 60))
-        return found
+        """The hours of those parts, by the times that they cover."""
+        return {
+            f"{clock(it.start)}-{clock(it.stop)}": range(it.start // 60, -(-it.stop // 60))
+            for it in self.minutes_within(episode_minutes).values()
+        }
 
 
 def read_peaks(text: str | None = None, episodes: Iterable[range] = ()) -> Peaks:

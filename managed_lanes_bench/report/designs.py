@@ -38,7 +38,7 @@ def _in_brief(study: Findings) -> Markup:
 
 
 def _cautions(study: Findings) -> Markup:
-    sentences = (f"{each[0].upper()}{each[1:]}." for each in study.warnings)
+    sentences = (f"Warning: {each}." for each in study.warnings)  # some begin with a file's name
     return tag("aside", tag("h3", "Before you rely on this"), bullets(sentences))
 
 
@@ -101,7 +101,17 @@ def _table(content: Table, kind: str) -> Markup:
     """A label that begins with spaces belongs to the row above."""
     header, rows = content
     labelled = [
-        [tag("span", label, class_="part") if label.startswith(" ") else label, *cells]
+        [tag("span", label, class_="part") if label.startswith(" ") else label, *map(_cell, cells)]
         for label, *cells in rows
     ]
     return tag("div", table(header, labelled), class_=kind)
+
+
+def _cell(text: str) -> str:
+    """A margin may go on a line of its own, so that many designs fit side by side."""
+    figure, sign, margin = text.partition(" ±")
+    return (
+        tag("span", tag("span", figure), *[" ", tag("span", f"±{margin}")] * bool(sign))
+        if text
+        else ""
+    )

@@ -44,6 +44,11 @@ QUEUE = load_scenario(
     }
 )
 ROAD = QUEUE.replace(name="road", trip_noise={"day": 0.05, "slice": 0.05})
+CARPOOL_LANE = ROAD.replace(
+    name="carpools",
+    drivers={"carpools_only": True},
+    existing={"managed_lanes": 1, "entrances": [1], "exits": [9]},
+)
 PEOPLE = 0.9 + 0.1 * 2.2  # in the mean vehicle
 
 
@@ -119,7 +124,7 @@ def test_revenue_and_its_paired_interval_are_those_of_the_benchmark(study):
     assert (row["revenue"], row["annual_revenue"]) == pytest.approx((one.mean(), 200 * one.mean()))
     assert row["mean_toll"] == pytest.approx(3)
     paired = statistics.mean(more - one, rivals=True).as_json()
-    assert study.difference("revenue", "more", "road") == pytest.approx(paired)
+    assert by_name(study)["more"]["change_from_first_design"]["revenue"] == pytest.approx(paired)
     assert "200 such periods" in str(study)
 
 
@@ -148,7 +153,7 @@ def test_a_change_of_order_is_reported_with_its_cause(study):
         said.append(tables.order_sentences(dataclasses.replace(study, _columns=columns), "fixed=3"))
     assert "does not change" in said[0][0]
     assert "“rival” beats “road” if the readiness to take another route is higher" in said[1][0]
-    assert "too close to rank" in said[1][1]
+    assert "“road” is too close to rank against “rival”" in said[1][1]
 
 
 def test_the_interval_of_a_percentile_covers_it():
@@ -205,12 +210,56 @@ def test_incidents_close_the_same_lanes_in_every_design():
     [
         ([ROAD.replace(drivers={"reference_miles": None})], "reference_miles is not set"),
         (["corridor-i210"], "false baseline"),
+        ([ROAD, ROAD.replace(road={"free_lanes": 4})], "same limits at its bottlenecks"),
+        ([CARPOOL_LANE], "are 10% of its vehicles.* probably too many"),
+        ([CARPOOL_LANE.replace(road={"converted_lanes": 1})], "fewer lanes than the road has"),
         ([ROAD, ROAD.replace(drivers={"noise_dollars": 1})], r"other drivers .*noise_dollars"),
     ],
 )
 def test_what_would_mislead_is_warned_of(roads, warning):
     with pytest.warns(ManagedLanesWarning, match=warning):
         load_designs(roads)
+
+
+def test_sound_designs_get_no_warning():
+    wider = ROAD.replace(road={"free_lanes": 4, "bottlenecks": []})
+    with warnings.catch_warnings(action="error"):
+        load_designs([ROAD, wider, ROAD.replace(road={"converted_lanes": 1})])
+
+
+def test_a_description_names_other_free_lanes_and_files_that_are_the_same():
+    closed = ROAD.replace(road={"managed_lanes": 0})
+    roads = {
+        "a": ROAD,
+        "b": ROAD,
+        "closed": closed,
+        "open": closed.replace(road={"bottlenecks": []}),
+    }
+    said = {it.name: tables.description(it) for it in load_designs(roads)[1]}
+    assert said["nothing built"] == "No managed lane, the same as “closed”"
+    assert said["open"] == "No managed lane, other bottlenecks"
+    assert said["b"].endswith("ride free, the same as “a”")
+
+
+def test_a_lead_that_comes_from_trips_that_save_nothing_is_called_so():
+    # Those who join at mile 10 have passed the queue, so their stretch saves no time.
+    ramps = {key: [{"name": "A", "mile": 10}] for key in ("on_ramps", "off_ramps")}
+    trips = [
+        {"from": first, "to": last, "vehicles_per_hour": [5000, 2000]}
+        for first, last in (("start", "A"), ("A", "end"))
+    ]
+    road = QUEUE.replace(road={"miles": 20, **ramps}, trips=trips)
+    short = road.replace(drivers={"ride_free": "nobody"})
+    long = road.replace(road={"entrances": [1, 11], "exits": [9, 19]})
+    study = compare({"short": short, "long": long}, "fixed=1", days=1)
+    one, two = study.summary()[1:]
+    assert (one["usable_share"], two["usable_share"]) == pytest.approx((8 / 20, 16 / 20))
+    assert two["revenue"] > 1.05 * one["revenue"]
+    assert two["time_saving_revenue"] < one["time_saving_revenue"]
+    said = tables.order_sentences(study, "fixed=1")[0]
+    assert "“short” beats “long”" in said
+    assert "without the trips that saved under a minute" in said
+    assert "The federal 45 mph rule, 06:00 to 08:00 only" in str(study)
 
 
 def test_designs_with_one_name_are_told_apart(tmp_path):
@@ -256,3 +305,18 @@ def test_the_command_writes_everything_and_names_stay_text(cli, tmp_path, monkey
         assert warning in err
         assert warning in page
     assert "both name a.toml" in cli("compare", "a.toml", "--csv", "a.toml").err
+    assert "names a scenario" in cli("compare", "b.toml", "--csv", "a.toml").err
+
+
+def test_a_benchmark_gives_no_share_at_45_mph_for_a_lane_that_is_not_there():
+    closed = ROAD.replace(name="closed", road={"managed_lanes": 0})
+    jammed = ROAD.replace(name="jammed", road={"exits": [6]}, traffic={"jam_density": 100})
+    results = benchmark("fixed=0", [closed, jammed], days=1)
+    shares = [
+        each.summary()["fixed=0"]["peak_share_at_45_mph"]
+        for each in (*results.roads.values(), results)
+    ]
+    assert shares[0] is None
+    assert shares[2]["mean"] == shares[1]["mean"] < 0.9
+    assert next(csv.DictReader(io.StringIO(results.to_csv())))["peak_share_at_45_mph"] == ""
+    assert json.loads(results.to_json())

@@ -50,6 +50,19 @@ def occupancies(road: Corridor) -> Floats:
     return np.where(rides_free(road), in_a_free_one, paying_people / (1 - free) if free < 1 else 1)
 
 
+def usable_share(road: Corridor) -> float:
+    """Of all the miles that are driven, those between a trip's first entrance and its last exit."""
+    cells, (routes, rates) = road._cells, road._usual_trips()
+    usable = np.zeros(len(routes))
+    for trip, passed in enumerate(map(np.flatnonzero, routes)):
+        way_in = cells.next_entrance(passed[0])
+        last = max((it.boundary for it in cells.exits if it.boundary < passed[-1]), default=0)
+        if way_in and (way_out := cells.next_exit(way_in)) and way_out.boundary <= last:
+            usable[trip] = last - way_in.boundary
+    driven = routes.sum(axis=1) @ rates.sum(axis=1)
+    return float(usable @ rates.sum(axis=1) / driven) if driven else 0.0
+
+
 def assumptions(road: Corridor) -> list[str]:
     """Sentences for the reader of a study."""
     found = [f"{move[0].upper()}{move[1:]}." for move in road._cells.moves]
@@ -74,12 +87,6 @@ def _of_carpools(road: Corridor) -> list[str]:
     ]
     if road.drivers._free_part < 1:
         found.append("Carpools that must pay choose their lane like any other driver.")
-    if road.existing and road.existing.entrances:
-        found.append(
-            "The share of carpools is the one that fills the carpool lane as it was counted. It is "
-            "too high in hours when that lane saves no time. So the people carried are overstated, "
-            "and so are the free trips in a design that jams the road for longer."
-        )
     return found
 
 

@@ -119,6 +119,23 @@ def test_an_exit_an_on_ramp_and_the_free_lanes_merge_by_their_capacities():
     assert (queues[-1] - queues[-7]) * 2 == pytest.approx(1500 - 4000 / 6, rel=1e-3)
 
 
+def test_the_usable_miles_are_between_the_entrances_and_exits_of_each_trip():
+    ramps = {"on_ramps": [{"name": "A", "mile": 2}], "off_ramps": [{"name": "B", "mile": 9}]}
+    trips = [trip("start", 100), trip("A", 200), trip("start", 400) | {"to": "B"}]
+    lanes = {"entrances": [2, 5], "exits": [5, 9], **ramps}
+    road = ROAD.replace(road=lanes, trips=trips)
+    # Those from A miss the first entrance, and those to B would miss it after the last exit.
+    miles = 100 * 12 + 200 * 10 + 400 * 9
+    assert designs.usable_share(road) == pytest.approx((100 * 7 + 200 * 4 + 400 * 3) / miles)
+
+
+@pytest.mark.parametrize(("on", "off"), [(1, 8), (1, 9), (2, 9)])
+def test_a_trip_has_usable_miles_just_if_some_of_its_drivers_enter(on, off):
+    ramps = {"on_ramps": [{"name": "A", "mile": on}], "off_ramps": [{"name": "B", "mile": off}]}
+    road = ROAD.replace(road=ramps, trips=[trip("A", 100) | {"to": "B"}])
+    assert bool(designs.usable_share(road)) == run(road, 0)["entries_by_class"].any()
+
+
 def test_a_stretch_to_the_very_ends_is_moved_with_a_warning():
     with pytest.warns(ManagedLanesWarning, match="is too near the") as caught:
         whole = ROAD.replace(road={"entrances": [0], "exits": [12]})
