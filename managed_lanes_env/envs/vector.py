@@ -231,9 +231,9 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
             name: The attribute's name, such as "scenario".
 
         Returns:
-            Its value in each environment.
+            Its value in each environment. A method is called, as by `call`.
         """
-        return tuple(attribute_of(self, index, name) for index in range(self.num_envs))
+        return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
         """Change the reward in all the environments.
@@ -271,7 +271,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         if name == "render":
             return self.render(*args, **kwargs)
         if not callable(method := getattr(self, name)):
-            return self.get_attr(name)
+            return tuple(attribute_of(self, index, name) for index in range(self.num_envs))
         if name not in ("read_observation", "toll_to_action"):
             raise NotImplementedError(
                 f"cannot call {name} on each environment, because they all run in one "

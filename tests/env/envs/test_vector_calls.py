@@ -22,7 +22,7 @@ def test_call_get_attr_and_set_attr_answer_as_a_sync_vector_env_does():
         envs.set_attr("delay_price", 5)
         envs.set_attr("reward_scale", [2, 2])
         rewards = [envs.step(np.ones((2, 1)))[1] for _ in range(17)]
-        names = ("delay_price", "np_random_seed", "action_space", "signs")
+        names = ("delay_price", "np_random_seed", "action_space", "signs", "render")
         calls = envs.call("render"), envs.call("toll_to_action", dollars=4), envs.call("scenario")
         answers.append((rewards[-1], *map(envs.get_attr, names), *calls))
     assert data_equivalence(*answers, exact=True)
