@@ -28,8 +28,8 @@ def take_over(
     """Fork i goes on from the real day `sources[i]`."""
     for source in np.unique(sources).tolist():
         group, original = np.flatnonzero(sources == source), real.days[source]
-        for part, real_part in zip(forks[1:], real[1:], strict=True):
-            part[group] = real_part[source]
+        for name in State._fields[1:]:
+            getattr(forks, name)[group] = getattr(real, name)[source]
         past = real.days[source : source + 1]
         days = past.repeat(len(group))
         for name in _OWN_FIELDS:

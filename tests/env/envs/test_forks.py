@@ -99,6 +99,19 @@ def test_where_nothing_is_random_a_fork_goes_on_as_the_day_does(scenario, argume
     assert_same(forks, day)
 
 
+def test_a_fork_keeps_the_price_lock_and_the_keys_of_a_design():
+    trips = [trip.model_dump() for trip in sliced().trips]
+    trips[0]["carpool_share"] = [0.1, 0.5, 0.2]
+    road = sliced(slice=0, trip_scale=4, tolls={"price_lock_minutes": 20}).replace(trips=trips)
+    env = at(395, road, toll=0.5)
+    forks, day = played(env.fork(2), 17, toll=2), played(env, 17, toll=2)
+    assert day["revenue"].sum() > 100
+    for key in day:
+        np.testing.assert_allclose(
+            *np.broadcast_arrays(forks[key], day[key]), 1e-6, 1e-6, err_msg=key
+        )
+
+
 @pytest.mark.parametrize("road", [EASTBOUND, SR91_V1])
 def test_each_day_of_a_batch_forks_on_its_own_road_and_at_its_own_time(road):
     lanes = road.road.managed_lanes + 1
