@@ -56,8 +56,11 @@ def choose_environment(name: str, policy: Any, given: UserChoices) -> PolicySetu
     if recorded and loaded_for(policy):
         given = dataclasses.replace(given, settings=_as_loaded(name, recorded, given))
         if not hasattr(owner, "get_env"):  # scripted, or an agent of ours
-            env = owner.env if isinstance(owner, Planner) else None
-            return PolicySetup(name, policy, given.settings, env, how)
+            settings, env = given.settings, None
+            if isinstance(owner, Planner):  # it plans for the reward of its own environment
+                prices = {key: getattr(settings_of(owner.env), key) for key in PRICES}
+                settings, env = dataclasses.replace(settings, **prices), owner.env
+            return PolicySetup(name, policy, settings, env, how)
         recorded = given.settings
     if own_env is not None and any(offered is layer for layer in wrappers.layers(own_env)):
         offered = None  # the model's own environment holds it, and perhaps more

@@ -1,5 +1,6 @@
 """Hand a policy that has been set up to the scoring, as a plain `predict`."""
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +14,11 @@ from managed_lanes_bench.adapters.multi_agent import adapter_for
 from managed_lanes_bench.adapters.policy_adapter import needs_single_env
 from managed_lanes_bench.adapters.training_settings import training_env
 from managed_lanes_bench.adapters.user_env import UnplayableError, leave_out
-from managed_lanes_bench.adapters.wrapped_rollouts import episode_loop, wrappers_of
+from managed_lanes_bench.adapters.wrapped_rollouts import (
+    StepsItsEnvError,
+    episode_loop,
+    wrappers_of,
+)
 from managed_lanes_bench.evaluation.rollouts import PolicySetup, Rollouts
 from managed_lanes_bench.evaluation.scoring import Advance, Totals, score
 from managed_lanes_env.utils.progress import progress
@@ -28,19 +33,24 @@ def play(
     advance: Advance = lambda days: None,
     options: Options = None,
     keep_tolls: bool = False,
+    *,
+    may_move: bool = True,
 ) -> Rollouts:
     """The tolls of a user's policy are always kept, as it may not post the same ones twice."""
     if setup.settings.is_list:
         options, keep_tolls = {**(options or {}), "scenario": setup.road_index}, True
     try:
-        with noting_look_ahead(setup):
+        with noting_look_ahead(setup, may_move):
             if setup.env is None and not needs_single_env(setup.policy):
                 keep_tolls = keep_tolls or not isinstance(setup.policy, Policy | Agent)
                 totals = _side_by_side(setup, seeds, options, advance, keep_tolls)
             else:
                 totals = _in_its_own_loop(setup, seeds, options, advance)
     except ForksItsOwnEnv as found:
-        return play(dataclasses.replace(setup, env=found.env), seeds, advance, options, keep_tolls)
+        moved = dataclasses.replace(setup, env=found.env)
+        with contextlib.suppress(StepsItsEnvError):  # then it is the policy's own model of the road
+            return play(moved, seeds, advance, options, keep_tolls)
+        return play(setup, seeds, advance, options, keep_tolls, may_move=False)
     except UnplayableError as fault:
         # A model's own wrappers may be a curriculum. Those that the caller gives are meant.
         if setup.env is None or setup.env is not training_env(setup.policy):

@@ -23,8 +23,13 @@ from managed_lanes_env.envs import wrappers
 from managed_lanes_env.models.simulator import ARRIVALS, REVENUE
 from managed_lanes_env.seam import Floats, Simulator
 from managed_lanes_env.utils import faults
+from managed_lanes_env.utils.errors import InputError
 
 _MOST_CHOICES_A_STEP = 1000
+
+
+class StepsItsEnvError(InputError):
+    """The policy itself steps or resets the environment in which it plays."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,7 +74,7 @@ class _ActionRecorder:
     """Notes one simulator's first whole day after each `listen`."""
 
     def __init__(self, simulator: Simulator, steps: int) -> None:
-        self.size, self._steps = simulator.size, steps
+        self.size, self._steps, self.calls = simulator.size, steps, 0
         self._begin, self._step = simulator.begin, simulator.step
         vars(simulator).update(begin=self._on_begin, step=self._on_step)
         self.listen()
@@ -83,6 +88,7 @@ class _ActionRecorder:
         return np.array(self._actions).reshape(self._steps, self.size, -1)
 
     def _on_begin(self, *arguments: Any) -> None:
+        self.calls += 1
         if self.is_resetting:
             self.listen()
         elif not self.is_whole:
@@ -90,6 +96,7 @@ class _ActionRecorder:
         self._begin(*arguments)
 
     def _on_step(self, actions: Floats, observations: Any, results: Floats) -> bool:
+        self.calls += 1
         ended = self._step(actions, observations, results)
         if not self.is_whole:
             self._actions.append(actions.copy())
@@ -133,11 +140,13 @@ class EpisodeLoop:
         seen = self._reset(seed, options)
         for recorder in recorders:
             recorder.is_resetting = False
+        calls = recorders[0].calls
         self.adapter.begin()
         most = _MOST_CHOICES_A_STEP * self._setup.steps_a_day
         waiting = list(enumerate(recorders))
         for self.choices in range(1, most):
-            seen, ended = self._step(seen)
+            seen, ended = self._step(seen, calls)
+            calls = recorders[0].calls
             for index, recorder in waiting:
                 if recorder.is_whole and not recorder.was_cut:
                     waiting = [each for each in waiting if each[1] is not recorder]
@@ -164,7 +173,8 @@ class EpisodeLoop:
             faults.mark_as_users(error)
             raise
 
-    def _step(self, seen: Any) -> tuple[Any, Any]:
+    def _step(self, seen: Any, calls: int) -> tuple[Any, Any]:
+        """`calls` is the first recorder's count at the time of this observation."""
         masks = self._masks() if self._has_masks else None
         if self._follows_first:  # the other environments only keep step
             chosen = self.adapter(
@@ -173,6 +183,11 @@ class EpisodeLoop:
             actions = each_array(lambda part: np.array([part] * self._env.num_envs), chosen)
         else:
             actions = chosen = self.adapter(seen, masks)
+        if self._recorders[0].calls != calls:
+            raise StepsItsEnvError(
+                f"policy {self._setup.name!r} steps or resets the environment in which it is "
+                "scored, or a shallow copy of it; try tolls on env.unwrapped.fork(n) instead"
+            )
         if hasattr(seen, "detach"):  # an environment that gives tensors takes them too
             actions = sys.modules["torch"].as_tensor(actions)
         try:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.vector import SyncVectorEnv
 from numpy.typing import ArrayLike
 from pydantic import Field
@@ -18,8 +19,12 @@ from managed_lanes_env.seam import Floats, settings_of
 from managed_lanes_env.utils.arrays import MINUTES_A_DAY
 from managed_lanes_env.utils.errors import InputError
 
-MPC = "mpc"
+MPC, USUAL_BASE = "mpc", "joint-lap"
 _NO_DIFFERENCE = 1e-3  # of a step's reward
+_OTHER_ENV = (
+    f"{MPC} plans from the environment that it was loaded for, but this observation is not that "
+    "environment's latest; load it for the environment in which it plays"
+)
 _Minutes = Annotated[Whole, Field(ge=1, le=MINUTES_A_DAY)]
 
 
@@ -53,12 +58,15 @@ class Planner(Policy):
         self._factor, self._holds_for = 1.0, range(0)
 
     def _tolls(self, observation: ArrayLike) -> Floats:
-        seen = np.asarray(observation)
+        seen, shape = np.asarray(observation), self._settings.observation_shape
         minute = self._settings.read_observation(seen)["minute"]
         if minute.size > 1:
             raise InputError(f"{MPC} plays one environment, so give it one observation at a time")
         if (now := minute.item()) not in self._holds_for:
-            self._factor = self._best_factor(seen.reshape(self._settings.observation_shape), now)
+            try:
+                self._factor = self._best_factor(seen.reshape(shape), now)
+            except ResetNeeded:
+                raise InputError(_OTHER_ENV) from None
             self._holds_for = range(now + 1, now + self._own.hold_minutes)
         return self._factor * self._base._tolls(seen)
 
@@ -71,7 +79,9 @@ class Planner(Policy):
         for elapsed in range(0, own.horizon_minutes, settings.toll_interval):
             tolls, is_held = self._base._tolls(seen), elapsed < own.hold_minutes
             tolls = (factors * tolls.T).T if is_held else tolls
-            seen, rewards, ended, _, _ = forks.step(settings.toll_to_action(tolls))
+            seen, rewards, ended, _, infos = forks.step(settings.toll_to_action(tolls))
+            if infos["minute"][0] != now + elapsed + settings.toll_interval:
+                raise InputError(_OTHER_ENV)
             rewards = rewards.reshape(len(earned), -1).sum(axis=1)
             earned += rewards
             # Once the factors earn the same again, the traffic has forgotten them.

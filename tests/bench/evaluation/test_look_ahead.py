@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -65,6 +66,55 @@ def test_forks_of_another_environment_are_warned_of():
         assert scored(lambda seen: OneStep(other).predict(seen)[0], **HOURLY)[1]["forks"]
 
 
+def test_a_policys_own_model_of_the_road_is_not_played_in():
+    class Modelling:
+        model = ManagedLaneEnv(**HOURLY)
+
+        def reset(self):
+            self.model.reset(seed=1)
+
+        def predict(self, observation):
+            self.model.fork(1), self.model.step([9])
+            return 3, None
+
+    with pytest.warns(ManagedLanesWarning, match="forks another environment"):
+        results, played = scored(Modelling(), **HOURLY)
+    assert (played["forks"], len(played["notes"])) == (True, 1)
+    assert results.revenue["it"].tolist() == scored("fixed=3", **HOURLY)[0].revenue["it"].tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.*may have seen the future")
+@pytest.mark.parametrize(
+    "mistake",
+    [lambda env: env.step([9]), lambda env: copy.copy(env).step([9]), ManagedLaneEnv.reset],
+)
+def test_a_policy_may_not_step_the_day_that_is_scored(mistake):
+    def trying(env):
+        return lambda seen: (mistake(env), 3)[1]
+
+    with pytest.raises(InputError, match="steps or resets"):
+        scored(trying, **HOURLY)
+
+
+def test_copies_of_an_environment_that_stands_still_are_warned_of():
+    other = ManagedLaneEnv(**HOURLY)
+    with pytest.warns(ManagedLanesWarning) as said:
+        played = scored(lambda seen: (copy.deepcopy(other), 3)[1], **HOURLY)[1]
+    assert played["may_have_seen_future"]
+    assert any("copies another environment" in str(each.message) for each in said)
+
+
+@pytest.mark.filterwarnings("ignore:.*may have seen the future")
+@pytest.mark.parametrize("is_played", [False, True])
+def test_another_threads_copies_count_only_if_they_are_of_the_day_that_is_scored(is_played):
+    def policy(env):
+        copied = env if is_played else ManagedLaneEnv()
+        return lambda seen: (pool.submit(pickle.dumps, copied).result(), 3)[1]
+
+    with ThreadPoolExecutor(1) as pool:
+        assert scored(policy, **HOURLY)[1]["may_have_seen_future"] == is_played
+
+
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("scenario", ["sr91-eastbound", ["corridor-sr91-v1", "corridor-sr91"]])
 def test_a_policy_that_copies_the_environment_may_have_seen_the_future(duplicate, scenario):
@@ -96,6 +146,27 @@ def test_mpc_earns_what_it_does_in_a_plain_loop(scenario):
 def test_mpc_plays_by_its_name(cli):
     told = cli("benchmark", "--policy", "mpc@60", "--days", 1, "--split", "validation")
     assert (told.status, "'mpc@60' planned with forks" in told.out) == (0, True)
+
+
+def test_mpc_keeps_the_prices_that_it_was_loaded_for():
+    priced, plain = (ManagedLaneEnv(delay_price=price, **HOURLY) for price in (50, 0))
+    few = {"base": "fixed", "factors": [1, 0.5, 2], "futures": 2, "horizon_minutes": 120}
+    results = scored(load("mpc", priced, **few))[0]
+    its, other = (
+        in_a_plain_loop(load("mpc", env, **few), env, results.seeds[1]) for env in (priced, plain)
+    )
+    assert results.revenue["it"][1] == pytest.approx(its)
+    assert its < 0.99 * other
+
+
+@pytest.mark.parametrize("foresight", [False, True])
+@pytest.mark.parametrize("has_begun", [False, True])
+def test_mpc_refuses_the_observations_of_another_environment(foresight, has_begun):
+    own, other = ManagedLaneEnv(), ManagedLaneEnv()
+    if has_begun:
+        own.reset(seed=0)
+    with pytest.raises(InputError, match="the environment in which it plays"):
+        in_a_plain_loop(load("mpc", own, foresight=foresight, **QUICK), other, 0)
 
 
 @pytest.mark.parametrize("foresight", [False, True])
