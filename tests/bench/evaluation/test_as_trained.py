@@ -432,7 +432,7 @@ def test_an_action_that_is_no_number_names_its_policy(env):
 def test_the_report_draws_the_day_that_was_scored(monkeypatch):
     results, days = benchmark({"it": rule}, Remembers(hourly()), days=3), {}
     monkeypatch.setattr(page.charts, "day_chart", lambda day, *_: days.update({day.policy: day}))
-    monkeypatch.setattr(page, "_card", lambda *_: "")
+    monkeypatch.setattr(page, "card", lambda *_: "")
     page._one_day(results)
     scored_day = results.revenue["it"][results.seeds.index(days["it"].seed)]
     assert days["it"].minutes["revenue"].sum() == pytest.approx(scored_day)
