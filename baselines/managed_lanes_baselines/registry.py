@@ -12,7 +12,7 @@ from managed_lanes_baselines.catalog import POLICIES, catalog_for
 from managed_lanes_baselines.policies import toll_table
 from managed_lanes_baselines.policies.base import Policy, SchedulePolicy
 from managed_lanes_baselines.policies.parameters import PolicyDefinition
-from managed_lanes_baselines.policies.planner import MPC, Planner, PlannerParameters
+from managed_lanes_baselines.policies.planner import MPC, USUAL_BASE, Planner, PlannerParameters
 from managed_lanes_baselines.tuned_files import (
     Tuned,
     chosen_parameters,
@@ -90,13 +90,16 @@ def load(
 
 
 def _planner(
-    env: Any, tuned_for: ScenarioLike | None, base: PathLike | Tuned = "joint-lap", **others: Any
+    env: Any, tuned_for: ScenarioLike | None, base: PathLike | Tuned = USUAL_BASE, **others: Any
 ) -> Planner:
     _refuse_unknown(MPC, ["base", *PlannerParameters.model_fields], others)
     try:
         policy = load(base, env, tuned_for=tuned_for)
     except InputError as error:
-        raise InputError(f"{MPC} cannot load its base policy (base= in Python): {error}") from None
+        raise InputError(
+            f"{MPC} cannot load its base policy, which you can name with --policy {MPC}=FILE or "
+            f"with base= in load: {error}"
+        ) from None
     return Planner(env, policy, others)
 
 

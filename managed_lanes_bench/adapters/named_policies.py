@@ -9,7 +9,7 @@ import managed_lanes_agents
 import managed_lanes_baselines
 from managed_lanes_agents import registry as agents
 from managed_lanes_baselines import registry as baselines
-from managed_lanes_baselines.policies.planner import MPC
+from managed_lanes_baselines.policies.planner import MPC, USUAL_BASE
 from managed_lanes_bench.adapters.policy_adapter import loaded_for, owner_of
 from managed_lanes_bench.adapters.policy_spec import UserChoices
 from managed_lanes_bench.adapters.training_settings import warn_of_interval
@@ -43,11 +43,16 @@ def is_schedule(policy: Any) -> bool:
 
 
 def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
-    """`text` is a policy's name, `fixed=DOLLARS` or a path."""
+    """`text` is a policy's name, `fixed=DOLLARS`, `mpc=BASE` or a path."""
     path, suffix, how = Path(text), Path(text).suffix.lower(), HowPlayed()
 
     def adapted(recorded: dict[str, Any]) -> Settings:
         return dataclasses.replace(given.settings, **{**view, **recorded, **given.own})
+
+    def for_scripted(source: str) -> Settings:
+        interval = baselines.own_interval(source)
+        fits = interval in toll_intervals_of(given.settings.scenario)
+        return adapted({"toll_interval": interval} if fits else {})
 
     view = {} if given.settings.is_list else own_view(given.settings)
     settings, tuned_for = adapted({}), given.tuned_for
@@ -62,18 +67,17 @@ def load_named(name: str, text: str, given: UserChoices) -> PolicySetup:
         is_corridor = settings.scenario.model == Corridor.model  # if not, `load` says why not
         settings = adapted({"observation": "signs"} if is_corridor else {})
         policy = managed_lanes_agents.load(text, settings)
-    elif text == MPC:
-        env = ManagedLaneEnv(**settings.arguments())
-        policy = managed_lanes_baselines.load(text, env, tuned_for=tuned_for)
+    elif text == MPC or (text.startswith(f"{MPC}=") and not path.exists()):
+        base = text.partition("=")[2] or USUAL_BASE
+        env = ManagedLaneEnv(**(settings := for_scripted(base)).arguments())
+        policy = managed_lanes_baselines.load(MPC, env, tuned_for=tuned_for, base=base)
     elif suffix == ".py":
         raise InputError(checks.refusal("policy", text, f"like {path.stem}:my_policy"))
     elif is_schedule(text):
         how.weekday = given.weekday
         policy = managed_lanes_baselines.load(text, settings, day=given.weekday)
     elif text in baselines.NAMES or (path.is_file() and suffix == ".json"):
-        interval = baselines.own_interval(text)
-        if interval in toll_intervals_of(settings.scenario):
-            settings = adapted({"toll_interval": interval})
+        settings = for_scripted(text)
         policy = managed_lanes_baselines.load(text, settings, tuned_for=tuned_for)
     elif path.exists():
         settings = adapted(recorded := agents.own_settings(path))

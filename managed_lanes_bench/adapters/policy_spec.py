@@ -200,7 +200,7 @@ def as_wrapper(wrapper: Any) -> Any:
 def files_in(text: str) -> list[Path]:
     """The paths that a policy's text may name."""
     parts = [text, *re.split(rf"(?:^|,)\s*(?:{_KEY})=", text)]
-    return [Path(re.sub(r"@\d+$", "", part)) for part in parts if part]
+    return [Path(re.sub(r"^mpc=|@\d+$", "", part)) for part in parts if part]
 
 
 def _given(spec: PolicySpec, keys: Sequence[str]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import pytest
 
 from managed_lanes_baselines import load
 from managed_lanes_bench import PerSignPolicy, PolicySpec, benchmark
+from managed_lanes_bench.adapters.policy_spec import files_in
 from managed_lanes_env import InputError, ManagedLaneEnv, ManagedLanesWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::managed_lanes_bench.benchmarking.FewDaysWarning")
@@ -146,6 +147,18 @@ def test_mpc_earns_what_it_does_in_a_plain_loop(scenario):
 def test_mpc_plays_by_its_name(cli):
     told = cli("benchmark", "--policy", "mpc@60", "--days", 1, "--split", "validation")
     assert (told.status, "'mpc@60' planned with forks" in told.out) == (0, True)
+
+
+def test_mpc_takes_its_base_from_a_file_on_ones_own_road(cli, tmp_path):
+    road, base = tmp_path / "mine.toml", tmp_path / "tolls.csv"
+    road.write_text('base = "sr91-eastbound"\nname = "mine"\n[demand]\nscale = 0.9\n')
+    base.write_text("time,toll\n00:00,2\n12:00,5\n")
+    told = cli("benchmark", "--policy", "mpc", "--scenario", road, "--days", 1)
+    assert (told.status, "mpc=FILE" in told.err) == (2, True)
+    results, env = scored(f"mpc={base}@60", road)[0], ManagedLaneEnv(road, toll_interval=60)
+    expected = in_a_plain_loop(load("mpc", env, base=base), env, results.seeds[0])
+    assert results.revenue["it"][0] == pytest.approx(expected)
+    assert base in files_in(f"mpc={base}@60")
 
 
 def test_mpc_keeps_the_prices_that_it_was_loaded_for():
