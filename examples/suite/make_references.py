@@ -2,12 +2,13 @@
 
     python examples/suite/make_references.py [NAME ...]
 
-It runs the named learners, or else all of them, but none whose result already ships. Unfinished
-work is kept in runs/suite, so the same command continues it.
+It runs the named learners, or else those whose result does not ship. The trainings are kept in
+runs/suite, so the same command continues them. To train a learner again, delete its file there.
 """
 
 import re
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 from managed_lanes_bench import SuiteResult, plots, suite
@@ -37,14 +38,20 @@ LEARNERS = {
 
 
 def make(name):
-    WORK.mkdir(parents=True, exist_ok=True)
-    seeds = 1 if callable(LEARNERS[name]) else None  # these two do not train
-    result = suite(LEARNERS[name], name=name, seeds=seeds, out=WORK / f"{name}.json", resume=True)
-    print(result)
-    if not result.comparable:
-        sys.exit(f"{name} has not finished; run this command again")
-    result.save(SHIPPED_FOLDER / f"{name}.json")
-    (WORK / f"{name}.json").unlink()
+    """Ship the learner's result if it is whole, and say whether it is."""
+    learner = LEARNERS[name]
+    if callable(learner):  # it does not train, and its weights may have changed since the last run
+        result = suite(learner, name=name, seeds=1)
+    else:
+        WORK.mkdir(parents=True, exist_ok=True)
+        result = suite(learner, name=name, out=WORK / f"{name}.json", resume=True)
+        libraries = {each: version(each) for each in ("stable-baselines3", "torch")}
+        result = result.model_copy(update={"versions": result.versions | libraries})
+    print(result, flush=True)
+    if result.comparable:
+        result.save(SHIPPED_FOLDER / f"{name}.json")
+        update_the_manual()
+    return result.comparable
 
 
 def ships(name):
@@ -62,7 +69,8 @@ def update_the_manual():
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(LEARNERS):
         sys.exit(f"there is no learner {min(unknown)}; the learners are {', '.join(LEARNERS)}")
-    for name in sys.argv[1:] or LEARNERS:
-        if not ships(name):
-            make(name)
-        update_the_manual()
+    if not SHIPPED_FOLDER.resolve().is_relative_to(PROJECT / "managed_lanes_bench"):
+        sys.exit(f"the package that Python finds is not the one in {PROJECT}; run pip install -e .")
+    names = sys.argv[1:] or [name for name in LEARNERS if not ships(name)]
+    if failed := [name for name in names if not make(name)]:
+        sys.exit(f"the results of {' and '.join(failed)} are not comparable, and so do not ship")

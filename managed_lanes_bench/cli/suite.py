@@ -101,13 +101,20 @@ def suite(
             )
         print(f"Wrote {out}", file=sys.stderr)
         results.insert(0, result)
+    if len({each.learner for each in results}) < len(results):  # only their files tell them apart
+        files = [str(out) if train else learner[0], *learner[1:]]
+        results = [
+            each.model_copy(update={"learner": file})
+            for each, file in zip(results, files, strict=True)
+        ]
     if plot:
         from managed_lanes_bench.plots.saving import save_or_say_why
         from managed_lanes_bench.plots.suite import suite_scores
 
         save_or_say_why(lambda: suite_scores(*results), plot)
-    _show(results, as_json)
-    return _FAILED if train and any(run.error for run in results[0].runs) else 0
+    has_failed = bool(train) and any(run.error for run in results[0].runs)
+    _show(results[:1] if has_failed else results, as_json)
+    return _FAILED if has_failed else 0
 
 
 def _is_code(text: str) -> bool:
@@ -116,15 +123,16 @@ def _is_code(text: str) -> bool:
 
 def _show(results: list[SuiteResult], as_json: bool) -> None:
     first, *others = results
+    comparisons = [first.compare(other) for other in others]
     if as_json:
         content = json.loads(first.to_json())
         if others:
             content["comparisons"] = [
-                {"learner": it.learner, **first.compare(it), "summary": it.summary()}
-                for it in others
+                {"learner": it.learner, **comparison, "summary": it.summary()}
+                for it, comparison in zip(others, comparisons, strict=True)
             ]
         print(json.dumps(content, indent=1))
         return
     print(as_text(results) + "\n" * bool(others))
-    for other in others:
-        print(comparison_as_text(first.learner, other.learner, first.compare(other)))
+    for other, comparison in zip(others, comparisons, strict=True):
+        print(comparison_as_text(first.learner, other.learner, comparison))

@@ -77,10 +77,13 @@ def plain_mean(scores: Floats) -> Floats:
 
 
 def interquartile_mean(scores: Floats) -> Floats:
-    """The mean of all but the lowest and the highest quarter, each rounded down."""
+    """The mean of the middle half. A score on a quarter's edge counts in part.
+
+    If the quarters were rounded, five equal seeds would give another mean than one of them does.
+    """
     ordered = np.sort(scores.reshape(*scores.shape[:-2], -1))
-    cut = ordered.shape[-1] // 4
-    return np.asarray(ordered[..., cut : ordered.shape[-1] - cut].mean(axis=-1))
+    weights = np.diff(np.linspace(0, 1, ordered.shape[-1] + 1).clip(0.25, 0.75))
+    return np.asarray((ordered * (weights / weights.sum())).sum(axis=-1))
 
 
 def chance_to_beat(scores: Floats, others: Floats) -> Floats:

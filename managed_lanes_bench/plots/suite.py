@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from managed_lanes_bench.evaluation.statistics import interquartile_mean
 from managed_lanes_bench.standard_suite.result import SuiteResult, check_alike
-from managed_lanes_bench.standard_suite.tables import OVERALL, estimates_of, rows_of
+from managed_lanes_bench.standard_suite.tables import OVERALL, Column, columns_of, rows_of
 from managed_lanes_bench.standard_suite.tasks import TASKS
 from managed_lanes_env.rendering.colours import INK, POLICIES, SERIES, SPARES
 from managed_lanes_env.rendering.style import literal, new_figure, styled
@@ -27,11 +27,12 @@ def suite_scores(*results: SuiteResult) -> Figure:
         A matplotlib figure.
 
     Raises:
-        InputError: If there is no result, or their protocols differ.
+        InputError: If there is no result, or their protocols or references differ.
     """
     check_alike(results)
     summaries = [each.summary() for each in results]
-    rows, has_curves = rows_of(summaries), any(each.curves() for each in results)
+    columns = columns_of(results, summaries)
+    rows, has_curves = rows_of(columns), any(each.curves() for each in results)
     figure = new_figure(7 + 3 * has_curves, 1.9 + len(rows) * (0.2 + 0.035 * len(results)))
     panels = figure.subplots(1, 1 + has_curves, squeeze=False)[0]
     for index, (result, summary) in enumerate(zip(results, summaries, strict=True)):
@@ -40,7 +41,8 @@ def suite_scores(*results: SuiteResult) -> Figure:
         label = literal(result.learner) + f" ({', '.join(remarks)})" * bool(remarks)
         look = {"color": colour, "markerfacecolor": "white" if summary["marks"] else colour}
         panels[0].plot([], [], "o", label=label, **look)
-        _draw_scores(panels[0], summary, rows, 0.7 * ((index + 0.5) / len(results) - 0.5), look)
+        offset = 0.7 * ((index + 0.5) / len(results) - 0.5)
+        _draw_scores(panels[0], columns[index], rows, offset, look)
         if has_curves:
             _draw_curve(panels[1], result, colour)
     _label_scores(panels[0], rows)
@@ -58,14 +60,15 @@ def suite_scores(*results: SuiteResult) -> Figure:
 
 
 def _draw_scores(
-    axes: Axes, summary: dict[str, Any], rows: list[str], offset: float, look: dict[str, Any]
+    axes: Axes, column: Column, rows: list[str], offset: float, look: dict[str, Any]
 ) -> None:
-    for row, estimate in estimates_of(summary).items():
+    for row, estimate in column.items():
         height = rows.index(row) + offset
         if estimate["interval"]:
             axes.plot(estimate["interval"], [height, height], color=look["color"], linewidth=1.2)
         if estimate["score"] is not None:
-            axes.plot(estimate["score"], height, "o", markersize=4 + 2 * (row == OVERALL), **look)
+            size = 6 if row.startswith(OVERALL) else 4
+            axes.plot(estimate["score"], height, "o", markersize=size, **look)
 
 
 def _label_scores(axes: Axes, rows: list[str]) -> None:

@@ -55,8 +55,12 @@ class Budget(Supervisor):
         self.key_mask = np.random.SeedSequence(seed, spawn_key=[1]).generate_state(1, np.uint64)
 
     @property
+    def minutes_spent(self) -> int:
+        return Path(self._counter).stat().st_size
+
+    @property
     def minutes_left(self) -> int:
-        return max(self._minutes - Path(self._counter).stat().st_size, 0)
+        return max(self._minutes - self.minutes_spent, 0)
 
     @property
     def days_left(self) -> float:
@@ -65,7 +69,7 @@ class Budget(Supervisor):
     @property
     def has_refused(self) -> bool:
         """Whether it has refused a step, in any process."""
-        return Path(self._counter).stat().st_size > self._minutes
+        return self.minutes_spent > self._minutes
 
     def spend(self, minutes: int) -> None:
         try:

@@ -1,5 +1,6 @@
 """A result of the suite: what is stored, and the scores that follow from it."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -30,7 +31,7 @@ class Run(Section):
 
     training: str
     seed: Whole
-    source: str | None = None
+    source: str | None = None  # the learner's fingerprint
     days_used: Number | None = None
     cpu_seconds: Number | None = None
     revenue: dict[str, tuple[Number, ...]] = {}  # noqa: RUF012 (pydantic copies it)
@@ -100,7 +101,7 @@ class SuiteResult(Section):
     @property
     def score(self) -> float | None:
         """The interquartile mean over the tasks and seeds. None if a training is missing."""
-        score: float | None = self._estimate(self.tasks, statistics.interquartile_mean)["score"]
+        score: float | None = self._overall(self.tasks)["score"]
         return score
 
     @property
@@ -112,17 +113,18 @@ class SuiteResult(Section):
         """Give the figures of the table.
 
         Returns:
-            The `score`, its 95% `interval`, and the same for each of the `task_scores` and
-            `group_scores`. `not_comparable` has any reasons, and `marks` has "forks", "copies",
-            "shipped" or "tune" if the learner used more than its own training.
+            The `score`, its 95% `interval`, and the same for each of the `task_scores`, and for the
+            `group_scores` of whole groups. `not_comparable` has any reasons, and `marks` has
+            "forks", "copies", "shipped" or "tune" if the learner used more than its own training.
         """
-        groups = {name: [it for it in self.tasks if TASKS[it].group == name] for name in GROUPS}
+        groups = {name: [it for it in TASKS if TASKS[it].group == name] for name in GROUPS}
+        whole = {name: its for name, its in groups.items() if set(its) <= set(self.tasks)}
         return {
-            **self._estimate(self.tasks, statistics.interquartile_mean),
+            **self._overall(self.tasks),
             "comparable": self.comparable,
             "not_comparable": self._departures(),
             "marks": sorted({mark for run in self.runs for mark in run.marks}),
-            "group_scores": {name: self._estimate(its) for name, its in groups.items() if its},
+            "group_scores": {name: self._estimate(its) for name, its in whole.items()},
             "task_scores": {
                 task: self._estimate([task]) | {"by_seed": self._by_seed(task)}
                 for task in self.tasks
@@ -137,22 +139,23 @@ class SuiteResult(Section):
 
         Returns:
             The `probability`, which is a mean over the `tasks` that both have finished, and its
-            95% `interval`. A tie counts as half.
+            95% `interval`. A tie counts as half. If a learner trained with only one seed, there is
+            no interval.
 
         Raises:
             InputError: If the protocols or the references differ, or they share no finished task.
         """
         check_alike([self, other])
-        both = f"{self.learner} and {other.learner} cannot be compared, because"
         tasks = [it for it in self.tasks if self._is_complete([it]) and other._is_complete([it])]
         if not tasks:
-            raise InputError(f"{both} there is no task that both have finished")
-        for task in tasks:
-            mine, theirs = (sum(each.references[task]) for each in (self, other))
-            if not math.isclose(mine, theirs, rel_tol=_SAME_REVENUE):
-                raise InputError(f"{both} Joint LAP earned different amounts on {task}")
+            raise InputError(
+                f"{self.learner} and {other.learner} cannot be compared, because there is no task "
+                "that both have finished"
+            )
         strata = self._strata(tasks), other._strata(tasks)
         probability, interval = statistics.stratified_bootstrap(statistics.chance_to_beat, *strata)
+        if any(each.seeds == 1 and each._trains() for each in (self, other)):
+            interval = None  # it would leave out that learner's spread
         return {"probability": probability, "interval": interval, "tasks": tasks}
 
     def curves(self) -> dict[str, list[Floats]]:
@@ -224,20 +227,29 @@ class SuiteResult(Section):
         score, interval = statistics.stratified_bootstrap(statistic, self._strata(tasks))
         return {"score": score, "interval": interval}
 
+    def _overall(self, tasks: Sequence[str]) -> Summary:
+        return self._estimate(tasks, statistics.interquartile_mean)
+
+    def _trains(self) -> bool:
+        return any(run.days_used for run in self.runs)
+
+    def _sources(self) -> set[str | None]:
+        return {run.source for run in self.runs if run.error is None}
+
     def _departures(self) -> list[str]:
-        trains = any(run.days_used for run in self.runs)
         departures = {
             "it is a quick run": self.protocol.quick,
             "it was scored on validation days": self.protocol.split != "test",
             f"it has {len(self.tasks)} of the {len(TASKS)} tasks": len(self.tasks) < len(TASKS),
-            f"it has fewer than {SEEDS} seeds": self.seeds < SEEDS and trains,
+            f"it has fewer than {SEEDS} seeds": self.seeds < SEEDS and self._trains(),
+            "its code or options changed between its trainings": len(self._sources()) > 1,
             "some trainings failed or have not been run": not self._is_complete(self.tasks),
         }
         return [reason for reason, applies in departures.items() if applies]
 
 
 def check_alike(results: Sequence[SuiteResult], protocol: Protocol | None = None) -> None:
-    """Refuse to set results side by side unless all have this protocol, or else the first's."""
+    """Refuse results whose references differ, or that lack this protocol, or else the first's."""
     if not results:
         raise InputError("there are no results; give at least one")
     protocol = protocol or results[0].protocol
@@ -247,6 +259,14 @@ def check_alike(results: Sequence[SuiteResult], protocol: Protocol | None = None
                 f"{each.learner} had {each.protocol}. It cannot be compared with a result that has "
                 f"{protocol}"
             )
+    for one, other in itertools.combinations(results, 2):
+        for task in (task for task in one.references if task in other.references):
+            earned = (sum(each.references[task]) for each in (one, other))
+            if not math.isclose(*earned, rel_tol=_SAME_REVENUE):
+                raise InputError(
+                    f"{one.learner} and {other.learner} cannot be compared, because Joint LAP "
+                    f"earned different amounts on {task}; run both with one release"
+                )
 
 
 def mean_ratio(revenue: Sequence[float], reference: Sequence[float]) -> float:

@@ -1,8 +1,6 @@
 """Running the suite: which jobs are left, and keeping what each one gives."""
 
 import functools
-import hashlib
-import inspect
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,6 +9,7 @@ from typing import Any
 from managed_lanes_bench.adapters.policy_adapter import imported, takes
 from managed_lanes_bench.evaluation.results import versions
 from managed_lanes_bench.standard_suite.budget import Uses
+from managed_lanes_bench.standard_suite.fingerprint import fingerprint
 from managed_lanes_bench.standard_suite.result import Run, SuiteResult
 from managed_lanes_bench.standard_suite.scoring import play_reference
 from managed_lanes_bench.standard_suite.tasks import (
@@ -28,6 +27,7 @@ from managed_lanes_env.utils.importing import IMPORT_PATH
 from managed_lanes_env.utils.jobs import JobsLostError, run_apart, run_jobs
 from managed_lanes_env.utils.progress import progress
 from managed_lanes_env.utils.supervision import supervised_by
+from managed_lanes_env.utils.warning import warn
 
 _MOST_SEEDS = 100
 
@@ -61,6 +61,7 @@ def suite(
         name: What tables and pictures call the learner.
         out: A .json file, in which the result is saved after each training.
         resume: Whether to keep the trainings that `out` already has. Failed ones are run again.
+            If the learner's file or options have changed, the result is not comparable.
         jobs: How many trainings to run at once. The default is one for each core. With 1, they run
             in this process.
         cluster: The address of a running Dask scheduler to use instead of this computer.
@@ -84,7 +85,7 @@ def suite(
     seeds = (QUICK_SEEDS if quick else SEEDS) if seeds is None else seeds
     uses = Uses()
     with supervised_by(uses):  # a module may load one of our policies as it is imported
-        function = _function(train)
+        source = fingerprint(_function(train))
     result = SuiteResult(
         learner=str(name or _name_of(train)),
         protocol=protocol,
@@ -94,7 +95,7 @@ def suite(
     )
     path = None if out is None else _checked_path(out)
     if path and path.exists():
-        result = _resumed(result, path, resume)
+        result = _resumed(result, path, resume, source)
     kept = "No result was saved" if path is None else f"The finished trainings are in {path}"
     where: dict[str, Any] = {"jobs": jobs, "cluster": cluster, "saved": lambda: kept}
 
@@ -105,10 +106,8 @@ def suite(
             result = result.model_copy(update={"references": result.references | {task: revenue}})
             advance(1)
 
-    done = {(run.training, run.seed) for run in result.runs if run.error is None}
-    trainings = dict.fromkeys(TASKS[task].training for task in asked)
-    left = [(it, seed) for seed in range(seeds) for it in trainings if (it, seed) not in done]
-    calls, source = [(train, *each, protocol) for each in left], _digest_of(function)
+    left = _left(result, asked, seeds)
+    calls = [(train, *each, protocol) for each in left]
     reported: set[str | None] = set()
     with progress(result.learner, len(calls), show_progress and bool(calls)) as advance:
         for index, run in run_apart(train_and_score, calls, **where):
@@ -140,32 +139,36 @@ def _name_of(train: Any) -> str:
     return inner if isinstance(inner, str) else getattr(inner, "__name__", type(inner).__name__)
 
 
-def _digest_of(function: Any) -> str | None:
-    """Of the file that defines the learner, so that a result can tell if that was changed."""
-    inner = function.func if isinstance(function, functools.partial) else function
-    try:
-        return hashlib.sha256(Path(inspect.getfile(inner)).read_bytes()).hexdigest()[:16]
-    except (TypeError, OSError):  # it was typed in, say
-        return None
-
-
 def _checked_path(out: PathLike) -> Path:
     if (path := users_path(out)).suffix.lower() != ".json":
         raise InputError(f"out is {path}; its name must end in .json")
     return check_writable(path)
 
 
-def _resumed(new: SuiteResult, path: Path, resume: bool) -> SuiteResult:
-    other = "name another file with --out or out="
+def _resumed(new: SuiteResult, path: Path, resume: bool, source: str) -> SuiteResult:
+    old, other = SuiteResult.load(path), "name another file with --out or out="
+    if not (sources := old._sources()):  # every training failed, so nothing can be lost
+        return new
     if not resume:
         raise InputError(f"{path} exists; continue it with --resume or resume=True, or {other}")
-    old = SuiteResult.load(path)
     releases = (f"release {each.versions.get('managed-lanes-env')}" for each in (old, new))
     for before, now in ((old.learner, new.learner), (old.protocol, new.protocol), releases):
         if before != now:
             raise InputError(f"{path} was made with {before}, and not with {now}; {other}")
     tasks = task_ids([*old.tasks, *new.tasks])
-    return old.model_copy(update={"tasks": tasks, "seeds": max(old.seeds, new.seeds)})
+    result = old.model_copy(update={"tasks": tasks, "seeds": max(old.seeds, new.seeds)})
+    if source not in sources:
+        changed = f"the code or the options of {new.learner} have changed since {path} was written"
+        if not _left(result, new.tasks, new.seeds):
+            raise InputError(f"{changed}, so its scores are those of the old learner; {other}")
+        warn(f"{changed}, so the result will not be comparable; to start again, {other}")
+    return result
+
+
+def _left(result: SuiteResult, tasks: Iterable[str], seeds: int) -> list[tuple[str, int]]:
+    done = {(run.training, run.seed) for run in result.runs if run.error is None}
+    trainings = dict.fromkeys(TASKS[task].training for task in tasks)
+    return [(it, seed) for seed in range(seeds) for it in trainings if (it, seed) not in done]
 
 
 def _report(failed: Run, reported: set[str | None]) -> None:

@@ -8,6 +8,7 @@ from managed_lanes_bench.standard_suite.tasks import GROUPS, TASKS
 from managed_lanes_bench.text_table import one_line, table
 
 OVERALL = "Interquartile mean"
+Column = dict[str, dict[str, Any]]  # a score and its interval, by the name of the row
 _MEANINGS = {
     "forks": "plans with forks",
     "copies": "copied its environment while it was scored, and may have seen the future",
@@ -24,12 +25,9 @@ def as_text(results: Sequence[Any]) -> str:
         f"Suite version {protocol.version}, with {protocol}.\n"
         "A score is revenue over that of Joint LAP. The 95% intervals are over the training seeds."
     ]
+    columns = list(zip(results, summaries, columns_of(results, summaries), strict=True))
     for is_marked in (False, True):
-        shown = [
-            (result.learner, summary)
-            for result, summary in zip(results, summaries, strict=True)
-            if bool(summary["marks"]) == is_marked
-        ]
+        shown = [(it.learner, rows) for it, its, rows in columns if bool(its["marks"]) == is_marked]
         if shown:
             parts += ["Listed apart:"] * is_marked + [_table(shown)]
     remarks = itertools.chain(*map(_remarks, results, summaries))
@@ -53,23 +51,29 @@ def comparison_as_text(first: str, second: str, comparison: dict[str, Any]) -> s
     return one_line(f"The probability that {first} beats {second} on {where} is {figure}.")
 
 
-def estimates_of(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """By the name of its row: each task's score, each group's, and the overall one."""
-    groups = {f"Group: {name}": each for name, each in summary["group_scores"].items()}
-    return {**summary["task_scores"], **groups, OVERALL: summary}
+def columns_of(results: Sequence[Any], summaries: Sequence[dict[str, Any]]) -> list[Column]:
+    """The overall scores stand side by side, so they are over the tasks that all results have."""
+    shared = [task for task in TASKS if all(task in each.tasks for each in results)]
+    part = f" of {len(shared)} task{'s' * (len(shared) > 1)}" * (len(shared) < len(TASKS))
+    return [
+        summary["task_scores"]
+        | {f"Group: {name}": each for name, each in summary["group_scores"].items()}
+        | ({OVERALL + part: result._overall(shared)} if shared else {})
+        for result, summary in zip(results, summaries, strict=True)
+    ]
 
 
-def rows_of(summaries: Sequence[dict[str, Any]]) -> list[str]:
-    order = [*TASKS, *(f"Group: {name}" for name in GROUPS), OVERALL]
-    return sorted({row for each in summaries for row in estimates_of(each)}, key=order.index)
+def rows_of(columns: Sequence[Column]) -> list[str]:
+    order = [*TASKS, *(f"Group: {name}" for name in GROUPS)]
+    rows = {row for column in columns for row in column}
+    return [*(row for row in order if row in rows), *rows.difference(order)]
 
 
-def _table(named: Sequence[tuple[str, dict[str, Any]]]) -> str:
-    names, summaries = zip(*named, strict=True)
-    columns = [estimates_of(each) for each in summaries]
+def _table(named: Sequence[tuple[str, Column]]) -> str:
+    names, columns = zip(*named, strict=True)
     rows = [
         [row, *(_figure(column[row], "score") if row in column else "" for column in columns)]
-        for row in rows_of(summaries)
+        for row in rows_of(columns)
     ]
     return table(["Task", *names], rows)
 
@@ -87,8 +91,6 @@ def _remarks(result: Any, summary: dict[str, Any]) -> Iterator[str]:
         yield f"{name} {_MEANINGS[mark]}."
     if reasons := summary["not_comparable"]:
         yield f"{name} is not comparable with full results: {'; '.join(reasons)}."
-    if len({run.source for run in finished}) > 1:
-        yield f"The file that defines {name} was changed between its trainings."
     if finished:
         fewest, most = (f"{it(run.days_used or 0 for run in finished):,.0f}" for it in (min, max))
         minutes = sum(run.cpu_seconds or 0 for run in finished) / 60

@@ -7,7 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from managed_lanes_bench.adapters.policy_adapter import imported
+from managed_lanes_bench.adapters.named_policies import is_ours
+from managed_lanes_bench.adapters.policy_adapter import imported, owner_of
+from managed_lanes_bench.adapters.policy_spec import as_spec
 from managed_lanes_bench.evaluation.rollouts import INTERFACE, PolicySetup
 from managed_lanes_bench.standard_suite.budget import Budget, BudgetSpentError, Uses
 from managed_lanes_bench.standard_suite.env_maker import EnvMaker
@@ -22,6 +24,10 @@ from managed_lanes_env.utils.supervision import supervised_by
 Learner = Callable[[EnvMaker, int], Any]
 
 _STOPPED = "The budget ran out inside the model's learn(), so it was scored as it then stood."
+_NO_DAYS = (
+    "No day of training was counted. If the policy was trained, its environments did not come from "
+    "make_env, and the score must not be reported."
+)
 _NO_WRAPPERS = (
     "The policy records no wrappers, and played with none. If it needs some, return "
     "PolicySpec(policy, env=your_wrapped_env)."
@@ -82,17 +88,35 @@ def _model_in_learn(error: Exception) -> Any:
     return next((owner for owner in owners if is_a(owner, "BaseAlgorithm")), None)
 
 
+def _notes_on_no_days(policy: Any) -> list[str]:
+    """Environments that other threads or processes make without `make_env` are not counted."""
+    inner = as_spec(policy).policy
+    if getattr(owner_of(inner), "num_timesteps", 0) and not is_ours(inner):
+        raise InputError(
+            "the model was trained in environments that the budget did not count; get every "
+            "environment from make_env, which you may pass to other processes"
+        )
+    return [] if is_ours(inner) else [_NO_DAYS]
+
+
 def _scored(
     policy: Any, notes: list[str], make_env: EnvMaker, budget: Budget, protocol: Protocol
 ) -> dict[str, Any]:
+    if not (budget.minutes_spent or budget.used):
+        notes = [*notes, *_notes_on_no_days(policy)]
     uses, revenue, interfaces = Uses(), {}, budget.interfaces()
     setups: list[PolicySetup] = []
-    with supervised_by(uses):
-        for task in TASKS.values():
-            if task.training == make_env.id:
+    for task in (task for task in TASKS.values() if task.training == make_env.id):
+        try:
+            with supervised_by(uses):
                 played = play_policy(policy, task, protocol.split, protocol.scored_days, interfaces)
-                revenue[task.id] = played.revenue
-                setups += played.setups
+        except BudgetSpentError as error:
+            raise InputError(
+                "the policy plays an environment of its training while it is scored; to plan with "
+                "forks, return a function or class with a parameter named env"
+            ) from error
+        revenue[task.id] = played.revenue
+        setups += played.setups
     if make_env._curve:
         make_env.record(policy)
     marks = uses.used | budget.used

@@ -14,7 +14,8 @@ from managed_lanes_bench.evaluation.statistics import (
 def test_the_statistics_agree_with_scipy(shape):
     random = np.random.default_rng(0)
     ours, theirs = random.integers(6, size=shape), random.integers(6, size=(shape[0], 3))
-    assert interquartile_mean(ours) == pytest.approx(stats.trim_mean(ours, 0.25, axis=None))
+    assert interquartile_mean(ours) == pytest.approx(stats.trim_mean(ours.repeat(4), 0.25))
+    assert interquartile_mean(ours.repeat(5, 1)) == pytest.approx(interquartile_mean(ours))
     wins = stats.mannwhitneyu(ours, theirs, axis=1, method="asymptotic").statistic
     assert chance_to_beat(ours, theirs) == pytest.approx(wins.mean() / (3 * shape[1]))
 

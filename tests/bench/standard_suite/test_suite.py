@@ -16,10 +16,11 @@ from clusters import local_cluster
 from managed_lanes_baselines.tuned_files import read_tuned, shipped
 from managed_lanes_bench import PolicySpec, SuiteResult, benchmark, suite
 from managed_lanes_bench.plots import suite_scores
-from managed_lanes_bench.standard_suite import env_maker, tasks
+from managed_lanes_bench.standard_suite import env_maker, running, tasks, training
 from managed_lanes_bench.standard_suite.result import SHIPPED_FOLDER
-from managed_lanes_env import InputError
-from managed_lanes_env.scenario.road_list import roads_of
+from managed_lanes_bench.standard_suite.tables import as_text, overview
+from managed_lanes_env import InputError, ManagedLanesWarning
+from managed_lanes_env.scenario.road_list import RoadList, roads_of
 from managed_lanes_env.utils.jobs import JobsLostError, run_apart
 from managed_lanes_env.utils.seeds import seeds_for
 from paths import PROJECT
@@ -27,7 +28,7 @@ from paths import PROJECT
 pytestmark = pytest.mark.filterwarnings("ignore::managed_lanes_bench.benchmarking.FewDaysWarning")
 
 EASTBOUND, WESTBOUND, BUSIER = "ManagedLanes-EB-v0", "ManagedLanes-WB-v0", "eastbound-demand-105"
-DAYS = 4
+RANDOM, DAYS = "ManagedLanes-Corridor-Random-v0", 4
 LEARNERS = """
 from pathlib import Path
 
@@ -48,21 +49,21 @@ def small(monkeypatch):
     monkeypatch.setattr(env_maker, "CURVE_DAYS", DAYS)
 
 
-def run(train, task=EASTBOUND, seeds=1, **arguments):
+def run(train, task=WESTBOUND, seeds=1, **arguments):
     return suite(train, tasks=task, seeds=seeds, jobs=1, show_progress=False, **arguments)
 
 
-def ratio(policy, scenario=EASTBOUND, split="test"):
+def ratio(policy, scenario=WESTBOUND, split="test"):
     results = benchmark({"it": policy}, scenario, reference="joint-lap", days=DAYS, split=split)
     return 1 + results.gain("it")["mean"]
 
 
-def plain_loop(policy, env, **options):
+def plain_loop(policy, env, how=None, **options):
     dollars = 0
     for seed in seeds_for("test", DAYS):
         observation, ended = env.reset(seed=seed, options=options)[0], False
         while not ended:
-            observation, _, ended, _, info = env.step(policy.predict(observation)[0])
+            observation, _, ended, _, info = env.step(policy.predict(observation, **(how or {}))[0])
             dollars += info["revenue"] / DAYS
     return dollars
 
@@ -91,7 +92,7 @@ def test_a_function_plays_with_the_settings_that_it_was_trained_with():
 
     result, hourly = run(train), PolicySpec(policy, toll_interval=60, action="dollars")
     assert result.score == pytest.approx(ratio(hourly))
-    ((days, scores),) = result.curves()[EASTBOUND]
+    ((days, scores),) = result.curves()[WESTBOUND]
     assert days == pytest.approx([1 / 24, 2 / 24], abs=0.01)
     assert scores == pytest.approx([ratio(it, split="validation") for it in ("fixed=2", hourly)])
     assert result.summary()["marks"] == []
@@ -121,12 +122,16 @@ def test_shifted_demand_shares_the_training_and_keeps_the_eastbound_scales():
     assert calls == [0]
 
 
-def test_the_unseen_roads_are_scored_by_the_mean_of_their_ratios():
-    result = run(lambda make_env, seed: "fixed=3", "ManagedLanes-Corridor-Random-v0")
+def test_the_unseen_roads_are_scored_by_the_mean_of_their_ratios(monkeypatch):
+    few = RoadList.of(tasks.TASKS[RANDOM].roads("test").roads[-3:])
+    monkeypatch.setattr(tasks.Task, "roads", lambda task, split: few)
+    monkeypatch.setattr(training, "load_scenario", lambda name: few)  # it plays none of the 1,000
+    monkeypatch.setattr(running, "play_reference", running.play_reference.__wrapped__)  # no cache
+    result = run(lambda make_env, seed: "fixed=3", RANDOM)
     ((task, revenue),) = result.runs[0].revenue.items()
     ratios = np.divide(revenue, result.references[task])
     last = benchmark("fixed=3", "corridor-random-test-19", reference="joint-lap", days=1)
-    assert ratios[19] == pytest.approx(1 + last.gain("fixed=3")["mean"], rel=1e-5)
+    assert ratios[-1] == pytest.approx(1 + last.gain("fixed=3")["mean"], rel=1e-5)
     assert result.score == pytest.approx(ratios.mean())
 
 
@@ -173,19 +178,70 @@ def test_a_model_whose_learning_passes_the_budget_is_scored_through_its_wrappers
         models.append(sb3.A2C("MlpPolicy", sb3.common.vec_env.VecNormalize(envs), seed=seed))
         return models[0].learn(10**9)
 
-    result = run(train)
+    result = run(train, EASTBOUND)
     assert result.runs[0].days_used == 8
     assert result.runs[0].played["wrappers"] == ["VecNormalize"]
-    assert result.score == pytest.approx(ratio(models[0]))
+    assert result.score == pytest.approx(ratio(models[0], EASTBOUND))
+    both = [EASTBOUND, tasks.TASKS[BUSIER].roads("test")]
+    env = gym.make(EASTBOUND, scenario=both, toll_interval=60)
+    env = gym.wrappers.TransformObservation(env, models[0].get_env().normalize_obs, None)
+    earned = plain_loop(models[0].policy, env, {"deterministic": True}, scenario=1)
+    assert result.runs[0].revenue[BUSIER] == pytest.approx([earned])
+
+
+def test_a_training_that_was_not_counted_does_not_pass_for_a_free_one():
+    class Model:
+        def __init__(self, steps):
+            self.num_timesteps = steps
+
+        def predict(self, observations):
+            return np.zeros(len(observations))
+
+    def train(make_env, seed):
+        return PolicySpec(Model(100 * seed), toll_interval=60)
+
+    unknown, trained = run(train, seeds=2).runs
+    assert "No day of training was counted" in unknown.notes[0]
+    assert "the budget did not count" in trained.error
+
+
+def test_resuming_never_passes_off_an_old_learners_scores(tmp_path):
+    def train(make_env, seed, toll):
+        return f"fixed={toll}@60"
+
+    def resumed(toll, seeds=1):
+        learner = functools.partial(train, toll=toll)
+        return run(learner, seeds=seeds, out=tmp_path / "it.json", resume=True)
+
+    assert resumed(-1).score is None
+    first = resumed(3)
+    assert resumed(3) == first
+    assert not any("changed" in it for it in first.summary()["not_comparable"])
+    with pytest.raises(InputError, match="old learner"):
+        resumed(4)
+    with pytest.warns(ManagedLanesWarning, match="have changed"):
+        assert any("changed" in it for it in resumed(4, seeds=2).summary()["not_comparable"])
+
+
+def test_a_part_stands_beside_the_same_part_of_a_whole_result():
+    whole = SuiteResult.load("myopic")
+    part = whole.model_copy(update={"tasks": (WESTBOUND,), "learner": "part"})
+    assert part.summary()["group_scores"] == {}
+    (row,) = (it for it in as_text([part, whole]).splitlines() if "Interquartile" in it)
+    assert "of 1 task " in row
+    assert row.count(f"{whole.summary()['task_scores'][WESTBOUND]['score']:.3f}") == 2
+    other = whole.model_copy(update={"references": whole.references | {EASTBOUND: (1.0,)}})
+    with pytest.raises(InputError, match="different amounts"):
+        suite_scores(whole, other)
 
 
 @pytest.mark.parametrize("name", ["sb3_ppo", "sb3_a2c", "sb3_sac"])
 def test_an_example_spends_its_budget_and_records_a_curve(name, monkeypatch):
     monkeypatch.syspath_prepend(PROJECT / "examples/suite")
     monkeypatch.setattr(tasks, "BUDGET_DAYS", 66)
-    (training,) = run(f"{name}:train", WESTBOUND).runs
-    assert (training.error, training.notes, training.days_used) == (None, (), 66)
-    assert len(training.curve) > 1
+    (only,) = run(f"{name}:train", WESTBOUND).runs
+    assert (only.error, only.notes, only.days_used) == (None, (), 66)
+    assert len(only.curve) > 1
 
 
 def test_recording_a_point_does_not_change_the_training():
@@ -222,7 +278,9 @@ def test_a_crash_is_reported_and_resuming_runs_only_what_is_missing(cli, tmp_pat
     status, out, err = cli(*command)
     scores = json.loads(out)["task_scores"]
     assert (status, json.loads(out)["score"], scores[WESTBOUND]["score"]) == (1, None, None)
-    assert scores[EASTBOUND]["by_seed"] == pytest.approx([ratio("fixed=3"), ratio("fixed=4")])
+    assert scores[EASTBOUND]["by_seed"] == pytest.approx(
+        [ratio(f"fixed={it}", EASTBOUND) for it in (3, 4)]
+    )
     assert "ZeroDivisionError: no luck" in err
 
     Path("broken").unlink(), Path("calls").unlink()
@@ -241,6 +299,9 @@ def test_saved_results_are_compared_and_drawn(cli, tmp_path):
     second = run(lambda make_env, seed: "fixed=3", out=paths[1])
     status, out, _ = cli("suite", *paths, "--json")
     assert (status, json.loads(out)["comparisons"][0]["probability"]) == (0, 0.25)  # one tie
+    trained = second.runs[0].model_copy(update={"days_used": 1})
+    assert first.compare(second)["interval"] == [0, 0.5]
+    assert first.compare(second._with(trained))["interval"] is None  # one seed shows no spread
     lines = suite_scores(first, second).axes[0].lines
     assert {first.score, second.score} <= {x for line in lines for x in line.get_xdata()}
     with pytest.raises(InputError, match="cannot be compared"):
@@ -249,9 +310,11 @@ def test_saved_results_are_compared_and_drawn(cli, tmp_path):
 
 def test_a_job_may_start_processes_and_one_that_dies_does_not_stop_the_others():
     def job(number):
+        if number != 11:
+            return number or os._exit(1)
         child = multiprocessing.get_context("spawn").Process(target=sys.exit, args=[number])
         child.start(), child.join()
-        return child.exitcode or os._exit(1)
+        return child.exitcode
 
     results = dict(run_apart(job, [(0,), (11,), (12,)], jobs=2, saved=str))
     assert isinstance(results.pop(0), JobsLostError)
@@ -263,3 +326,5 @@ def test_the_shipped_results_have_the_whole_suite_as_it_is_defined(monkeypatch):
     results = [SuiteResult.load(path.stem) for path in SHIPPED_FOLDER.glob("*.json")]
     assert {each.protocol for each in results} == {tasks.protocol_for(False, None)}
     assert all(each.score > 0 and each.tasks == tuple(tasks.TASKS) for each in results)
+    page = (PROJECT / "docs/suite.md").read_text(encoding="utf-8")
+    assert set(overview(results).splitlines()) <= set(page.splitlines())
