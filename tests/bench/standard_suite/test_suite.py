@@ -205,6 +205,15 @@ def test_a_training_that_was_not_counted_does_not_pass_for_a_free_one():
     assert "the budget did not count" in trained.error
 
 
+def test_a_policy_that_plays_its_training_environment_is_told_what_to_return():
+    def train(make_env, seed):
+        envs = make_env(num_envs=8 * 24, toll_interval=60)
+        envs.reset(), envs.step(actions := np.zeros((8 * 24, 1)))
+        return lambda observation: envs.step(actions)[1][0]
+
+    assert "a parameter named env" in run(train).runs[0].error
+
+
 def test_resuming_never_passes_off_an_old_learners_scores(tmp_path):
     def train(make_env, seed, toll):
         return f"fixed={toll}@60"
@@ -302,6 +311,7 @@ def test_saved_results_are_compared_and_drawn(cli, tmp_path):
     trained = second.runs[0].model_copy(update={"days_used": 1})
     assert first.compare(second)["interval"] == [0, 0.5]
     assert first.compare(second._with(trained))["interval"] is None  # one seed shows no spread
+    assert f"{paths[0]} beats {paths[1]}" in cli("suite", *paths).out  # they have one name
     lines = suite_scores(first, second).axes[0].lines
     assert {first.score, second.score} <= {x for line in lines for x in line.get_xdata()}
     with pytest.raises(InputError, match="cannot be compared"):
