@@ -8,7 +8,7 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 PROJECT = Path(__file__).parents[1]
-SOURCE = re.compile(r"(managed_lanes_\w+|agents|baselines|examples|tests)/[\w/.-]+\.(py|toml)")
+SOURCE = re.compile(r"(managed_lanes_\w+|agents|baselines|examples|tests)/[\w/.-]+\.(py|toml|json)")
 LINK = re.compile(r'(\]\(|src=")(?!\w+:)([^)"#\s]+)')
 
 
