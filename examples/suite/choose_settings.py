@@ -16,5 +16,5 @@ if __name__ == "__main__":
         usual = inspect.signature(getattr(stable_baselines3, method)).parameters["learning_rate"]
         for rate in (usual.default, 3 * usual.default, 10 * usual.default):
             learner = functools.partial(train, learning_rate=rate)
-            result = suite(learner, tasks=TASKS, seeds=1, quick=True, jobs=1)
+            result = suite(learner, tasks=TASKS, seeds=1, split="validation", jobs=1)
             print(f"{method} with the learning rate {rate:g}: {result.score:.3f}", flush=True)
