@@ -142,7 +142,7 @@ def compare(
     are_ours = all(isinstance(it.policy, Policy | Agent) and not it.env for it in setups.values())
     tolled = [key for key in setups if key[1] != NO_TOLLS]
     work = 2 * len(setups) * days + len(tolled) * (len(ALONE) + 2) * min(days, revenue_range.DAYS)
-    with progress("compare", work, show_progress) as advance:
+    with progress("compare", work, show_progress) as advance, keeping_warnings(said):
         run = functools.partial(_run, jobs if are_ours else 1, advance)
         played = _play(run, by_name, setups, seeds)
         few = revenue_range.few_days(next(iter(played.values())).totals[measures.DELAY])
@@ -159,9 +159,11 @@ def compare(
             verdict = federal_rule.judge(each.slow_minutes, period, peaks)
         found = measures.measures_of(design, each, minutes, days_a_year)
         columns.append(Column(design, key[1], each, found, verdict, ranges.get(key)))
-    for message in tables.small_saving_warnings(columns):
-        said.append(message)
-        warn(message)
+    notes = (note for each in played.values() for note in each.notes)
+    for message in (*notes, *tables.small_saving_warnings(columns)):
+        if message not in said:
+            said.append(message)
+            warn(message)
     return Comparison(
         columns, minutes, name, seeds, days_a_year, [*named] if tolled else [NO_TOLLS], said
     )

@@ -5,6 +5,7 @@ or a percentile, those values are its linearisation. So each measure gets its in
 difference its paired interval, in the same way.
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, cast
 
@@ -33,6 +34,7 @@ class Days(NamedTuple):
     travel_minutes: Floats
     through_toll: Floats
     cell_minutes: Floats  # the sum over the days, with no axis for them
+    notes: list[str]  # on how the policy played
 
 
 def revenue_and_delay(setup: PolicySetup, seeds: Sequence[int]) -> dict[str, Floats]:
@@ -59,14 +61,16 @@ def play_design(design: Design, setup: PolicySetup, seeds: Sequence[int]) -> Day
         REVENUE: played.daily("revenue"),
         TIME_SAVING_REVENUE: (played.daily("revenue") - small_saving).clip(0),
     }
-    return Days(totals, played.hourly["cost"], travel_minutes, tolls, cell_minutes)
+    notes = played.setup.how.notes
+    return Days(totals, played.hourly["cost"], travel_minutes, tolls, cell_minutes, notes)
 
 
 def joined(parts: Sequence[Days]) -> Days:
-    totals, *by_day, cell_minutes = zip(*parts, strict=True)
+    totals, *by_day, cell_minutes, notes = zip(*parts, strict=True)
     whole = {key: np.concatenate([each[key] for each in totals]) for key in totals[0]}
     slow_minutes, travel_minutes, tolls = map(np.concatenate, by_day)
-    return Days(whole, slow_minutes, travel_minutes, tolls, np.sum(cell_minutes, axis=0))
+    said = list(dict.fromkeys(itertools.chain(*notes)))
+    return Days(whole, slow_minutes, travel_minutes, tolls, np.sum(cell_minutes, axis=0), said)
 
 
 def measures_of(

@@ -1,3 +1,4 @@
+import copy
 import csv
 import dataclasses
 import io
@@ -281,6 +282,26 @@ def test_your_own_hourly_policy_is_measured_like_ours(study):
     mine, ours = compare([ROAD], hourly).summary()[1], by_name(study)["road"]
     for key in ("revenue_low", "morning_free_minutes_p95", "small_saving_share"):
         assert mine[key] == pytest.approx(ours[key])
+
+
+@pytest.mark.parametrize(
+    ("look_ahead", "mark"),
+    [
+        (copy.deepcopy, "may have seen the future"),
+        (lambda env: env.unwrapped.fork(1), "planned with forks"),
+    ],
+)
+def test_a_policy_that_looks_ahead_is_marked_in_the_json_and_the_report(look_ahead, mark):
+    def planner(env):
+        def act(observation):
+            look_ahead(env)
+            return [0.0]
+
+        return act
+
+    study = compare([ROAD], PolicySpec(planner, toll_interval=60), days=1)
+    assert sum(mark in each for each in json.loads(study.to_json())["warnings"]) == 1
+    assert mark in study.to_html()
 
 
 def test_the_command_writes_everything_and_names_stay_text(cli, tmp_path, monkeypatch):
