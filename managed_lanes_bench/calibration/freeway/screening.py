@@ -20,7 +20,7 @@ _MOST_IMPUTED, _LEAST_COVERED = 0.5, 0.5  # of a station's rows, and of its quar
 _LEAST_TOP_SPEED, _LEAST_QUIET_SPEED = 0.82, 0.7  # of the usual station's
 _MOST_TOTAL_GAP, _MOST_SHAPE_GAP, _NEIGHBOURS = 0.08, 0.18, 5
 # Vehicles an hour in each lane, in the busiest quarter hour of the mean day.
-_MOST_AT_ONE_STATION, _MOST_ON_A_ROAD, _LEAST_IN_A_JAM = 3200, 2600, 800
+_MOST_AT_ONE_STATION, _MOST_ON_A_ROAD, _RARE_ON_A_ROAD, _LEAST_IN_A_JAM = 3200, 2600, 2300, 800
 _RAMP_LANES = 3  # the most, if the list does not say
 
 
@@ -98,6 +98,11 @@ class Screen:
                 f"its peak, which is too many for {f'{lanes:g} lanes' if lanes > 0 else 'one road'}"
                 ". Give --volume-unit vph if the volumes are hourly rates. Otherwise, check that "
                 "they are for one direction, and that the station list has the right lanes"
+            )
+        if usual > _RARE_ON_A_ROAD:
+            log.warn(
+                f"A typical station counts {usual:,.0f} vehicles an hour in each lane at its peak, "
+                "which few roads carry. Check the lanes, and the unit (--volume-unit)."
             )
         is_slow = np.nanmean(self._mph[main][:, :, DAYTIME], axis=1) < SLOW_MPH
         per_lane = np.nanmedian(peaks[main] / np.where(listed > 0, listed, 3)[main])

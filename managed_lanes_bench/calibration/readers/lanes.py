@@ -58,6 +58,10 @@ def add_lanes(
             + f", because nothing is counted in {some(idle)}" * bool(idle)
             + ". If a lane is missing, the volumes are too low."
         )
+    if not listed and all(map(str.isdecimal, names)):
+        numbers = set(map(int, names))
+        if 0 < len(absent := set(range(min(numbers), max(numbers))[:20]) - numbers) < len(numbers):
+            log.warn(f"There are no rows for lane {min(absent)}, so the volumes may be too low.")
     counts = counts[works]
     if days is not None:
         is_main = np.nanmean(counts, axis=1) >= _MAIN_LANE * np.nanmean(counts, axis=1).max()

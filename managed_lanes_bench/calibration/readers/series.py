@@ -67,6 +67,7 @@ def to_series(export: Export, options: Options, log: FitLog, listed: int | None 
     detector, lanes = _detector_columns(export, seconds, step, listed, options, log)
     kept = np.ones(export.rows, dtype=bool) if seconds is None else np.isfinite(seconds)
     observed = None
+    units.warn_of_quality_marks(export, log)
     if (share := units.observed_share(export)) is not None and (detector or choices):
         observed = pd.Series(share[kept], _index(seconds, kept))
         if not options.keep_imputed:

@@ -1,6 +1,7 @@
 """A list of detector stations: where each one is, and what it counts."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from managed_lanes_bench.calibration.readers.columns import (
     HOV,
     KINDS,
     MAINLINE,
+    directions_in,
     kind_of,
     station_key,
 )
@@ -36,6 +38,7 @@ _NAMES = {
     "lanes": (r"((number of|num|n|no of) )?lanes|lane count",),
     "freeway": (r"fwy|freeway|route|highway|road",),
     "direction": (DIRECTION,),
+    "description": (r"(station )?name", r"(station )?description", r"location"),
     "county": (r"(county|cnty|co)( id| name| code)?",),
 }
 # How each unit is spelt, and how many of it make a mile.
@@ -47,6 +50,7 @@ _UNITS = {
 }
 # California marks a realigned road with letters, as in R30.5 and 12.1L.
 _LETTERED = r"(?:km|kp|mp|pm|[a-z])? ?(\d[\d.,]*|[.,]\d+) ?(?:km|mi|[lrx])?"
+_POSTMILE, _BOUND = r"\bpm\b|post ?mile", r"\b(?:[nsew]b|\w+ ?bound)\b"
 _MOST_BYTES = 20_000_000
 
 
@@ -128,15 +132,49 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
     high = np.inf if options.max_milepost is None else options.max_milepost
     inside = {key: each for key, each in stations.items() if low <= each.milepost <= high}
     log.drop(len(stations) - len(inside), "listed stations outside the chosen mileposts")
-    counties = {each.county for each in inside.values() if each.kind == MAINLINE} - {""}
-    if len(counties) > 1 and re.search(r"\bpm\b|post ?mile", words(columns["milepost"].name)):
-        log.warn(
-            f"The stations lie in {len(counties)} counties, and postmiles start again in each. "
-            f"Unless {quoted(columns['milepost'].name)} runs through the whole road, the stations "
-            "are in the wrong places. Give absolute mileposts with --milepost-column."
-        )
+    mainline = [each for each in inside.values() if each.kind == MAINLINE]
+    _warn_of_restarts(mainline, columns["milepost"].name, log)
+    if "direction" not in columns and not any(directions_in([it.road]) for it in mainline):
+        described = {station_key(name): text(row, "description") for row, name in enumerate(names)}
+        _check_one_direction(mainline, described, table.source)
     is_narrowed = bool(where) or len(inside) < len(stations)
     return StationList(table, inside, set(stations), not has_unit, is_narrowed)
+
+
+def _warn_of_restarts(mainline: list[Station], column: str, log: FitLog) -> None:
+    """`mainline` is in the order of the list."""
+    posts = np.array([each.milepost for each in mainline])
+    steps = np.diff(posts)
+    back = steps * np.sign(np.sign(steps).sum()) < 0
+    low, high = np.sort([posts[:-1][back], posts[1:][back]], axis=0)
+    if len({each.county for each in mainline} - {""}) > 1 and re.search(_POSTMILE, words(column)):
+        sign = "The stations lie in several counties, and postmiles start again in each."
+    elif len(low) == 1 and low[0] < 1 < high[0] - low[0] and len(set(posts)) == len(posts):
+        sign = f"The list is in order but for one jump, between {high[0]:g} and {low[0]:g} miles."
+    else:
+        return
+    log.warn(
+        f"{sign} Unless {quoted(column)} runs through the whole road, the stations are in the "
+        "wrong places. Give absolute mileposts with --milepost-column."
+    )
+
+
+def _check_one_direction(mainline: list[Station], described: dict[str, str], source: str) -> None:
+    """With no column of directions, only names such as 401W or "I-5 NB at Elm" show them."""
+    found = Counter(
+        initial
+        for each in mainline
+        for initial in directions_in(
+            [each.name, *re.findall(_BOUND, words(described[each.keys[0]]))]
+        )
+    )
+    for pair in ("ns", "ew"):
+        if min(found[initial] for initial in pair) > len(mainline) / 4:
+            raise InputError(
+                f"the names in {source} suggest stations in both directions, "
+                f"{' and '.join(pair.upper())}; give the list a column called direction, and "
+                "choose one with --where"
+            )
 
 
 def _mileposts(
@@ -182,7 +220,7 @@ def _roles(table: Table, options: Options) -> dict[str, int]:
         found = next(filter(None, (table.matching(f"^({each})$") for each in patterns)), [])
         if len(found) > 1 and role == "station":  # each detector of a station has its own row
             found = [i for i in found if len(set(it := table.examples(i))) == len(it)] or found
-        if len(found) > 1 and role not in roles:
+        if len(found) > 1 and role not in (*roles, "description"):
             raise InputError(
                 f"{table.source} has several columns that could be the {role}, "
                 f"{table.listing(found)}; keep one of them"

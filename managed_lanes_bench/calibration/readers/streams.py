@@ -10,6 +10,7 @@ from managed_lanes_bench.calibration.readers.columns import (
     HOV,
     directions_in,
     kind_of,
+    lane_of,
 )
 from managed_lanes_bench.calibration.readers.exports import Export, some
 from managed_lanes_env.tables.cells import quoted, tidy, words
@@ -37,6 +38,9 @@ def check_one_stream(export: Export) -> None:
     for column in direction_columns(export):
         if len(column.labels()) > 1:
             raise question(column, "which are different directions")
+    for column in export.others:
+        if (number := lane_of(column.distinct.name)) and HOV in map(kind_of, column.labels()):
+            _check_not_added(export, number, column)
     lane = export.text.get("lane")
     if lane and not any(lane.distinct.name == each.distinct.name for each in export.chosen):
         _check_lane_names(lane)
@@ -65,6 +69,15 @@ def check_one_stream(export: Export) -> None:
             repeating and _count(*key, codes) >= 2 * _MOSTLY * _count(*key)
         ):
             raise question(column, "each with rows for the same times")
+
+
+def _check_not_added(export: Export, lane: int, mark: Coded) -> None:
+    added = list(map(lane_of, export.names.get("volume", ())))
+    if len(added) > 1 and lane in added:
+        raise InputError(
+            f"in {export.source}, {quoted(mark.distinct.name)} marks an HOV lane; name each of the "
+            "free lanes' columns with --volume-column"
+        )
 
 
 def _check_lane_names(column: Coded) -> None:

@@ -19,6 +19,9 @@ _HOURLY = r"\b(vph|vphpl|hourly|per (1 )?(h|hr|hour)|veh (h|hr))\b"
 _MINUTES = r"\b(\d+|per) min(ute)?s?\b"
 _PER_LANE = r"\b(vphpl|per (lane|ln))\b"
 _METRES_A_SECOND = r"\b(m per s|mps)\b"
+_QUALITY = r"\b(quality|qc|status|flags?|good|valid\w*|complete\w*|confidence|health|filled)\b"
+_GOOD = re.compile(r"100( 0+)?( %)?|ok|good|valid|normal|active|measured|observed")
+_BAD = re.compile(r"imputed|estimated|interpolated|invalid|suspect|bad|error|failed|faulty?")
 _FASTEST_USUAL_MPH = 80
 _NO_SPEED = 250  # in any unit. Loggers write 255 or 999 where they have none.
 _LONGEST_USUAL_SAVING_MINUTES = 90
@@ -80,7 +83,8 @@ def check_counts(export: Export, step: int, options: Options, log: FitLog) -> No
             f"{export.source}: {quoted(name)} is always a multiple of {multiple}, as an hourly "
             "rate would be; give --volume-unit vph, or --volume-unit count if it is a count"
         )
-    log.note(
+    say = log.warn if "rate" in words(name).split() else log.note  # which is usually hourly
+    say(
         f"{quoted(name)} has no unit and is taken as the count in {spelt_step(step)} "
         "(--volume-unit)."
     )
@@ -128,6 +132,19 @@ def observed_share(export: Export) -> Floats | None:
         share = export.numbers(role)[0] / (100 if is_percentage else 1)
         return share if role == "observed" else 1 - share
     return None
+
+
+def warn_of_quality_marks(export: Export, log: FitLog) -> None:
+    """Each agency has its own codes for bad rows, so only the user can say what they mean."""
+    for column in export.others:
+        name, labels = column.distinct.name, set(map(words, column.labels()))
+        is_named = re.search(_QUALITY, words(name)) and not all(map(_GOOD.fullmatch, labels))
+        if is_named or any(map(_BAD.fullmatch, labels)):
+            log.warn(
+                f"{quoted(name)} may mark rows that were not measured, but all its rows are used. "
+                "Choose the good ones with --where, or call the column observed if it is the share "
+                "that was measured."
+            )
 
 
 def dollars(export: Export) -> Floats:

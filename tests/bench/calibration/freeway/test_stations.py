@@ -324,6 +324,65 @@ def test_postmiles_in_two_counties_are_warned_of(read):
     assert "postmiles start again" in log.warnings[0]
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_mileposts_that_start_again_with_no_gap_are_warned_of(read, order):
+    restarted = np.where(EARLY, MILES + MILES[-1], MILES) - MILES[~EARLY][0] * ~EARLY
+    listed = station_list().assign(mile=restarted - 2 * EARLY)[::order]
+    assert "in order but for one jump" in read(rows(), listed)[1].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("suffixes", "names"), [("WE", ["", ""]), ("12", ["I-5 NB at Elm", "I-5 south bound at Elm"])]
+)
+def test_directions_that_only_names_show_need_a_choice(read, suffixes, names):
+    listed = pd.concat(
+        station_list().assign(station=lambda it, s=s: it.station + s, name=name, mile=MILES + apart)
+        for s, name, apart in zip(suffixes, names, (0, 0.03), strict=True)
+    )
+    table = pd.concat(rows().assign(station=rows().station + each) for each in suffixes)
+    with pytest.raises(InputError, match="both directions"):
+        read(table, listed)
+    listed = listed.assign(direction=listed.station.str[-1])
+    assert len(read(table, listed, where=f"direction={suffixes[0]}")[0].names) == len(NAMES)
+
+
+def test_a_name_that_places_a_station_is_no_direction(read):
+    listed = station_list().assign(name=np.where(EARLY, "N of Elm", "S of Elm"))
+    assert read(rows(), listed)[1].warnings == []
+
+
+@pytest.mark.parametrize(
+    ("column", "is_doubtful"),
+    [
+        ({"percent_good": 20}, True),
+        ({"QC flag": "E"}, True),
+        ({"source": "estimated"}, True),
+        ({"quality": 100.0, "status": "OK", "source": "loop"}, False),
+    ],
+)
+def test_marks_of_quality_that_are_not_understood_are_warned_of(read, column, is_doubtful):
+    warnings = read(rows().assign(**column))[1].warnings
+    assert ["were not measured" in each for each in warnings] == [True] * is_doubtful
+
+
+def test_volumes_that_may_be_rates_are_warned_of(read):
+    assert "'flow_rate'" in read(rows().rename(columns={"volume": "flow_rate"}))[1].warnings[0]
+    peak = np.median(read(rows())[0].mean.vehicles_per_hour.max(axis=1)) / 3
+    assert "few roads" in read(rows().assign(volume=rows().volume * 2450 / peak))[1].warnings[0]
+
+
+def test_a_lane_that_is_missing_between_two_others_is_warned_of(read):
+    _, log = read(in_lanes(rows(), (1, 3)), station_list().drop(columns="lanes"))
+    assert "no rows for lane 2" in log.warnings[0]
+
+
+def test_a_column_that_marks_one_lanes_column_as_hov_needs_a_choice(read):
+    table = lane_columns(rows()).assign(**{"Lane 4 Flow": rows().volume, "Lane 4 Type": "HOV"})
+    with pytest.raises(InputError, match="marks an HOV lane"):
+        read(table)
+    assert_whole(read(table, volume_column=[f"Lane {lane} Flow" for lane in (1, 2, 3)])[0])
+
+
 def test_two_whole_stations_at_one_milepost_are_not_added(read):
     listed = station_list().assign(mile=[MILES[1], *MILES[1:]], lanes=np.nan)
     assert_whole(read(rows(), listed)[0])
