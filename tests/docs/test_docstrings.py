@@ -16,7 +16,7 @@ PUBLIC = {
     if inspect.isclass(each) or inspect.isfunction(each)
 }
 # Users get these from a function, so their constructors need no documentation.
-ONLY_RETURNED = {"Results", "Comparison", "RoadFit"}
+ONLY_RETURNED = {"Results", "Comparison", "RoadFit", "EnvMaker"}
 MAIN = [
     "managed_lanes_env.ManagedLaneEnv",
     "managed_lanes_env.ManagedLaneVectorEnv",
