@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
@@ -231,9 +231,9 @@ class BaseScenario(Section):
         own = self.model_dump(exclude_none=True)
         return {"format_version": FORMAT_VERSION, **self._model_key(), **own}
 
-    def _advice(self, files: Iterable[dict[str, Any]]) -> str | None:
-        """A warning for a user whose file and its bases, given as read, leave something unsaid."""
-        return None
+    def _advice(self, files: list[dict[str, Any]]) -> list[str]:
+        """Warnings for a user whose file and its bases, given as read, leave something unsaid."""
+        return []
 
     def _doubts(self) -> list[str]:
         """Warnings of values that are allowed, but are more likely a slip in their unit."""

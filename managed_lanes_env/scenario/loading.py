@@ -155,7 +155,7 @@ def load_scenario(source: ScenarioLike) -> Any:
     files: _Files = {}
     scenario = _load(source, "scenario", Path(), files)
     if files and not is_built_in(source):
-        for message in filter(None, [*scenario._doubts(), scenario._advice(files.values())]):
+        for message in (*scenario._doubts(), *scenario._advice([*files.values()])):
             warn(f"{os.fspath(source)}: {message}")
     return scenario
 
@@ -292,9 +292,9 @@ def _list_from_content(
             roads.append(road := _load(entry, field, folder, chain))
         else:
             roads.append(road := _from_content(dict(entry), field, folder, chain))
-            chain[Path()] = entry
+            chain = {Path(): entry} | chain
         if not is_built_in(entry):
-            for message in filter(None, [*road._doubts(), road._advice(chain.values())]):
+            for message in (*road._doubts(), *road._advice([*chain.values()])):
                 warn(f"{field}: {message}")
     return joined(roads, listed.name)
 

@@ -1,6 +1,8 @@
 """The scenario of the corridor model, as a whole."""
 
+import itertools
 import os
+from collections import ChainMap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -322,15 +324,24 @@ class Corridor(BaseScenario):
                 f"mile {mile:.3g}, where segment {segment} ends, so that a lane stays open"
             )
 
-    def _advice(self, files: Iterable[dict[str, Any]]) -> str | None:
+    def _advice(self, files: list[dict[str, Any]]) -> list[str]:
+        advice = []
         is_chosen = any("entrance_queues" in content.get("traffic", ()) for content in files)
-        if is_chosen or self.traffic.entrance_queues:
-            return None
-        return (
-            "drivers who wait for an entrance will block the free lanes, which real drivers do "
-            "not. Add entrance_queues = true under [traffic], or entrance_queues = false to keep "
-            "these results without this warning"
-        )
+        if not (is_chosen or self.traffic.entrance_queues):
+            advice.append(
+                "drivers who wait for an entrance will block the free lanes, which real drivers do "
+                "not. Add entrance_queues = true under [traffic], or entrance_queues = false to "
+                "keep these results without this warning"
+            )
+        bases = list(itertools.dropwhile(lambda content: "trips" not in content, files))
+        meant = Period.model_validate(dict(ChainMap(*(it.get("period", {}) for it in bases))))
+        by_time = any(len(trip.vehicles_per_hour or ()) > 1 for trip in self.trips)
+        if bases and by_time and meant.span != self.period.span:
+            advice.append(
+                f"the base's trips are for the {meant.minutes} minutes from {meant.start}, and are "
+                "now moved or stretched to fill the new period. Give trips for this period too"
+            )
+        return advice
 
     def _doubts(self) -> list[str]:
         doubts = [

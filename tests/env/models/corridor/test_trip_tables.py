@@ -5,7 +5,7 @@ import re
 import pytest
 
 from corridors import METRO
-from managed_lanes_env import load_scenario
+from managed_lanes_env import ManagedLanesWarning, load_scenario
 
 CLEAN = """from,to,time,vehicles_per_hour
 start,end,06:00,3000
@@ -130,3 +130,16 @@ def test_a_column_for_each_hour(tmp_path, times):
 def test_other_layouts_are_refused_with_the_cause(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_new_period_over_a_bases_trips_is_warned_of(tmp_path):
+    def load(keys):
+        (path := tmp_path / "road.toml").write_text(f'base = "corridor-lbj"\n{keys}')
+        return load_scenario(path)
+
+    with pytest.warns(ManagedLanesWarning, match="for the 120 minutes from 06:00, and are now"):
+        load('traffic.entrance_queues = true\nperiod.start = "15:00"')
+    load('traffic.entrance_queues = true\nperiod.start = "06:00"')
+    trips = '[{ from = "start", to = "end", vehicles_per_hour = [2000, 3000] }]'
+    load(f'traffic.entrance_queues = true\nperiod.start = "15:00"\ntrips = {trips}')
