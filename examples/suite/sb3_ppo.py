@@ -11,9 +11,9 @@ from managed_lanes_bench import BudgetSpentError
 def train(make_env, seed, learning_rate=9e-4):
     minutes = len(make_env.scenario.episode_minutes)
     interval = max(each for each in (5, 15, 60) if minutes >= 24 * each)  # about 24 steps a day
-    envs = make_env(num_envs=16, sb3=True, step_info=False, toll_interval=interval)
+    envs = make_env(num_envs=32, sb3=True, step_info=False, toll_interval=interval)
     envs = VecNormalize(envs, gamma=1.0)
-    model = PPO("MlpPolicy", envs, learning_rate, n_steps=96, batch_size=384, gamma=1.0, seed=seed)
+    model = PPO("MlpPolicy", envs, learning_rate, n_steps=48, batch_size=256, gamma=1.0, seed=seed)
     a_fifth = make_env.steps_left(interval) // 5
     with suppress(BudgetSpentError):
         while True:

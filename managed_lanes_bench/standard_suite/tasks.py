@@ -15,7 +15,7 @@ from managed_lanes_env.utils import checks
 from managed_lanes_env.utils.errors import InputError
 
 VERSION = 1
-BUDGET_DAYS, TEST_DAYS, SEEDS = 20_000, 1000, 5
+BUDGET_DAYS, TEST_DAYS, SEEDS = 10_000, 1000, 5
 QUICK_SEEDS, _QUICK_DIVISOR = 2, 10
 CURVE_DAYS = 100
 ONE_ROAD, UNSEEN_ROADS, SHIFTED_DEMAND = GROUPS = ("one road", "unseen roads", "shifted demand")
