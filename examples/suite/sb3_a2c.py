@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from managed_lanes_bench import BudgetSpentError
 
 
-def train(make_env, seed, learning_rate=2.1e-3):
+def train(make_env, seed, learning_rate=7e-4):
     minutes = len(make_env.scenario.episode_minutes)
     interval = max(each for each in (5, 15, 60) if minutes >= 24 * each)  # about 24 steps a day
     envs = make_env(num_envs=32, sb3=True, step_info=False, toll_interval=interval)
