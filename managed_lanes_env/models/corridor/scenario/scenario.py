@@ -333,6 +333,10 @@ class Corridor(BaseScenario):
                 "not. Add entrance_queues = true under [traffic], or entrance_queues = false to "
                 "keep these results without this warning"
             )
+        named = [content["base"] for content in files if "base" in content]
+        if named and not any("road" in it and "base" not in it for it in files):
+            # The last base is a registered or generated road, which has no file.
+            files = [*files, load_scenario(named[-1]).model_dump(include={"period", "trips"})]
         bases = list(itertools.dropwhile(lambda content: "trips" not in content, files))
         meant = Period.model_validate(dict(ChainMap(*(it.get("period", {}) for it in bases))))
         by_time = any(len(trip.vehicles_per_hour or ()) > 1 for trip in self.trips)

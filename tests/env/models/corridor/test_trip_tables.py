@@ -143,3 +143,16 @@ def test_a_new_period_over_a_bases_trips_is_warned_of(tmp_path):
     load('traffic.entrance_queues = true\nperiod.start = "06:00"')
     trips = '[{ from = "start", to = "end", vehicles_per_hour = [2000, 3000] }]'
     load(f'traffic.entrance_queues = true\nperiod.start = "15:00"\ntrips = {trips}')
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_base_with_no_file_has_its_own_period(tmp_path):
+    def load(keys):
+        (path := tmp_path / "road.toml").write_text(f'base = "corridor-random-test-0"\n{keys}')
+        return load_scenario(path)
+
+    trips = 'trips = [{ from = "start", to = "end", vehicles_per_hour = [2000, 3000] }]'
+    assert load(trips).period.span == range(300, 1260)
+    assert load(f'{trips}\nperiod.start = "06:00"').period.span == range(360, 1320)
+    with pytest.warns(ManagedLanesWarning, match="for the 960 minutes from 05:00"):
+        load("period.minutes = 480")
