@@ -128,6 +128,7 @@ def _read(
         for station, part in _by_station(export, listed, log):
             parts[by_name.setdefault(station.name, station)].append(part)
     _check_one_direction([part for each in parts if each.kind == MAINLINE for part in parts[each]])
+    _check_bounds([each.bound for each in parts if each.kind == MAINLINE], listed.table.source)
     return exports, parts, days
 
 
@@ -192,6 +193,16 @@ def _check_one_direction(mainline: list[Export]) -> None:
             f"the mainline stations have {some(found)} under {quoted(name)}, which are different "
             f"directions; choose one with --where COLUMN=VALUE, where COLUMN is {quoted(name)}"
         )
+
+
+def _check_bounds(bounds: list[str], source: str) -> None:
+    """With no column of directions, only names such as 401W or "I-5 NB at Elm" show them."""
+    for pair in (("north", "south"), ("east", "west"), ("inbound", "outbound")):
+        if min(bounds.count(each[0]) for each in pair) > len(bounds) / 4:
+            raise InputError(
+                f"the names in {source} suggest stations in both directions, {' and '.join(pair)}; "
+                "give the list a column called direction, and choose one with --where"
+            )
 
 
 def _binned(series: list[Series], days: Ints, options: Options, log: FitLog) -> Floats:

@@ -1,7 +1,6 @@
 """A list of detector stations: where each one is, and what it counts."""
 
 import re
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +37,8 @@ _NAMES = {
     "lanes": (r"((number of|num|n|no of) )?lanes|lane count",),
     "freeway": (r"fwy|freeway|route|highway|road",),
     "direction": (DIRECTION,),
-    "description": (r"(station )?name", r"(station )?description", r"location"),
+    "name": (r"(station )?name",),
+    "description": (r"(station )?description", r"location"),
     "county": (r"(county|cnty|co)( id| name| code)?",),
 }
 # How each unit is spelt, and how many of it make a mile.
@@ -50,7 +50,10 @@ _UNITS = {
 }
 # California marks a realigned road with letters, as in R30.5 and 12.1L.
 _LETTERED = r"(?:km|kp|mp|pm|[a-z])? ?(\d[\d.,]*|[.,]\d+) ?(?:km|mi|[lrx])?"
-_POSTMILE, _BOUND = r"\bpm\b|post ?mile", r"\b(?:[nsew]b|\w+ ?bound)\b"
+_POSTMILE = r"\bpm\b|post ?mile"
+_POINT = r"\b(?:[nsew]|north|south|east|west)\b"
+# As in "I-5 NB" and "I-5 N at Elm", but not "I-5 N of Elm" or "East Street".
+_BOUND = rf"\b(?:[nsew]b|(?:north|south|east|west|in|out) ?bound)\b|(?<=\d ){_POINT}(?! of\b)"
 _MOST_BYTES = 20_000_000
 
 
@@ -62,6 +65,7 @@ class Station(NamedTuple):
     road: str  # the freeway and its direction, such as "SR57-S", as far as the list says
     county: str  # empty unless mileposts may start again in each county
     keys: tuple[str, ...]  # of its detectors
+    bound: str  # the initial of the direction that only its names show, or empty
 
 
 class StationList(NamedTuple):
@@ -116,7 +120,9 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
         key = station_key(name)
         spelt = key if re.fullmatch(r"\d+([.,]0*)?", tidy(name)) else name.strip()
         place = float(mileposts[row]), kind, float(lanes[row]), text(row, "freeway", "direction")
-        station = Station(spelt, *place, text(row, "county"), (key,))
+        is_stated = text(row, "direction") or directions_in([text(row, "freeway")])
+        bound = "" if is_stated else _bound(name, text(row, "name", "description"))
+        station = Station(spelt, *place, text(row, "county"), (key,), bound)
         if stations.setdefault(key, station)[1:3] != station[1:3]:
             raise columns["station"].refusal(
                 name, "which is listed again with another milepost or type; keep one of the rows"
@@ -134,9 +140,6 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
     log.drop(len(stations) - len(inside), "listed stations outside the chosen mileposts")
     mainline = [each for each in inside.values() if each.kind == MAINLINE]
     _warn_of_restarts(mainline, columns["milepost"].name, log)
-    if "direction" not in columns and not any(directions_in([it.road]) for it in mainline):
-        described = {station_key(name): text(row, "description") for row, name in enumerate(names)}
-        _check_one_direction(mainline, described, table.source)
     is_narrowed = bool(where) or len(inside) < len(stations)
     return StationList(table, inside, set(stations), not has_unit, is_narrowed)
 
@@ -159,22 +162,11 @@ def _warn_of_restarts(mainline: list[Station], column: str, log: FitLog) -> None
     )
 
 
-def _check_one_direction(mainline: list[Station], described: dict[str, str], source: str) -> None:
-    """With no column of directions, only names such as 401W or "I-5 NB at Elm" show them."""
-    found = Counter(
-        initial
-        for each in mainline
-        for initial in directions_in(
-            [each.name, *re.findall(_BOUND, words(described[each.keys[0]]))]
-        )
-    )
-    for pair in ("ns", "ew"):
-        if min(found[initial] for initial in pair) > len(mainline) / 4:
-            raise InputError(
-                f"the names in {source} suggest stations in both directions, "
-                f"{' and '.join(pair.upper())}; give the list a column called direction, and "
-                "choose one with --where"
-            )
+def _bound(name: str, description: str) -> str:
+    """The first direction is the station's own. A later one is that of a ramp or a cross street."""
+    in_name = re.search(rf"{_BOUND}|{_POINT}(?=[\d ]*$)", words(name))
+    found = in_name or re.search(_BOUND, words(description))
+    return found[0][0] if found else ""
 
 
 def _mileposts(
@@ -220,7 +212,7 @@ def _roles(table: Table, options: Options) -> dict[str, int]:
         found = next(filter(None, (table.matching(f"^({each})$") for each in patterns)), [])
         if len(found) > 1 and role == "station":  # each detector of a station has its own row
             found = [i for i in found if len(set(it := table.examples(i))) == len(it)] or found
-        if len(found) > 1 and role not in (*roles, "description"):
+        if len(found) > 1 and role not in (*roles, "name", "description"):
             raise InputError(
                 f"{table.source} has several columns that could be the {role}, "
                 f"{table.listing(found)}; keep one of them"

@@ -332,7 +332,13 @@ def test_mileposts_that_start_again_with_no_gap_are_warned_of(read, order):
 
 
 @pytest.mark.parametrize(
-    ("suffixes", "names"), [("WE", ["", ""]), ("12", ["I-5 NB at Elm", "I-5 south bound at Elm"])]
+    ("suffixes", "names"),
+    [
+        ("WE", ["", ""]),
+        ("12", ["I-5 NB at Elm", "I-5 south bound at Elm"]),
+        ("12", ["I-5 N at Elm", "I-5 S at Elm"]),
+        ("12", ["Elm inbound", "Elm outbound"]),
+    ],
 )
 def test_directions_that_only_names_show_need_a_choice(read, suffixes, names):
     listed = pd.concat(
@@ -342,13 +348,29 @@ def test_directions_that_only_names_show_need_a_choice(read, suffixes, names):
     table = pd.concat(rows().assign(station=rows().station + each) for each in suffixes)
     with pytest.raises(InputError, match="both directions"):
         read(table, listed)
+    with pytest.raises(InputError, match="both directions"):
+        read(table, listed.assign(description=listed.name, name="Elm", direction=""))
+    ours = table[table.station.str.endswith(suffixes[0])]
+    assert np.isfinite(read(ours, listed)[0].mean.mph).any(axis=1).sum() == len(NAMES)
     listed = listed.assign(direction=listed.station.str[-1])
     assert len(read(table, listed, where=f"direction={suffixes[0]}")[0].names) == len(NAMES)
 
 
-def test_a_name_that_places_a_station_is_no_direction(read):
-    listed = station_list().assign(name=np.where(EARLY, "N of Elm", "S of Elm"))
-    assert read(rows(), listed)[1].warnings == []
+@pytest.mark.parametrize("column", ["name", "station"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("I-5 N of Elm", "I-5 S of Elm"),
+        ("East Street", "West Street"),
+        ("WB at Elm NB ramp", "WB at Elm SB ramp"),
+    ],
+)
+def test_a_name_that_places_a_station_is_no_direction(read, column, names):
+    def named(table):
+        place = np.where(table.station < "408", *names)
+        return table.assign(**{column: place + (" #" + table.station)})
+
+    assert read(named(rows()), named(station_list()))[1].warnings == []
 
 
 @pytest.mark.parametrize(
