@@ -1,6 +1,7 @@
 """A list of detector stations: where each one is, and what it counts."""
 
 import re
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -146,20 +147,34 @@ def read_station_list(path: PathLike, options: Options, log: FitLog) -> StationL
 
 def _warn_of_restarts(mainline: list[Station], column: str, log: FitLog) -> None:
     """`mainline` is in the order of the list."""
-    posts = np.array([each.milepost for each in mainline])
-    steps = np.diff(posts)
-    back = steps * np.sign(np.sign(steps).sum()) < 0
-    low, high = np.sort([posts[:-1][back], posts[1:][back]], axis=0)
+    roads = defaultdict[tuple[str, str], list[float]](list)
+    for each in mainline:
+        roads[each.road, each.bound].append(each.milepost)
+    jump = next(filter(None, map(_jump, roads.values())), None)
     if len({each.county for each in mainline} - {""}) > 1 and re.search(_POSTMILE, words(column)):
         sign = "The stations lie in several counties, and postmiles start again in each."
-    elif len(low) == 1 and low[0] < 1 < high[0] - low[0] and len(set(posts)) == len(posts):
-        sign = f"The list is in order but for one jump, between {high[0]:g} and {low[0]:g} miles."
+    elif jump:
+        sign = (
+            f"The list is in order but for one jump, between {jump[1]:g} and {jump[0]:g} miles, "
+            "as if its mileposts start again or it goes on to the other direction."
+        )
     else:
         return
     log.warn(
         f"{sign} Unless {quoted(column)} runs through the whole road, the stations are in the "
         "wrong places. Give absolute mileposts with --milepost-column."
     )
+
+
+def _jump(mileposts: list[float]) -> tuple[float, float] | None:
+    """The ends of the only step against the order, if it is near 0 and not just a stray row."""
+    posts = list(dict.fromkeys(mileposts))
+    steps = np.diff(posts)
+    back = np.flatnonzero(steps * np.sign(np.sign(steps).sum()) < 0)
+    if len(back) != 1 or back[0] in (0, len(steps) - 1):
+        return None
+    low, high = sorted(posts[back[0] : back[0] + 2])
+    return (low, high) if low < 1 < high - low else None
 
 
 def _bound(name: str, description: str) -> str:

@@ -329,6 +329,17 @@ def test_mileposts_that_start_again_with_no_gap_are_warned_of(read, order):
     restarted = np.where(EARLY, MILES + MILES[-1], MILES) - MILES[~EARLY][0] * ~EARLY
     listed = station_list().assign(mile=restarted - 2 * EARLY)[::order]
     assert "in order but for one jump" in read(rows(), listed)[1].warnings[0]
+    twice = pd.concat([listed[:1].assign(station="900"), listed])
+    assert "in order but for one jump" in read(rows(), twice)[1].warnings[0]
+
+
+def test_a_late_row_or_a_second_road_in_the_list_is_no_new_start(read):
+    listed = station_list().assign(direction="N")
+    other = listed.assign(station=listed.station + "0", direction="S", mile=MILES + 0.03)
+    for parts in ([listed[1:], listed[:1]], [listed, other]):
+        stations, log = read(rows(), pd.concat(parts))
+        assert_whole(stations)
+        assert log.warnings == []
 
 
 @pytest.mark.parametrize(
