@@ -67,13 +67,13 @@ def to_series(export: Export, options: Options, log: FitLog, listed: int | None 
     detector, lanes = _detector_columns(export, seconds, step, listed, options, log)
     kept = np.ones(export.rows, dtype=bool) if seconds is None else np.isfinite(seconds)
     observed = None
-    units.warn_of_quality_marks(export, log)
     if (share := units.observed_share(export)) is not None and (detector or choices):
         observed = pd.Series(share[kept], _index(seconds, kept))
         if not options.keep_imputed:
             imputed = kept & (share == 0)
             log.drop(imputed.sum(), "rows that are 0% observed, so imputed (--keep-imputed)")
             kept &= ~imputed
+    units.warn_of_quality_marks(export, kept, log)
     parts = streams.streams_to_add(export) if step else []
     named = np.all([part.codes > 0 for part in parts], axis=0)
     labels = _stream_names(parts, named) if parts and named.any() else None

@@ -9,8 +9,9 @@ from managed_lanes_bench.calibration.options import KM_A_MILE, Options
 from managed_lanes_bench.calibration.readers.exports import Export
 from managed_lanes_bench.calibration.readers.lanes import mean_speed
 from managed_lanes_env.calibration.days import HOUR, spelt_step
+from managed_lanes_env.calibration.measurements import Mask
 from managed_lanes_env.seam import Floats
-from managed_lanes_env.tables.cells import quoted, words
+from managed_lanes_env.tables.cells import quoted, tidy, words
 from managed_lanes_env.utils.errors import InputError
 
 _KMH = r"\b(kmh|kph|kmph|km (per )?(h|hr|hour)|kilomet\w+ per hour)\b"
@@ -19,9 +20,13 @@ _HOURLY = r"\b(vph|vphpl|hourly|per (1 )?(h|hr|hour)|veh (h|hr))\b"
 _MINUTES = r"\b(\d+|per) min(ute)?s?\b"
 _PER_LANE = r"\b(vphpl|per (lane|ln))\b"
 _METRES_A_SECOND = r"\b(m per s|mps)\b"
-_QUALITY = r"\b(quality|qc|status|flags?|good|valid\w*|complete\w*|confidence|health|filled)\b"
-_GOOD = re.compile(r"100( 0+)?( %)?|ok|good|valid|normal|active|measured|observed")
-_BAD = re.compile(r"imputed|estimated|interpolated|invalid|suspect|bad|error|failed|faulty?")
+# Names of columns in which "yes" marks a good row, those in which "no" does, and all such names.
+_IF_GOOD = r"\b(good|valid\w*|complete\w*|coverage|confidence|health)\b|quality$"
+_IF_BAD = r"\b(flags?|filled)\b|^(is |has )?(bad|error|fault|invalid|suspect)$"
+_QUALITY = rf"\b(quality|qc|status)\b|{_IF_GOOD}|{_IF_BAD}"
+_YES, _NO = r"1([.,]0+)?|true|t|yes|y", r"0([.,]0+)?|false|f|no|n"
+_GOOD = r"100([.,]0+)? ?%?|ok|good|valid|normal|active|online|pass(ed)?|measured|observed"
+_BAD = re.compile(r"(imputed|estimated|interpolated)\b.*|invalid|suspect|bad|error|failed|faulty?")
 _FASTEST_USUAL_MPH = 80
 _NO_SPEED = 250  # in any unit. Loggers write 255 or 999 where they have none.
 _LONGEST_USUAL_SAVING_MINUTES = 90
@@ -134,12 +139,14 @@ def observed_share(export: Export) -> Floats | None:
     return None
 
 
-def warn_of_quality_marks(export: Export, log: FitLog) -> None:
+def warn_of_quality_marks(export: Export, kept: Mask, log: FitLog) -> None:
     """Each agency has its own codes for bad rows, so only the user can say what they mean."""
     for column in export.others:
-        name, labels = column.distinct.name, set(map(words, column.labels()))
-        is_named = re.search(_QUALITY, words(name)) and not all(map(_GOOD.fullmatch, labels))
-        if is_named or any(map(_BAD.fullmatch, labels)):
+        name, labels = column.distinct.name, set(map(tidy, column.of(kept).labels()))
+        text = words(name)
+        good = _YES if re.search(_IF_GOOD, text) else _NO if re.search(_IF_BAD, text) else _GOOD
+        is_unknown = (not re.fullmatch(f"{_GOOD}|{good}", each) for each in labels)
+        if (re.search(_QUALITY, text) and any(is_unknown)) or any(map(_BAD.fullmatch, labels)):
             log.warn(
                 f"{quoted(name)} may mark rows that were not measured, but all its rows are used. "
                 "Choose the good ones with --where, or call the column observed if it is the share "

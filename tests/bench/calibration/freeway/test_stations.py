@@ -391,11 +391,23 @@ def test_a_name_that_places_a_station_is_no_direction(read, column, names):
         ({"QC flag": "E"}, True),
         ({"source": "estimated"}, True),
         ({"quality": 100.0, "status": "OK", "source": "loop"}, False),
+        ({"qc_flag": 0, "is_valid": True, "quality": 1.0, "status": "Online"}, False),
+        ({"valid_flag": 0}, True),
+        ({"valid": -1}, True),
+        ({"quality_flag": 1}, True),
+        ({"is_bad": 1}, True),
+        ({"source": "Imputed (history)"}, True),
     ],
 )
 def test_marks_of_quality_that_are_not_understood_are_warned_of(read, column, is_doubtful):
     warnings = read(rows().assign(**column))[1].warnings
     assert ["were not measured" in each for each in warnings] == [True] * is_doubtful
+
+
+def test_a_mark_on_rows_that_are_dropped_anyway_is_not_warned_of(read):
+    is_imputed = rows().time.dt.hour == 3
+    marks = {"pct_observed": 100 * ~is_imputed, "source": np.where(is_imputed, "imputed", "loop")}
+    assert read(rows().assign(**marks))[1].warnings == []
 
 
 def test_volumes_that_may_be_rates_are_warned_of(read):
