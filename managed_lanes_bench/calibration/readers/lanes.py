@@ -1,7 +1,7 @@
 """The sum over a station's lanes, some of whose detectors may not work."""
 
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from managed_lanes_bench.calibration.fit_log import FitLog
+from managed_lanes_bench.calibration.readers.columns import lane_of
 from managed_lanes_bench.calibration.readers.exports import some
 from managed_lanes_env.seam import Floats
 
@@ -58,10 +59,6 @@ def add_lanes(
             + f", because nothing is counted in {some(idle)}" * bool(idle)
             + ". If a lane is missing, the volumes are too low."
         )
-    if not listed and all(map(str.isdecimal, names)):
-        numbers = set(map(int, names))
-        if 0 < len(absent := set(range(min(numbers), max(numbers))[:20]) - numbers) < len(numbers):
-            log.warn(f"There are no rows for lane {min(absent)}, so the volumes may be too low.")
     counts = counts[works]
     if days is not None:
         is_main = np.nanmean(counts, axis=1) >= _MAIN_LANE * np.nanmean(counts, axis=1).max()
@@ -72,6 +69,18 @@ def add_lanes(
         log.drop(is_out.sum(), "volumes at times when one lane counted nothing beside busy lanes")
         counts = np.where(is_down | is_out, np.nan, counts)
     return LaneTotal(counts.sum(axis=0) * lanes / working, lanes, lanes / working)
+
+
+def warn_of_gaps(names: Sequence[str], log: FitLog) -> None:
+    """Of lanes such as 1, 2 and 4. One direction may have only the odd or the even numbers."""
+    found = (lane_of(f"lane {name}") for name in names)
+    numbers = sorted({each for each in found if each is not None})
+    steps = {high - low for low, high in pairwise(numbers)}
+    if len(numbers) < len(names) or (len(numbers) > 2 and steps == {2}):
+        return
+    if numbers and len(numbers) < numbers[-1] - numbers[0] + 1 < 2 * len(numbers):
+        absent = next(each + 1 for each in numbers if each + 1 not in numbers)
+        log.warn(f"There are no counts for lane {absent}, so the volumes may be too low.")
 
 
 def _is_busy(counts: Floats) -> NDArray[np.bool_]:

@@ -12,7 +12,12 @@ from managed_lanes_bench.calibration.readers import streams, timing, units
 from managed_lanes_bench.calibration.readers.coded import Coded, combined
 from managed_lanes_bench.calibration.readers.columns import lane_of
 from managed_lanes_bench.calibration.readers.exports import Export
-from managed_lanes_bench.calibration.readers.lanes import add_lanes, mean_speed, padding_columns
+from managed_lanes_bench.calibration.readers.lanes import (
+    add_lanes,
+    mean_speed,
+    padding_columns,
+    warn_of_gaps,
+)
 from managed_lanes_env.calibration.days import DAY, HOUR, Ints, spelt_time, weekday
 from managed_lanes_env.calibration.measurements import Mask
 from managed_lanes_env.seam import Floats
@@ -166,6 +171,8 @@ def _volume(
     days = None if seconds is None else seconds // DAY
     total = add_lanes(counts, names, days, listed, own, padding_columns(columns, listed))
     if is_by_lane:
+        if not listed:
+            warn_of_gaps(names, log)
         return total.counts, total.lanes
     # A column of totals may make up for a dead lane, or may just leave it out.
     given = _total(export.numbers("volume"), log)
@@ -267,6 +274,8 @@ def _added(
     if "flow" in values and are_lanes:
         days = first.index.to_numpy(dtype=float) // DAY
         sums["flow"], count, _ = add_lanes(values["flow"], list(first.columns), days, listed, log)
+        if not listed:
+            warn_of_gaps(list(first.columns), log)
     elif "flow" in values:
         sums["flow"] = values["flow"].sum(axis=0)
     if "speed" in values:

@@ -416,9 +416,29 @@ def test_volumes_that_may_be_rates_are_warned_of(read):
     assert "few roads" in read(rows().assign(volume=rows().volume * 2450 / peak))[1].warnings[0]
 
 
-def test_a_lane_that_is_missing_between_two_others_is_warned_of(read):
-    _, log = read(in_lanes(rows(), (1, 3)), station_list().drop(columns="lanes"))
-    assert "no rows for lane 2" in log.warnings[0]
+@pytest.mark.parametrize(
+    "layout",
+    [
+        lambda t: in_lanes(t, (1, 3)),
+        lambda t: in_lanes(t, ("Lane 1", "Lane 3")),
+        lambda t: lane_columns(t).drop(columns="Lane 2 Flow"),
+    ],
+)
+def test_a_lane_that_is_missing_between_two_others_is_warned_of(read, layout):
+    _, log = read(layout(rows()), station_list().drop(columns="lanes"))
+    assert "no counts for lane 2" in log.warnings[0]
+
+
+def test_odd_lanes_and_the_numbers_of_detectors_show_no_missing_lane(read):
+    def detectors(table):
+        return pd.concat(table.assign(station=table.station + each) for each in "124")
+
+    listed, third = station_list().drop(columns="lanes"), rows().assign(volume=rows().volume / 3)
+    whole = read(rows())[0].mean.vehicles_per_hour
+    for files in ((in_lanes(rows(), (1, 3, 5)), listed), (detectors(third), detectors(listed))):
+        stations, log = read(*files)
+        assert stations.mean.vehicles_per_hour == pytest.approx(whole)
+        assert log.warnings == []
 
 
 def test_a_column_that_marks_one_lanes_column_as_hov_needs_a_choice(read):
