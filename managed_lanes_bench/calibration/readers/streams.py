@@ -38,9 +38,7 @@ def check_one_stream(export: Export) -> None:
     for column in direction_columns(export):
         if len(column.labels()) > 1:
             raise question(column, "which are different directions")
-    for column in export.others:
-        if (number := lane_of(column.distinct.name)) and HOV in map(kind_of, column.labels()):
-            _check_not_added(export, number, column)
+    _check_lane_columns(export)
     lane = export.text.get("lane")
     if lane and not any(lane.distinct.name == each.distinct.name for each in export.chosen):
         _check_lane_names(lane)
@@ -71,12 +69,23 @@ def check_one_stream(export: Export) -> None:
             raise question(column, "each with rows for the same times")
 
 
-def _check_not_added(export: Export, lane: int, mark: Coded) -> None:
-    added = list(map(lane_of, export.names.get("volume", ())))
-    if len(added) > 1 and lane in added:
+def _check_lane_columns(export: Export) -> None:
+    """A column such as "Lane 1 Type" may show that the sum, or a total, mixes kinds of lane."""
+    marks = {
+        number: column.distinct.name
+        for column in export.others
+        if (number := lane_of(column.distinct.name)) is not None
+        and HOV in map(kind_of, column.labels())
+    }
+    if not marks:
+        return
+    role = "lane volumes" if "lane volumes" in export.names else "volume"
+    columns = zip(export.names.get(role, ()), export.numbers(role), strict=True)
+    counted = {lane_of(name) for name, counts in columns if (counts > 0).any()}
+    if (hov := [marks[lane] for lane in marks if lane in counted]) and len(hov) < len(counted):
         raise InputError(
-            f"in {export.source}, {quoted(mark.distinct.name)} marks an HOV lane; name each of the "
-            "free lanes' columns with --volume-column"
+            f"in {export.source}, {quoted(hov[0])} marks an HOV lane; name each of the free lanes' "
+            "columns with --volume-column"
         )
 
 

@@ -441,11 +441,24 @@ def test_odd_lanes_and_the_numbers_of_detectors_show_no_missing_lane(read):
         assert log.warnings == []
 
 
-def test_a_column_that_marks_one_lanes_column_as_hov_needs_a_choice(read):
+@pytest.mark.parametrize("total", [{}, {"Total Flow": lambda t: 2 * t["Lane 4 Flow"]}])
+def test_a_column_that_marks_one_lanes_column_as_hov_needs_a_choice(read, total):
     table = lane_columns(rows()).assign(**{"Lane 4 Flow": rows().volume, "Lane 4 Type": "HOV"})
     with pytest.raises(InputError, match="marks an HOV lane"):
-        read(table)
+        read(table.assign(**total))
     assert_whole(read(table, volume_column=[f"Lane {lane} Flow" for lane in (1, 2, 3)])[0])
+
+
+def test_an_hov_station_may_mark_its_only_lane_as_hov(read):
+    hov = lane_columns(rows().query("station == '401'")).drop(
+        columns=["Lane 2 Flow", "Lane 3 Flow"]
+    )
+    table = pd.concat([lane_columns(rows()), hov.assign(station="900", **{"Lane 1 Type": "HOV"})])
+    listed = station_list()
+    listed = pd.concat([listed, listed[:1].assign(station="900", type="HOV", lanes=1)])
+    stations, _ = read(table, listed)
+    assert_whole(stations)
+    assert stations.hov == {"900": pytest.approx(hov["Lane 1 Flow"].sum() / DAYS)}
 
 
 def test_two_whole_stations_at_one_milepost_are_not_added(read):
