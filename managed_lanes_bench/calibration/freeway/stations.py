@@ -24,6 +24,7 @@ from managed_lanes_env.utils.errors import InputError
 from managed_lanes_env.utils.files import PathLike
 
 _LIGHT_DAY = 0.85  # of the usual day's busiest hour
+_MOST_IN_AN_HOV_LANE = 2200  # vehicles an hour, in the busiest quarter hour of the mean day
 
 
 class Ramp(NamedTuple):
@@ -156,7 +157,7 @@ def _placed(
             raise InputError(
                 "--hov needs stations of the type HOV that have usable counts, and there are none"
             )
-        lanes = int(np.median([stations[at].lanes for at in hov if stations[at].lanes > 0] or 1))
+        lanes = _carpool_lanes([stations[at] for at in hov], mean.vehicles_per_hour[hov], log)
         names = [stations[at].name for at in hov]
         carpool_lane = CarpoolLane(names, miles[hov], lanes, mean.vehicles_per_hour[hov])
     return Stations(
@@ -183,6 +184,24 @@ def _placed(
         unscreened=DayProfile(*(each[order] for each in unscreened)),
         carpool_lane=carpool_lane,
     )
+
+
+def _carpool_lanes(hov: list[Station], vehicles_per_hour: Floats, log: FitLog) -> int:
+    if len({each.milepost for each in hov}) < 2 / 3 * len(hov):
+        log.warn(
+            "Many HOV stations share a milepost, and each is taken to count all the HOV lanes. If "
+            "each counts one lane, list them as one station with all its lanes, and give the rows "
+            "a column called lane."
+        )
+    if known := [each.lanes for each in hov if each.lanes > 0]:
+        return int(np.median(known))
+    peak = np.median(np.nanmax(vehicles_per_hour, axis=1)) if hov else 0
+    if (lanes := max(int(np.ceil(peak / _MOST_IN_AN_HOV_LANE)), 1)) > 1:
+        log.warn(
+            f"A typical HOV station counts {peak:,.0f} vehicles an hour at its peak, so it is "
+            f"taken to have {lanes} lanes. If that is wrong, give its lanes in the station list."
+        )
+    return lanes
 
 
 def has_carpool_lane(road: Corridor) -> bool:

@@ -234,11 +234,28 @@ def test_volumes_of_one_lane_are_warned_of(read):
     "marks", [{"lane": 4, "lane_type": "HOV"}, {"lane": "HOV"}, {"lane": "4 (HOV)"}]
 )
 def test_an_hov_lane_among_the_rows_is_kept_apart(read, marks):
-    table = pd.concat([in_lanes(rows()).assign(lane_type="GP"), rows().assign(**marks)])
+    table = pd.concat(
+        [in_lanes(rows()).assign(lane_type="GP"), in_lanes(rows(), [4]).assign(**marks)]
+    )
     stations, log = read(table, station_list().assign(lanes=4), hov=True)
     assert_whole(stations)
     assert (set(stations.lanes), log.warnings) == ({3}, [])
-    assert stations.carpool_lane.vehicles_per_hour == pytest.approx(stations.mean[1])
+    assert stations.carpool_lane.vehicles_per_hour == pytest.approx(stations.mean[1] / 3)
+
+
+@pytest.mark.parametrize(
+    ("letters", "share", "lanes", "said"),
+    [("a", 0.3, 1, ""), ("a", 0.6, 2, "to have 2 lanes"), ("ab", 0.3, 1, "share a milepost")],
+)
+def test_a_second_hov_lane_that_the_list_does_not_give(read, letters, share, lanes, said):
+    def with_hov(table, **changes):
+        hov = (table.assign(station=table.station + each, **changes) for each in letters)
+        return pd.concat([table, *hov])
+
+    listed = with_hov(station_list(), type="HOV", lanes=np.nan)
+    stations, log = read(with_hov(rows(), volume=share * rows().volume), listed, hov=True)
+    assert stations.carpool_lane.lanes == lanes
+    assert [said in each for each in log.warnings] == [True] * bool(said)
 
 
 def test_the_column_that_marks_an_hov_lane_is_not_reported_as_unused(tmp_path):
