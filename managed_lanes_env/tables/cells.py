@@ -26,7 +26,7 @@ _ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#n/?[adv]|#{3,}|err:\d{3}")
 _JOINED = re.compile(
     r"station|detector|sensor|site|vds|lanes?|id|number|num|no|name|type|avg|average|mean|total"
     r"|speed|limit|volume|vol|flow|count|vehicles?|veh|occupancy|occ|mph|kmh|kph|start|end|time"
-    r"|pct|percent|observed|imputed|abs|pm|direction|dir|travel"
+    r"|pct|percent|observed|imputed|abs|pm|direction|dir|travel|rate"
 )
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 60

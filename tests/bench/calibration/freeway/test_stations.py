@@ -428,7 +428,8 @@ def test_a_mark_on_rows_that_are_dropped_anyway_is_not_warned_of(read):
 
 
 def test_volumes_that_may_be_rates_are_warned_of(read):
-    assert "'flow_rate'" in read(rows().rename(columns={"volume": "flow_rate"}))[1].warnings[0]
+    for name in ("flow_rate", "flowrate"):
+        assert repr(name) in read(rows().rename(columns={"volume": name}))[1].warnings[0]
     peak = np.median(read(rows())[0].mean.vehicles_per_hour.max(axis=1)) / 3
     assert "few roads" in read(rows().assign(volume=rows().volume * 2450 / peak))[1].warnings[0]
 
