@@ -80,7 +80,7 @@ class ManagedLaneEnv(BaseEnv, gym.Env[Array, Array]):
         render_mode: None, "rgb_array", "human" or "ansi".
         numpy_info: Whether the numbers in `info` are NumPy scalars, which TorchRL needs. By
             default, they are NumPy scalars only if TorchRL makes the environment.
-        roads: Which generated roads to play: "train", "validation" or "test".
+        roads: Which generated roads to play: "train", "train-large", "validation" or "test".
 
     Raises:
         InputError: If an argument or the scenario has a value that is not allowed.

@@ -59,7 +59,7 @@ class ManagedLaneVectorEnv(BaseEnv, VectorEnv[Array, Array, NDArray[Any]]):
         autoreset_mode: When a finished environment is reset: on the next step, on the same step,
             or only by `reset`. Give one of Gymnasium's `AutoresetMode`, or its value.
         max_episode_steps: Truncate each episode after this many steps.
-        roads: Which generated roads to play: "train", "validation" or "test".
+        roads: Which generated roads to play: "train", "train-large", "validation" or "test".
 
     Raises:
         InputError: If an argument is not allowed, or the environments need more than 8 GiB.

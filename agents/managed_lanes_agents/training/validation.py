@@ -17,13 +17,14 @@ from managed_lanes_env.utils.seeds import FIRST_VALIDATION_SEED
 
 Chooser = Callable[[NDArray[np.float32]], NDArray[np.float32]]  # from observations to actions
 
-_TRAINING_ROADS, _VALIDATION_ROADS = "corridor-random-train", "corridor-random-validation"
+_TRAINING_ROADS = "corridor-random-train", "corridor-random-train-large"
+_VALIDATION_ROADS = "corridor-random-validation"
 
 
 def validation_settings(settings: Settings) -> Settings:
     """The same roads as in training, but the generated ones have a set of their own."""
     scenario = settings.scenario
-    if scenario.name == _TRAINING_ROADS and scenario == load_scenario(_TRAINING_ROADS):
+    if scenario.name in _TRAINING_ROADS and scenario == load_scenario(scenario.name):
         return dataclasses.replace(settings, scenario=load_scenario(_VALIDATION_ROADS))
     return settings
 

@@ -1,4 +1,4 @@
-"""The three sets of generated roads, and their names."""
+"""The sets of generated roads, and their names."""
 
 import functools
 import re
@@ -12,7 +12,7 @@ from managed_lanes_env.utils.errors import InputError
 
 RANDOM_ID = "ManagedLanes-Corridor-Random-v0"
 PREFIX = "corridor-random"
-SIZES = {"train": 1024, "validation": 20, "test": 20}
+SIZES = {"train": 1024, "train-large": 8192, "validation": 20, "test": 20}
 _NAME = re.compile(rf"{PREFIX}-({'|'.join(SIZES)})(?:-(\d{{1,9}}))?")
 
 
