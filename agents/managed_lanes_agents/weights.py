@@ -12,7 +12,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from managed_lanes_agents.sign_network import FEATURE_COUNT
+from managed_lanes_agents.sign_network import CRITIC_INPUT_COUNT, FEATURE_COUNT
 from managed_lanes_env.scenario.sign_columns import FIXED_FACTS
 from managed_lanes_env.seam import Settings
 from managed_lanes_env.utils import files
@@ -67,7 +67,7 @@ class Description(BaseModel):
 
 @dataclasses.dataclass(frozen=True)
 class Weights:
-    """An actor and any critic, under the names that SB3 gives their tensors."""
+    """An actor and its critic, under the names that SB3 gives their tensors."""
 
     tensors: Tensors
     description: Description
@@ -127,16 +127,18 @@ def _check_shapes(tensors: Tensors, description: Description, path: Path) -> Non
 
     waves, signs = size("features_extractor.frequency"), max(size("log_std"), 1)
     fields, shapes = len(description.observation_fields), dict[str, tuple[int, ...]]()
-    networks = [(layer_names(tensors, "actor"), signs)]
     if description.observation == "signs":
         fields, shapes[RANGE] = FEATURE_COUNT, (2, len(FIXED_FACTS))
+        critic_inputs = CRITIC_INPUT_COUNT
     else:
         shapes["features_extractor.frequency"] = shapes["features_extractor.phase"] = (waves,)
-        networks.append((layer_names(tensors, "critic"), 1))
+        critic_inputs = fields + waves
     shapes["features_extractor.scale"] = shapes["features_extractor.shift"] = (fields,)
     shapes["log_std"] = (signs,)
-    for (*hidden, head), last in networks:
-        inputs = fields + waves
+    for (*hidden, head), inputs, last in (
+        (layer_names(tensors, "actor"), fields + waves, signs),
+        (layer_names(tensors, "critic"), critic_inputs, 1),
+    ):
         for name, outputs in [*((name, size(f"{name}.bias")) for name in hidden), (head, last)]:
             shapes |= {f"{name}.weight": (outputs, inputs), f"{name}.bias": (outputs,)}
             inputs = outputs

@@ -20,30 +20,24 @@ def same_day_advantages(
     recipe: Recipe,
     toll_interval: int,
 ) -> NDArray[np.float32]:
-    """Advantages by step and environment, from a whole day's rewards and observed ΔT."""
-    congested = time_savings > recipe.jam_minutes / (recipe.jam_minutes + HALF_TIME_SAVING)
-    relative = same_day_gains(rewards, congested, recipe, toll_interval).reshape(len(rewards), -1)
-    # With the same spread at every step, quiet hours are learned as fast as the peak.
-    return np.asarray(relative / (relative.std(axis=1, keepdims=True) + 1e-7))
-
-
-def same_day_gains(
-    rewards: NDArray[np.float32], congested: NDArray[np.bool_], recipe: Recipe, toll_interval: int
-) -> NDArray[np.float32]:
-    """By step, day and play: the reward still to come, less its mean over the day's plays.
+    """Advantages by step and environment, from a whole day's rewards and observed ΔT.
 
     Luck in demand moves a day's revenue far more than any one toll does. So each run of
     `recipe.plays` neighbouring environments plays the same day, and the baseline for the reward
     still to come is their mean. A critic does worse: its errors hide what a jam is worth.
     """
-    to_come = rewards.reshape(len(rewards), -1, recipe.plays).copy()
+    steps = len(rewards)
+    to_come = rewards.reshape(steps, -1, recipe.plays).copy()
     # A road in free flow soon forgets a toll, and the evening's noise would drown the night's.
-    memories = recipe.jam_memory_minutes or math.inf, recipe.free_flow_memory_minutes
-    fading = np.array([math.exp(-toll_interval / each) for each in memories], np.float32)
-    discount = np.where(congested.reshape(to_come.shape).any(axis=2, keepdims=True), *fading)
-    for step in reversed(range(len(rewards) - 1)):
+    threshold = recipe.jam_minutes / (recipe.jam_minutes + HALF_TIME_SAVING)
+    congested = time_savings.reshape(to_come.shape).max(axis=2, keepdims=True) > threshold
+    fading = math.exp(-toll_interval / recipe.free_flow_memory_minutes)
+    discount = np.where(congested, np.float32(1), np.float32(fading))
+    for step in reversed(range(steps - 1)):
         to_come[step] += discount[step + 1] * to_come[step + 1]
-    return np.asarray(to_come - to_come.mean(axis=2, keepdims=True))
+    relative = (to_come - to_come.mean(axis=2, keepdims=True)).reshape(steps, -1)
+    # With the same spread at every step, quiet hours are learned as fast as the peak.
+    return np.asarray(relative / (relative.std(axis=1, keepdims=True) + 1e-7))
 
 
 class MirroredNoise(DiagGaussianDistribution):

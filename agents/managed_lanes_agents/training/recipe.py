@@ -71,7 +71,6 @@ class Recipe:
     mirrored_noise: bool = False  # whether plays come in pairs, with opposite noise
     jam_minutes: float = 0.5  # the ΔT from which the road counts as congested
     free_flow_memory_minutes: float = 45.0
-    jam_memory_minutes: float | None = None  # None is no discount while the road is congested
     epochs: int = 2
     max_batch_size: int = 2048
     steps_a_round: int = 1_000_000
@@ -142,25 +141,25 @@ CORRIDOR_PEAK = dataclasses.replace(
 )
 
 
-# For observation="signs". Each rollout plays many roads, and there is no critic.
+# For observation="signs". Each rollout plays many roads, and each day twice.
 SIGNS = Recipe(
-    days=250_000,
-    validation_days=200,
+    days=600_000,
+    validation_days=400,
     stages=(
-        Stage(60, 0.12, (4e-3, 3e-3), (-0.7, -1.3)),
-        Stage(30, 0.44, (3e-3, 1.2e-3), (-1.3, -1.9)),
-        Stage(15, 0.38, (9e-4, 1e-4), (-1.8, -2.3)),
-        Stage(None, 0.06, (7e-5, 1e-5), (-2.1, -2.3)),
+        Stage(60, 0.10, (3e-3, 3e-3), (-0.6, -1.2)),
+        Stage(30, 0.48, (2.5e-3, 1.2e-3), (-1.2, -1.7)),
+        Stage(15, 0.39, (1e-3, 5e-5), (-1.7, -2.3)),
+        Stage(None, 0.03, (5e-5, 1e-5), (-2.1, -2.3)),
     ),
     harmonics=0,
-    actor=(128, 128),
-    critic=(),
+    actor=(160, 128, 64),
+    critic=(96, 64),
     first_action=0.15,
-    plays=4,
+    plays=2,
     mirrored_noise=True,
-    jam_memory_minutes=360.0,
-    max_batch_size=512,
-    environments=96,
+    free_flow_memory_minutes=120.0,
+    max_batch_size=1024,
+    environments=192,
 )
 SIGNS_FINE_TUNING = dataclasses.replace(
     SIGNS,

@@ -86,17 +86,18 @@ def _learn(
 def _learn_signs(
     settings: Settings, recipe: Recipe, work: Round, seed: int, before: Checkpoint | None
 ) -> tuple[Tensors, Tensors, float, list[Scalars]]:
-    """The same for one network that all signs share. Having no critic, it needs no scale."""
+    """The same for one network that all signs share. Its rewards need no scale."""
     noise_seed, _ = seeds_for(seed, len(before.curve) if before else 0, 0)
     torch.manual_seed(noise_seed)
     random = np.random.default_rng(noise_seed)
     staged = dataclasses.replace(settings, toll_interval=work.toll_interval)
     tensors = before.policy if before else sign_ppo.new_policy(staged, recipe, random)
-    actor = sign_ppo.Actor(tensors if before and before.curve else widened(tensors, settings.roads))
-    optimizer = sign_ppo.new_optimizer(actor)
+    tensors = tensors if before and before.curve else widened(tensors, settings.roads)
+    networks = sign_ppo.Networks(tensors)
+    optimizer = sign_ppo.new_optimizer(networks)
     _set_optimizer(optimizer, before.optimizer if before else {})
-    logs = sign_ppo.learn(actor, optimizer, staged, recipe, work, random)
-    return actor.tensors(work.rollouts[-1].log_sigma), _optimizer_tensors(optimizer), 1.0, logs
+    logs = sign_ppo.learn(networks, optimizer, staged, recipe, work, random)
+    return networks.tensors(work.rollouts[-1].log_sigma), _optimizer_tensors(optimizer), 1.0, logs
 
 
 def seeds_for(seed: int, round_index: int, days: int) -> tuple[int, list[int]]:

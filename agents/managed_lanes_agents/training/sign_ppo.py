@@ -5,6 +5,7 @@ its own clipped ratio, and all the signs of a road share its advantage.
 """
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -15,8 +16,8 @@ import torch
 from numpy.typing import NDArray
 
 from managed_lanes_agents import sign_network
-from managed_lanes_agents.training.advantages import same_day_gains
 from managed_lanes_agents.training.recipe import Recipe, Rollout, Round
+from managed_lanes_agents.training.sign_critic import Pairs
 from managed_lanes_agents.training.soap import Soap
 from managed_lanes_agents.weights import Tensors, layer_names
 from managed_lanes_env.envs.playing import play_days
@@ -26,6 +27,7 @@ from managed_lanes_env.utils.scaling import unsquash
 from managed_lanes_env.utils.seeds import FIRST_TRAINING_SEED
 
 _CLIP_RANGE, _MAX_GRADIENT_NORM, _WEIGHT_DECAY = 0.2, 0.5, 0.01
+_CRITIC_LEARNING_RATE = 2e-3
 _LIMITS = [COLUMNS.index("min_toll"), COLUMNS.index("max_toll")]
 _SAVING = COLUMNS.index("time_saving")
 # Far beyond a road's limits all noise is clipped and teaches nothing, so actions are drawn back.
@@ -34,30 +36,44 @@ _FEATURE_SPREAD, _LEAST_SPREAD, _SURVEYED_DAYS = 0.5, 0.05, 256
 _SCALE, _SHIFT = "features_extractor.scale", "features_extractor.shift"
 
 
-class Actor(torch.nn.Module):
-    """The network of a `SignAgent`, as torch trains it."""
+class Networks(torch.nn.Module):
+    """The network of a `SignAgent` and its critic, as torch trains them."""
 
     def __init__(self, tensors: Tensors) -> None:
         super().__init__()
         self._tensors = tensors
-        layers = layer_names(tensors, "actor")
-        self._names = [f"{layer}.{part}" for layer in layers for part in ("weight", "bias")]
-        self.learned = torch.nn.ParameterList(torch.tensor(tensors[it]) for it in self._names)
+        self._names = [
+            [f"{layer}.{part}" for layer in layer_names(tensors, it) for part in ("weight", "bias")]
+            for it in ("actor", "critic")
+        ]
+        self.actor, self.critic = (
+            torch.nn.ParameterList(torch.tensor(tensors[it]) for it in names)
+            for names in self._names
+        )
         self._scale, self._shift = torch.tensor(tensors[_SCALE]), torch.tensor(tensors[_SHIFT])
 
+    def centred(self, features: torch.Tensor) -> torch.Tensor:
+        return torch.addcmul(self._shift, features, self._scale)
+
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        values = torch.addcmul(self._shift, features, self._scale)
-        *hidden, head = zip(*[iter(self.learned)] * 2, strict=True)
-        for weight, bias in hidden:
-            values = torch.nn.functional.linear(values, weight, bias).relu()
         guess: Any = sign_network.first_guess(features)  # type: ignore[arg-type]
-        return torch.add(torch.nn.functional.linear(values, *head)[:, 0], guess)
+        return torch.add(_output(self.actor, torch.relu, self.centred(features)), guess)
+
+    def value(self, inputs: torch.Tensor) -> torch.Tensor:
+        # Only its small differences are used, so it must be smooth.
+        return _output(self.critic, torch.nn.functional.silu, inputs)
 
     def tensors(self, log_sigma: float) -> Tensors:
-        learned = {
-            k: v.detach().numpy().copy() for k, v in zip(self._names, self.learned, strict=True)
-        }
+        named = zip(itertools.chain(*self._names), self.parameters(), strict=True)
+        learned = {name: values.detach().numpy().copy() for name, values in named}
         return self._tensors | learned | {"log_std": np.full(1, log_sigma, np.float32)}
+
+
+def _output(layers: torch.nn.ParameterList, activation: Any, values: torch.Tensor) -> torch.Tensor:
+    *hidden, head = zip(*[iter(layers)] * 2, strict=True)
+    for weight, bias in hidden:
+        values = activation(torch.nn.functional.linear(values, weight, bias))
+    return torch.nn.functional.linear(values, *head)[:, 0]
 
 
 class _Samples(NamedTuple):
@@ -69,8 +85,18 @@ class _Samples(NamedTuple):
     advantages: torch.Tensor
 
 
-def new_optimizer(actor: Actor) -> torch.optim.Optimizer:
-    return Soap(actor.parameters(), _WEIGHT_DECAY)
+def new_optimizer(networks: Networks) -> torch.optim.Optimizer:
+    return Soap(networks.parameters(), _WEIGHT_DECAY)
+
+
+def _descend(optimizer: torch.optim.Optimizer, learning_rate: float, loss: Any) -> None:
+    """Move whichever network the loss depends on."""
+    (group,) = optimizer.param_groups
+    group["lr"] = learning_rate
+    optimizer.zero_grad()
+    loss.backward()
+    torch.nn.utils.clip_grad_norm_(group["params"], _MAX_GRADIENT_NORM)
+    optimizer.step()
 
 
 def new_policy(settings: Settings, recipe: Recipe, random: np.random.Generator) -> Tensors:
@@ -88,13 +114,16 @@ def new_policy(settings: Settings, recipe: Recipe, random: np.random.Generator) 
     if len(settings.roads) > 1:  # their usual demand says more than their clock does
         scale[COLUMNS.index("time_of_day")] = 0
     tensors = {_SCALE: scale, _SHIFT: -scale * features.mean(axis=0)}
-    sizes = [sign_network.FEATURE_COUNT, *recipe.actor]
-    for i, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
-        layer = f"mlp_extractor.policy_net.{2 * i}"
-        tensors[f"{layer}.weight"] = random.normal(0, math.sqrt(2 / inputs), (outputs, inputs))
-        tensors[f"{layer}.bias"] = np.zeros(outputs)
-    tensors["action_net.weight"] = random.normal(0, 0.01 / math.sqrt(sizes[-1]), (1, sizes[-1]))
-    tensors["action_net.bias"] = np.full(1, recipe.first_action)
+    for body, head, sizes in (
+        ("policy_net", "action_net", [sign_network.FEATURE_COUNT, *recipe.actor]),
+        ("value_net", "value_net", [sign_network.CRITIC_INPUT_COUNT, *recipe.critic]),
+    ):
+        for i, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
+            layer = f"mlp_extractor.{body}.{2 * i}"
+            tensors[f"{layer}.weight"] = random.normal(0, math.sqrt(2 / inputs), (outputs, inputs))
+            tensors[f"{layer}.bias"] = np.zeros(outputs)
+        tensors[f"{head}.weight"] = random.normal(0, 0.01 / math.sqrt(sizes[-1]), (1, sizes[-1]))
+        tensors[f"{head}.bias"] = np.full(1, recipe.first_action if head == "action_net" else 0)
     return {name: values.astype(np.float32) for name, values in tensors.items()}
 
 
@@ -103,7 +132,7 @@ def training_seeds(random: np.random.Generator, days: int) -> list[int]:
 
 
 def learn(
-    actor: Actor,
+    networks: Networks,
     optimizer: torch.optim.Optimizer,
     settings: Settings,
     recipe: Recipe,
@@ -113,24 +142,25 @@ def learn(
     """Play and learn from each of a round's rollouts, and return what to log for each."""
     logs = []
     for rollout in work.rollouts:
-        days = training_seeds(random, work.environments // recipe.plays)
-        seeds = [each for each in days for _ in range(recipe.plays)]
-        samples, dollars = _play(actor, settings, recipe, seeds, rollout, random)
+        days = training_seeds(random, work.environments // 2)
+        seeds = [each for each in days for _ in range(2)]
+        samples, dollars = _play(networks, optimizer, settings, recipe, seeds, rollout, random)
         batches = work.environments * work.steps_a_day // work.batch_size
-        log = _update(actor, optimizer, samples, rollout, recipe.epochs, batches)
+        log = _update(networks, optimizer, samples, rollout, recipe.epochs, batches)
         logs.append(log | {"rollout/reward_dollars": dollars})
     return logs
 
 
 def _play(
-    actor: Actor,
+    networks: Networks,
+    optimizer: torch.optim.Optimizer,
     settings: Settings,
     recipe: Recipe,
     seeds: Sequence[int],
     rollout: Rollout,
     random: np.random.Generator,
 ) -> tuple[_Samples, float]:
-    """Neighbouring days have the same seed, and so the same road, and they get opposite noise."""
+    """Play each seed twice, with opposite noise. The critic judges those plays, and then learns."""
     steps, signs = settings.steps_a_day, len(settings.scenario.signs)
     noise = random.standard_normal((steps, len(seeds) // 2, 1, signs), np.float32)
     noise = np.concatenate([noise, -noise], axis=2).reshape(steps, len(seeds), signs)
@@ -143,7 +173,7 @@ def _play(
             day, sign = np.nonzero(seen[..., IS_REAL])
             features = torch.from_numpy(sign_network.features_of(seen[day, sign]))
             with torch.no_grad():
-                means = actor(features).numpy()
+                means = networks(features).numpy()
             own_noise, actions = noise[step, days.start + day, sign], np.zeros(seen.shape[:2])
             actions[day, sign] = means + math.exp(rollout.log_sigma) * own_noise
             taken.append((features, means, own_noise, np.full(len(day), step), days.start + day))
@@ -155,29 +185,20 @@ def _play(
         rewards[step.number, step.days] = step.rewards
         savings[step.number, step.days] = step.observations[..., _SAVING].max(axis=1)
         lengths[step.days] += step.infos["minute"] > 0
-    features, means, noises, step_numbers, days = map(np.concatenate, zip(*taken, strict=True))
+    columns = [np.concatenate(each) for each in zip(*taken, strict=True)]
+    played = columns[3] < lengths[columns[4]]  # a list's shorter roads end early
+    features, means, noises = (torch.from_numpy(each[played]) for each in columns[:3])
     congested = HALVES["time_saving"] * unsquash(savings) > recipe.jam_minutes
-    advantages = _on_one_scale(same_day_gains(rewards, congested, recipe, settings.toll_interval))
-    played = step_numbers < lengths[days]  # a list's shorter roads end early
-    columns = features, means, noises, advantages[step_numbers, days]
-    samples = _Samples(*(torch.from_numpy(each[played]) for each in columns))
-    return samples, float(rewards.sum(axis=0).mean())
-
-
-def _on_one_scale(gains: NDArray[np.float32]) -> NDArray[np.float32]:
-    """From gains by step, day and play, advantages by step and environment.
-
-    One road earns a hundred times as much as another, so each day's gains are divided by their own
-    spread. It is taken partly at each step, so that the quiet hours are learned too.
-    """
-    by_step = np.square(gains).mean(axis=2, keepdims=True)
-    spread = (by_step * by_step.mean(axis=0)) ** 0.25
-    advantages = (gains / (spread + 1e-6)).reshape(len(gains), -1)
-    return np.asarray(advantages / (advantages.std() + 1e-7))
+    step_numbers, plays = (each[played] for each in columns[3:])
+    pairs = Pairs(rewards, congested, step_numbers, plays, recipe, settings.toll_interval)
+    inputs = torch.cat([networks.centred(features), pairs.hindsight], dim=1)
+    descend = functools.partial(_descend, optimizer, _CRITIC_LEARNING_RATE)
+    advantages = pairs.advantages(networks.value, inputs, descend)
+    return _Samples(features, means, noises, advantages), float(rewards.sum(axis=0).mean())
 
 
 def _update(
-    actor: Actor,
+    networks: Networks,
     optimizer: torch.optim.Optimizer,
     samples: _Samples,
     rollout: Rollout,
@@ -185,21 +206,18 @@ def _update(
     batches: int,
 ) -> dict[str, float]:
     sigma, clipped = math.exp(rollout.log_sigma), []
-    optimizer.param_groups[0]["lr"] = rollout.learning_rate
     for _ in range(epochs):
         for rows in torch.randperm(len(samples.means)).chunk(batches):
             features, old_means, noise, advantages = (each[rows] for each in samples)
-            means = actor(features)
+            means = networks(features)
             moved = (means - old_means) / sigma
             ratios = torch.exp(noise * moved - moved.square() / 2)
             bounded = ratios.clamp(1 - _CLIP_RANGE, 1 + _CLIP_RANGE)
             lowest, highest = features[:, _LIMITS].T
             beyond = means - means.detach().clamp(lowest - _LIMIT_MARGIN, highest + _LIMIT_MARGIN)
             gains = torch.minimum(ratios * advantages, bounded * advantages)
-            optimizer.zero_grad()
-            (_LIMIT_PENALTY * beyond.square() - sigma * gains).mean().backward()
-            torch.nn.utils.clip_grad_norm_(actor.parameters(), _MAX_GRADIENT_NORM)
-            optimizer.step()
+            loss = (_LIMIT_PENALTY * beyond.square() - sigma * gains).mean()
+            _descend(optimizer, rollout.learning_rate, loss)
             clipped.append((ratios != bounded).float().mean().item())
     return {
         "train/clip_fraction": float(np.mean(clipped)),

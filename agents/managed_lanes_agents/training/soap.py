@@ -22,7 +22,7 @@ class Soap(torch.optim.Optimizer):
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
         for group in self.param_groups:
-            for weights in group["params"]:
+            for weights in (each for each in group["params"] if each.grad is not None):
                 gradient = weights.grad.reshape(-1, weights.shape[-1])
                 direction = _direction(gradient, self.state[weights])
                 weights.mul_(1 - group["lr"] * group["weight_decay"])
