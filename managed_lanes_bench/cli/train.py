@@ -225,7 +225,8 @@ def _print_table(run: Run, summary: Mapping[str, Any]) -> None:
         verdict = " No round of training did better, so the starting agent was kept." * kept
         print(f"The starting agent's reward was {_dollars(start['validation_reward'])}.{verdict}")
     scenario = run.built_in_scenario() or str(run.folder / SCENARIO_FILE)
-    scenario = RANDOM_ID if scenario == f"{PREFIX}-train" else scenario  # its test roads
+    if scenario in (f"{PREFIX}-train", f"{PREFIX}-train-large"):
+        scenario = RANDOM_ID  # its test roads
     command = ["managed-lanes", "benchmark", "--scenario", scenario, "--policy", str(run.folder)]
     print(f"Seed {summary['best_seed']} did best. Score it on the test days with:")
     print(f"  {shell.join(command)}")

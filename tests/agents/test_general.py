@@ -52,7 +52,7 @@ def test_numpy_and_torch_agree():
     rows = run(METRO_V1, 9, observation="signs")["observation"]
     actions = load(GENERAL, Settings(METRO_V1, observation="signs")).predict(rows)[0]
     features = torch.from_numpy(sign_network.features_of(rows.reshape(-1, rows.shape[-1])))
-    expected = sign_ppo.Actor(WEIGHTS.tensors)(features).detach().clamp(-1, 1)
+    expected = sign_ppo.Networks(WEIGHTS.tensors)(features).detach().clamp(-1, 1)
     np.testing.assert_allclose(actions.ravel(), expected, atol=1e-4)
 
 
@@ -127,8 +127,8 @@ def test_the_benchmark_adds_it_where_no_agent_ships():
 def test_it_still_earns_what_it_was_chosen_for():
     # This fails when the simulator or a column changes under it, and it must be trained again.
     description = WEIGHTS.description
-    assert description.scenario == "corridor-random-train"
-    revenue, _ = validate(Settings(description.scenario), SIGNS, WEIGHTS.tensors)
+    assert description.scenario == "corridor-random-train-large"
+    revenue, _ = validate(Settings("corridor-random-validation"), SIGNS, WEIGHTS.tensors)
     assert revenue == pytest.approx(description.validation_revenue, rel=1e-3)
 
 
