@@ -241,8 +241,9 @@ def fitted_to_memory(recipe: Recipe, settings: Settings) -> Recipe:
     """`recipe`, with fewer environments if its own would take more than `BATCH_BYTES`."""
     rounds = recipe.rounds(settings)
     observations = 4 * math.prod(settings.observation_shape) * max(it.steps_a_day for it in rounds)
-    # SB3 keeps a rollout's observations, and copies them once.
-    most = playing.BATCH_BYTES // (playing.bytes_per_day(settings) + 2 * observations)
+    # SB3 keeps a rollout's observations, and copies them once. The signs' critic needs more.
+    copies = 7 if settings.observation == "signs" else 2
+    most = playing.BATCH_BYTES // (playing.bytes_per_day(settings) + copies * observations)
     if max(each.environments for each in rounds) <= most:
         return recipe
     return dataclasses.replace(recipe, environments=max(most // recipe.plays, 1) * recipe.plays)

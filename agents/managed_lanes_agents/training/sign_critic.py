@@ -17,6 +17,7 @@ Array = NDArray[np.float32]
 
 _ACTOR_LAMBDA, _CRITIC_LAMBDA = 0.75, 0.9  # of generalized advantage estimation
 _BATCHES, _HUBER_WIDTH = 4, 0.03
+_ROWS_AT_ONCE = 16_384  # to save memory
 _SIGN_SHARE = 0.25  # of the reward still to come, for one unit of the network's output
 
 
@@ -47,7 +48,8 @@ class Pairs:
         self._to_come, self._whole_day = self._summed(sizes, 1) + 1, sizes.sum(axis=0) + 1
         self._places = torch.from_numpy(steps * first.shape[1] + plays // 2)
         self._sides = torch.from_numpy(1 - 2 * (plays % 2)).float()
-        # Both plays share these, so they say nothing of which one had the better noise.
+        # The critic also sees the reward to come, this step's part of it, and the discount. Both
+        # plays share these, so they do not tell which was better. The constants only centre them.
         now = sizes * 30 / toll_interval + 1
         shared = np.log(self._to_come / 1e4) / 2, np.log(now / self._to_come) / 2 + 1
         hindsight = np.stack([*shared, self._discounts - 0.7], axis=-1, dtype=np.float32)
@@ -61,7 +63,8 @@ class Pairs:
     ) -> torch.Tensor:
         """Each row's advantage. The critic then learns, by calls of `descend` with its loss."""
         with torch.no_grad():
-            shares = self._shares(critic, inputs, slice(None))
+            parts = torch.arange(len(inputs)).split(_ROWS_AT_ONCE)
+            shares = torch.stack([self._shares(critic, inputs, rows) for rows in parts]).sum(0)
         values = shares.numpy().reshape(self._to_come.shape) * self._to_come
         errors = self._differences - values
         errors[:-1] += self._discounts[1:] * values[1:]
@@ -76,16 +79,17 @@ class Pairs:
             descend(torch.nn.functional.huber_loss(misses, zeros, "sum", _HUBER_WIDTH))
 
         # One road earns a hundred times as much as another, so gains count as shares of their day.
-        # Half of the difference in spread between steps goes too, so quiet hours are also learned.
+        # Each step is divided by the square root of its spread, so quiet hours are also learned.
         gains = self._summed(errors, _ACTOR_LAMBDA) / self._whole_day
         gains /= (np.square(gains).mean(axis=1, keepdims=True) + 1e-10) ** 0.25
-        return _flat(gains / (gains.std() + 1e-7))[self._places] * self._sides
+        gains /= np.sqrt(np.square(gains).mean()) + 1e-7
+        return _flat(gains)[self._places] * self._sides
 
     def _shares(
         self,
         critic: Callable[[torch.Tensor], torch.Tensor],
         inputs: torch.Tensor,
-        rows: slice | torch.Tensor,
+        rows: torch.Tensor,
     ) -> torch.Tensor:
         """How far the first play is ahead, as a share of the reward still to come."""
         parts = _SIGN_SHARE * critic(inputs[rows]) * self._sides[rows]

@@ -186,10 +186,12 @@ def _play(
         savings[step.number, step.days] = step.observations[..., _SAVING].max(axis=1)
         lengths[step.days] += step.infos["minute"] > 0
     columns = [np.concatenate(each) for each in zip(*taken, strict=True)]
+    taken.clear()
     played = columns[3] < lengths[columns[4]]  # a list's shorter roads end early
     features, means, noises = (torch.from_numpy(each[played]) for each in columns[:3])
     congested = HALVES["time_saving"] * unsquash(savings) > recipe.jam_minutes
     step_numbers, plays = (each[played] for each in columns[3:])
+    del columns
     pairs = Pairs(rewards, congested, step_numbers, plays, recipe, settings.toll_interval)
     inputs = torch.cat([networks.centred(features), pairs.hindsight], dim=1)
     descend = functools.partial(_descend, optimizer, _CRITIC_LEARNING_RATE)
