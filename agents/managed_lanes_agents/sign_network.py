@@ -15,7 +15,7 @@ _QUEUES = {
     **{f"usual_load_{side}_60": f"full_queue_minutes_{side}" for side in ("behind", "ahead")},
 }
 FEATURE_COUNT = len(COLUMNS) + len(_SAVINGS) + 2 * len(_QUEUES)
-CRITIC_INPUT_COUNT = FEATURE_COUNT + 3  # in training, it also sees how the day turned out
+CRITIC_INPUT_COUNT = FEATURE_COUNT + 3  # the three columns of `Pairs.hindsight`
 _OWN_WORTH, _WORTH_WEIGHT = len(COLUMNS), 0.5
 _EXCESS_WIDTH = 0.15  # of capacity; the tolls depend most on loads this close to it
 

@@ -67,7 +67,7 @@ class Description(BaseModel):
 
 @dataclasses.dataclass(frozen=True)
 class Weights:
-    """An actor and its critic, under the names that SB3 gives their tensors."""
+    """An actor and any critic, under the names that SB3 gives their tensors."""
 
     tensors: Tensors
     description: Description
@@ -88,7 +88,7 @@ class Weights:
 
 
 def layer_names(tensors: Mapping[str, Any], network: Literal["actor", "critic"]) -> list[str]:
-    """A network's linear layers, from first to last. A ReLU follows each but the last."""
+    """A network's linear layers, from first to last."""
     body, head = ("policy_net", "action_net") if network == "actor" else ("value_net", "value_net")
     names: list[str] = []
     while f"{(name := f'mlp_extractor.{body}.{2 * len(names)}')}.weight" in tensors:
@@ -135,10 +135,10 @@ def _check_shapes(tensors: Tensors, description: Description, path: Path) -> Non
         critic_inputs = fields + waves
     shapes["features_extractor.scale"] = shapes["features_extractor.shift"] = (fields,)
     shapes["log_std"] = (signs,)
-    for (*hidden, head), inputs, last in (
-        (layer_names(tensors, "actor"), fields + waves, signs),
-        (layer_names(tensors, "critic"), critic_inputs, 1),
-    ):
+    networks = [(layer_names(tensors, "actor"), fields + waves, signs)]
+    if description.observation != "signs" or "value_net.bias" in tensors:
+        networks.append((layer_names(tensors, "critic"), critic_inputs, 1))
+    for (*hidden, head), inputs, last in networks:
         for name, outputs in [*((name, size(f"{name}.bias")) for name in hidden), (head, last)]:
             shapes |= {f"{name}.weight": (outputs, inputs), f"{name}.bias": (outputs,)}
             inputs = outputs

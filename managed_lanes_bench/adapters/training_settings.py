@@ -14,6 +14,7 @@ from managed_lanes_bench.adapters.sb3_loading import find_run_files
 from managed_lanes_bench.evaluation.rollouts import HowPlayed
 from managed_lanes_env import load_scenario
 from managed_lanes_env.envs import wrappers
+from managed_lanes_env.models.corridor.scenario.generated_sets import PREFIX
 from managed_lanes_env.models.settings import all_settings_of
 from managed_lanes_env.scenario.loading import NAME_BY_ID
 from managed_lanes_env.seam import BaseScenario, Settings
@@ -97,6 +98,8 @@ def warn_of_interval(name: str, trained: int, settings: Settings, how: HowPlayed
 
 def _found(path: Path, name: str, fingerprint: str) -> TrainingScenario:
     """Look among the registered scenarios, and in the run folder that `path` is or lies in."""
+    if name == f"{PREFIX}-train-large":  # slow to make, and any generated set stands for the id
+        return TrainingScenario(name, fingerprint, load_scenario(f"{PREFIX}-validation"))
     files = [folder / SCENARIO_FILE for folder in (path, *path.resolve().parents[:2])]
     names = [name] if name in NAME_BY_ID.values() else []
     sources: list[Any] = [*names, *filter(Path.is_file, files), *NAME_BY_ID.values()]

@@ -13,7 +13,13 @@ from typer import Option
 
 from managed_lanes_agents.loading import require_training_extra
 from managed_lanes_agents.registry import find, observation_of_start
-from managed_lanes_agents.training.recipe import CORRIDOR_DAY, CORRIDOR_PEAK, Recipe, recipe_for
+from managed_lanes_agents.training.recipe import (
+    CORRIDOR_DAY,
+    CORRIDOR_PEAK,
+    SIGNS,
+    Recipe,
+    recipe_for,
+)
 from managed_lanes_agents.training.run import (
     ARGUMENTS,
     SCENARIO_FILE,
@@ -62,7 +68,8 @@ def train(
         Option(
             help=f"How many days to simulate for each seed. The default is {Recipe.days:,}. On a "
             f"corridor it is {CORRIDOR_DAY.days:,}, or {CORRIDOR_PEAK.days:,} if the period is "
-            "short. With --start-from, the default is lower."
+            f"short, or {SIGNS.days:,} for the observation signs. With --start-from, the default "
+            "is lower."
         ),
     ] = None,
     seed: Annotated[int, Option(min=0, help="The first training seed.")] = 0,
@@ -84,7 +91,8 @@ def train(
         int | None,
         Option(
             help="How many validation days are used to choose the best checkpoint. The default is "
-            f"{Recipe.validation_days:,}, or {CORRIDOR_DAY.validation_days:,} on a corridor."
+            f"{Recipe.validation_days:,}. It is {CORRIDOR_DAY.validation_days:,} on a corridor, "
+            f"and {SIGNS.validation_days:,} for the observation signs."
         ),
     ] = None,
     resume: Annotated[

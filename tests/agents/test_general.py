@@ -20,6 +20,7 @@ from managed_lanes_agents.training.recipe import SIGNS
 from managed_lanes_agents.training.validation import validate
 from managed_lanes_bench import benchmark
 from managed_lanes_env import InputError, ManagedLaneEnv, ManagedLanesWarning
+from managed_lanes_env.models.corridor.scenario import generated_sets
 from managed_lanes_env.seam import Settings
 
 GENERAL = "general-ppo"
@@ -172,3 +173,20 @@ def test_fine_tuning_starts_from_it_and_widens_its_range(cli, tmp_path):
         load(tmp_path, Settings(LBJ))
     with pytest.warns(ManagedLanesWarning, match="managed_lanes is 9"):
         load(tmp_path, Settings(LBJ.replace(name=LBJ.name, road={"managed_lanes": 9})))
+
+
+@pytest.mark.slow
+def test_an_agent_without_a_critic_plays_and_is_fine_tuned(cli, tmp_path):
+    actor = {name: it for name, it in WEIGHTS.tensors.items() if "value_net" not in name}
+    dataclasses.replace(WEIGHTS, tensors=actor).save(path := tmp_path / "actor.safetensors")
+    revenue = benchmark([GENERAL, path], SR91_V1, days=2, split="validation").revenue
+    np.testing.assert_array_equal(revenue[GENERAL], revenue[str(path)])
+    options = "--days", 32, "--validation-days", 2, "--jobs", 1, "--out", tmp_path / "run"
+    assert cli("train", "--scenario", SR91_V1.name, "--start-from", path, *options).status == 0
+
+
+def test_its_file_is_scored_on_held_out_roads_without_making_its_own(tmp_path, monkeypatch):
+    monkeypatch.setitem(generated_sets.SIZES, "train-large", None)
+    WEIGHTS.save(path := tmp_path / "agent.safetensors")
+    results = benchmark(path, days=1, split="validation", reference=None)
+    assert next(iter(results.roads)) == "corridor-random-validation-0"

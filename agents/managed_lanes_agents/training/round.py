@@ -93,6 +93,9 @@ def _learn_signs(
     staged = dataclasses.replace(settings, toll_interval=work.toll_interval)
     tensors = before.policy if before else sign_ppo.new_policy(staged, recipe, random)
     tensors = tensors if before and before.curve else widened(tensors, settings.roads)
+    if "value_net.bias" not in tensors:  # the starting agent was stored without a critic
+        new = sign_ppo.new_policy(staged, recipe, random)
+        tensors = tensors | {name: it for name, it in new.items() if "value_net" in name}
     networks = sign_ppo.Networks(tensors)
     optimizer = sign_ppo.new_optimizer(networks)
     _set_optimizer(optimizer, before.optimizer if before else {})
