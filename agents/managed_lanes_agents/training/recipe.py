@@ -164,12 +164,13 @@ SIGNS = Recipe(
 SIGNS_FINE_TUNING = dataclasses.replace(
     SIGNS,
     days=12_000,
+    validation_days=200,
     stages=(
-        Stage(15, 0.7, (7e-4, 3e-4), (-2.0, -2.5)),
-        Stage(None, 0.3, (2e-4, 1e-5), (-2.3, -2.6)),
+        Stage(15, 0.7, (7e-4, 2e-4), (-2.3, -3.0)),
+        Stage(None, 0.3, (1e-4, 1e-5), (-2.8, -3.2)),
     ),
     max_batch_size=768,
-    steps_a_round=400_000,
+    steps_a_round=600_000,
     environments=32,
 )
 
