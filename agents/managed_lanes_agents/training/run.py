@@ -228,7 +228,7 @@ class Run:
             shipped = self.start_from in (GENERAL, *NAME_BY_ID.values())
             flags["start_from"] = self.start_from if shipped else START_FILE
         flags["days"] = self.recipe.days
-        usual = recipe_for(self.settings.scenario, observation=self.settings.observation)
+        usual = recipe_for(self.settings.scenario, bool(self.start_from), self.settings.observation)
         if self.recipe.validation_days != usual.validation_days:
             flags["validation_days"] = self.recipe.validation_days
         words = ["managed-lanes", "train"]
