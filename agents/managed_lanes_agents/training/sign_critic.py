@@ -63,7 +63,7 @@ class Pairs:
     ) -> torch.Tensor:
         """Each row's advantage. The critic then learns, by calls of `descend` with its loss."""
         with torch.no_grad():
-            parts = torch.arange(len(inputs)).split(_ROWS_AT_ONCE)
+            parts = torch.split(torch.arange(len(inputs)), _ROWS_AT_ONCE)
             shares = torch.stack([self._shares(critic, inputs, rows) for rows in parts]).sum(0)
         values = shares.numpy().reshape(self._to_come.shape) * self._to_come
         errors = self._differences - values
