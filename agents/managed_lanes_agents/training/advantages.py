@@ -27,17 +27,32 @@ def same_day_advantages(
     still to come is their mean. A critic does worse: its errors hide what a jam is worth.
     """
     steps = len(rewards)
-    to_come = rewards.reshape(steps, -1, recipe.plays).copy()
-    # A road in free flow soon forgets a toll, and the evening's noise would drown the night's.
+    by_play = rewards.reshape(steps, -1, recipe.plays)
     threshold = recipe.jam_minutes / (recipe.jam_minutes + HALF_TIME_SAVING)
-    congested = time_savings.reshape(to_come.shape).max(axis=2, keepdims=True) > threshold
-    fading = math.exp(-toll_interval / recipe.free_flow_memory_minutes)
-    discount = np.where(congested, np.float32(1), np.float32(fading))
-    for step in reversed(range(steps - 1)):
-        to_come[step] += discount[step + 1] * to_come[step + 1]
+    congested = time_savings.reshape(by_play.shape).max(axis=2, keepdims=True) > threshold
+    to_come = discounted_sums(by_play, discounts_for(congested, recipe, toll_interval))
     relative = (to_come - to_come.mean(axis=2, keepdims=True)).reshape(steps, -1)
     # With the same spread at every step, quiet hours are learned as fast as the peak.
     return np.asarray(relative / (relative.std(axis=1, keepdims=True) + 1e-7))
+
+
+def discounts_for(
+    congested: NDArray[np.bool_], recipe: Recipe, toll_interval: int
+) -> NDArray[np.float32]:
+    """The discount of each step, which is 1 in a jam."""
+    # A road in free flow soon forgets a toll, and the evening's noise would drown the night's.
+    fading = math.exp(-toll_interval / recipe.free_flow_memory_minutes)
+    return np.where(congested, np.float32(1), np.float32(fading))
+
+
+def discounted_sums(
+    terms: NDArray[np.float32], discounts: NDArray[np.float32]
+) -> NDArray[np.float32]:
+    """Each step's term, with the discounted terms of all later steps."""
+    sums = terms.copy()
+    for step in reversed(range(len(sums) - 1)):
+        sums[step] += discounts[step + 1] * sums[step + 1]
+    return sums
 
 
 class MirroredNoise(DiagGaussianDistribution):

@@ -4,13 +4,13 @@ A critic of a play's value would have to learn each road's revenue and each day'
 errors would hide what one toll is worth. This one learns only how the two plays of a pair differ.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from managed_lanes_agents.training.advantages import discounted_sums, discounts_for
 from managed_lanes_agents.training.recipe import Recipe
 
 Array = NDArray[np.float32]
@@ -41,9 +41,8 @@ class Pairs:
         toll_interval: int,
     ) -> None:
         first, second = rewards[:, ::2], rewards[:, 1::2]
-        # A road in free flow soon forgets a toll.
-        fading = np.float32(math.exp(-toll_interval / recipe.free_flow_memory_minutes))
-        self._discounts = np.where(congested[:, ::2] | congested[:, 1::2], 1, fading)
+        in_either = congested[:, ::2] | congested[:, 1::2]
+        self._discounts = discounts_for(in_either, recipe, toll_interval)
         self._differences, sizes = (first - second) / 2, abs(first + second) / 2
         self._to_come, self._whole_day = self._summed(sizes, 1) + 1, sizes.sum(axis=0) + 1
         self._places = torch.from_numpy(steps * first.shape[1] + plays // 2)
@@ -96,11 +95,7 @@ class Pairs:
         return torch.zeros(self._to_come.size).index_add(0, self._places[rows], parts)
 
     def _summed(self, terms: Array, decay: float) -> Array:
-        """Each step's term, with the discounted terms of all later steps."""
-        sums = terms.copy()
-        for step in reversed(range(len(sums) - 1)):
-            sums[step] += decay * self._discounts[step + 1] * sums[step + 1]
-        return sums
+        return discounted_sums(terms, decay * self._discounts)
 
 
 def _flat(values: NDArray[np.floating]) -> torch.Tensor:
